@@ -1,0 +1,84 @@
+import { countBy, deviation, mean, quantiles, skewness } from "../statistics.ts";
+import type { Target } from "../workload/model.ts";
+import type { Example, FeatureCell } from "./compute.ts";
+import { labelSignals, withEffects } from "./effects.ts";
+import {
+  type CategoryEncoder,
+  type Encoder,
+  MatrixEncoder,
+  type MatrixStyle,
+  type NumberEncoder,
+  levelOf,
+  unskew,
+} from "./encoding.ts";
+
+const MOST_LEVELS = 20_000;
+const EFFECT_FOLDS = 5;
+const naturalOrder = new Intl.Collator("en", { numeric: true }).compare;
+
+export function fitEncoders(
+  names: readonly string[],
+  examples: readonly Example[],
+  target: Target,
+): Encoder[] {
+  const encoders = names.map((name, index) => {
+    const cells = examples.map(({ features }) => features[index] ?? null);
+    return cells.some((cell) => typeof cell === "string")
+      ? fitCategory(name, cells)
+      : fitNumber(name, cells);
+  });
+  return withEffects(encoders, examples, labelSignals(encoders, examples, target));
+}
+
+/**
+ * The matrix of the rows that the encoders were fitted on. Each row gets effects that were measured
+ * without it; its own label would otherwise show through a rare level.
+ */
+export function trainingMatrix(
+  encoders: readonly Encoder[],
+  style: MatrixStyle,
+  examples: readonly Example[],
+  target: Target,
+): Float32Array {
+  const matrix = new Float32Array(examples.length * new MatrixEncoder(encoders, style).width);
+  const signals = labelSignals(encoders, examples, target);
+  for (let fold = 0; fold < EFFECT_FOLDS; fold++) {
+    const others = withEffects(encoders, examples, signals, (row) => row % EFFECT_FOLDS !== fold);
+    const encoder = new MatrixEncoder(others, style);
+    for (let row = fold; row < examples.length; row += EFFECT_FOLDS) {
+      encoder.write(examples[row]!.features, matrix, row);
+    }
+  }
+  return matrix;
+}
+
+function fitNumber(name: string, cells: readonly FeatureCell[]): NumberEncoder {
+  const values = cells.filter((cell) => typeof cell === "number");
+  const [min = 0, median = 0, max = 0] = quantiles(values, [0, 0.5, 1]);
+  const skewed = min >= 0 && skewness(values) > 1;
+  const unskewed = values.map((value) => unskew(value, skewed));
+  return {
+    kind: "number",
+    name,
+    median,
+    sometimesMissing: values.length > 0 && values.length < cells.length,
+    min,
+    max,
+    skewed,
+    mean: mean(unskewed),
+    deviation: min === max ? 1 : deviation(unskewed),
+  };
+}
+
+function fitCategory(name: string, cells: readonly FeatureCell[]): CategoryEncoder {
+  const counts = [...countBy(cells.map(levelOf))]
+    .sort((a, b) => b[1] - a[1])
+    .slice(0, MOST_LEVELS)
+    .sort((a, b) => naturalOrder(a[0], b[0]));
+  return {
+    kind: "category",
+    name,
+    levels: counts.map(([level]) => level),
+    shares: counts.map(([, count]) => count / cells.length),
+  };
+}

@@ -1,0 +1,92 @@
+import { readFile } from "node:fs/promises";
+import { join, resolve } from "node:path";
+import { FORMATS, parseStamped } from "../formats.ts";
+import type { Clock } from "../ports.ts";
+import type { Services } from "../services.ts";
+import { StoredState } from "../stored-state.ts";
+import { topologyOf } from "../topology.ts";
+import type { Workload } from "../workload/define.ts";
+import { resolveSettings } from "../workload/settings.ts";
+import { LocalEndpoint } from "./endpoint.ts";
+import { ifExists, writeAtomically } from "./files.ts";
+import { Inbox } from "./inbox.ts";
+import { FolderStore } from "./object-store.ts";
+import { FolderQueue } from "./queue.ts";
+import { LocalRegistry } from "./registry.ts";
+import { DuckDbWarehouse } from "./warehouse.ts";
+
+export interface LocalServices extends Services {
+  /** The workload's folder in the home. */
+  folder: string;
+  inbox: Inbox;
+  /** Small files that only the local engine needs. */
+  engineState: FolderStore;
+  close(): Promise<void>;
+}
+
+export interface HomeOptions {
+  /** Settings to remember. An empty text forgets one. */
+  set?: Readonly<Record<string, unknown>>;
+  clock?: Clock;
+}
+
+/** Puts a workload's ports on a folder of this machine. */
+export async function openHome(
+  home: string,
+  workload: Workload,
+  options: HomeOptions = {},
+): Promise<LocalServices> {
+  const { set = {}, clock = { now: () => new Date() } } = options;
+  await stamp(home);
+  const folder = resolve(home, workload.name);
+  const engineState = new FolderStore(join(folder, "engine"));
+  const models = new FolderStore(join(folder, "models"));
+  const topology = topologyOf(workload);
+  const settings = resolveSettings(workload, await rememberSettings(engineState, workload, set));
+  const warehouse = new DuckDbWarehouse(join(folder, "warehouse.duckdb"), topology);
+  const endpoint = new LocalEndpoint(engineState, models);
+  return {
+    workload,
+    settings,
+    topology,
+    folder,
+    engineState,
+    clock,
+    warehouse,
+    models,
+    endpoint,
+    queue: new FolderQueue(join(folder, "queues"), topology, clock),
+    registry: new LocalRegistry(engineState),
+    inbox: new Inbox(join(folder, "inbox"), engineState, clock),
+    async close() {
+      await endpoint.close();
+      await warehouse.close();
+    },
+  };
+}
+
+async function stamp(home: string): Promise<void> {
+  const path = join(home, "millrace.json");
+  const found = await ifExists(readFile(path));
+  if (found) parseStamped("home", found, path);
+  else await writeAtomically(path, JSON.stringify({ format: FORMATS.home }));
+}
+
+async function rememberSettings(
+  store: FolderStore,
+  workload: Workload,
+  set: Readonly<Record<string, unknown>>,
+): Promise<Record<string, unknown>> {
+  const state = new StoredState(store, "settings.json", { values: {} as Record<string, unknown> });
+  const { values } = await state.update((remembered) => {
+    if (Object.keys(set).length === 0) return undefined;
+    const entries = Object.entries({ ...remembered.values, ...set }).filter(
+      ([, value]) => value !== "",
+    );
+    const next = Object.fromEntries(entries);
+    // A bad value is refused before it is remembered.
+    resolveSettings(workload, next);
+    return { values: next };
+  });
+  return values;
+}

@@ -1,0 +1,150 @@
+import { type DuckDBConnection, type DuckDBResult, StatementType } from "@duckdb/node-api";
+import { UserError, messageOf } from "../errors.ts";
+import type { AppendedIds, Row, TableRows, Warehouse } from "../ports.ts";
+import { type Sql, column, duckdbDialect, join, sql, table } from "../warehouse/sql.ts";
+import type { Table } from "../warehouse/tables.ts";
+import {
+  STAGED_TYPES,
+  type Schema,
+  applySchema,
+  columnDefinitions,
+  inTransaction,
+} from "./duckdb-schema.ts";
+import { appendCell, fromCell, toParameter } from "./duckdb-values.ts";
+import { SharedDatabase } from "./shared-database.ts";
+
+/** The warehouse as one DuckDB file. An append is one transaction over all its tables. */
+export class DuckDbWarehouse implements Warehouse {
+  readonly #database: SharedDatabase;
+
+  constructor(
+    path: string,
+    private readonly schema: Schema,
+  ) {
+    this.#database = new SharedDatabase(path, (connection) => applySchema(connection, schema));
+  }
+
+  appendNew(rows: TableRows): Promise<AppendedIds> {
+    return this.#database.use((connection) =>
+      inTransaction(connection, async () => {
+        const appended: AppendedIds = {};
+        for (const target of this.schema.tables) {
+          const given = rows[target.name];
+          if (given?.length) appended[target.name] = await appendNew(connection, target, given);
+        }
+        return appended;
+      }),
+    );
+  }
+
+  async query<T = Row>(statement: Sql): Promise<T[]> {
+    const all: T[] = [];
+    await this.scan<T>(statement, (rows) => void all.push(...rows));
+    return all;
+  }
+
+  scan<T = Row>(statement: Sql, take: (rows: T[]) => Promise<void> | void): Promise<void> {
+    return this.#database.use(async (connection) => {
+      for await (const rows of rowsOf(await stream(connection, statement))) await take(rows as T[]);
+    });
+  }
+
+  queryReadOnly(text: string): Promise<Record<string, unknown>[]> {
+    return this.#database.use(async (connection) => {
+      await connection.run("BEGIN TRANSACTION READ ONLY");
+      const all: Record<string, unknown>[] = [];
+      try {
+        for await (const rows of rowsOf(await runSelect(connection, text))) all.push(...rows);
+      } catch (error) {
+        const views = this.schema.views.map(({ name }) => name).join(", ");
+        throw new UserError(
+          `${messageOf(error)}\nA query is one SELECT over these views: ${views}.`,
+        );
+      }
+      await connection.run("ROLLBACK");
+      return all;
+    });
+  }
+
+  close(): Promise<void> {
+    return this.#database.close();
+  }
+}
+
+async function runSelect(connection: DuckDBConnection, text: string): Promise<DuckDBResult> {
+  const statements = await connection.extractStatements(text);
+  if (statements.count !== 1) throw new Error(`This is ${statements.count} statements.`);
+  const prepared = await statements.prepare(0);
+  try {
+    if (prepared.statementType !== StatementType.SELECT) throw new Error("Queries are read-only.");
+    return await prepared.run();
+  } finally {
+    // A statement left open would keep the file open, and locked.
+    prepared.destroySync();
+  }
+}
+
+function stream(connection: DuckDBConnection, statement: Sql): Promise<DuckDBResult> {
+  const { text, parameters } = statement.render(duckdbDialect);
+  return connection.stream(text, parameters.map(toParameter));
+}
+
+async function* rowsOf(result: DuckDBResult): AsyncGenerator<Record<string, unknown>[]> {
+  const names = result.deduplicatedColumnNames();
+  for await (const chunk of result) {
+    yield chunk.convertRows(fromCell).map((cells) => {
+      const row: Record<string, unknown> = {};
+      names.forEach((name, index) => (row[name] = cells[index]));
+      return row;
+    });
+  }
+}
+
+async function appendNew(
+  connection: DuckDBConnection,
+  target: Table,
+  rows: readonly Row[],
+): Promise<Set<string>> {
+  const ids = await stage(connection, target, rows);
+  const time = column(target.partitionBy);
+  const sameTimes = target.idFixesTime
+    ? sql`${time} BETWEEN (SELECT MIN(${time}) FROM staged) AND (SELECT MAX(${time}) FROM staged)`
+    : sql`TRUE`;
+  const known = sql`SELECT id FROM ${table(target.name)} WHERE ${sameTimes}`;
+  const repeats = await stream(
+    connection,
+    sql`DELETE FROM staged WHERE id IN (${known}) RETURNING id`,
+  );
+  for await (const chunk of repeats) {
+    for (const id of chunk.getColumnValues(0)) ids.delete(id as string);
+  }
+  const names = join(target.columns.map(({ name }) => column(name)));
+  await connection.run(
+    sql`INSERT INTO ${table(target.name)} (${names}) FROM staged`.render(duckdbDialect).text,
+  );
+  return ids;
+}
+
+/** Puts the first row of each id in a temporary table. */
+async function stage(
+  connection: DuckDBConnection,
+  target: Table,
+  rows: readonly Row[],
+): Promise<Set<string>> {
+  await connection.run(
+    `CREATE OR REPLACE TEMP TABLE staged (${columnDefinitions(target, STAGED_TYPES)})`,
+  );
+  const appender = await connection.createAppender("staged", "main", "temp");
+  const ids = new Set<string>();
+  try {
+    for (const row of rows) {
+      if (ids.has(row.id as string)) continue;
+      ids.add(row.id as string);
+      for (const { name, type } of target.columns) appendCell(appender, type, row[name]);
+      appender.endRow();
+    }
+  } finally {
+    appender.closeSync();
+  }
+  return ids;
+}

@@ -1,0 +1,73 @@
+import { UserError } from "../errors.ts";
+import type { Fitted } from "../features/scorer.ts";
+import { FORMATS, parseStamped } from "../formats.ts";
+import { digest } from "../hash.ts";
+import type { ObjectStore } from "../ports.ts";
+import type { Card } from "./card.ts";
+
+/** All that it takes to score. */
+export interface ModelParts {
+  onnx: Uint8Array;
+  /** The workload's compiled definition. */
+  bundle: string;
+  fitted: Fitted;
+}
+
+const FILES = { onnx: "model.onnx", bundle: "features.cjs", fitted: "fitted.json" } as const;
+const CARD = "card.json";
+
+type StoredCard = Card & { checksums: Record<string, string> };
+type Reader = Pick<ObjectStore, "read">;
+
+/** The card is written last, so a folder that has one is whole. */
+export async function writeModel(
+  store: ObjectStore,
+  folder: string,
+  parts: ModelParts,
+  card: Card,
+): Promise<void> {
+  const files = {
+    [FILES.onnx]: parts.onnx,
+    [FILES.bundle]: parts.bundle,
+    [FILES.fitted]: JSON.stringify(parts.fitted),
+  };
+  const checksums: StoredCard["checksums"] = {};
+  for (const [name, content] of Object.entries(files)) {
+    await store.write(`${folder}/${name}`, content);
+    checksums[name] = digest(content);
+  }
+  await store.write(
+    `${folder}/${CARD}`,
+    JSON.stringify({ format: FORMATS.model, ...card, checksums }, null, 2),
+  );
+}
+
+export async function readCard(store: Reader, folder: string): Promise<StoredCard> {
+  const stored = await store.read(`${folder}/${CARD}`);
+  if (!stored) throw damaged(folder, `${CARD} is missing`);
+  return parseStamped<StoredCard>("model", stored.bytes, `${folder}/${CARD}`);
+}
+
+export async function readModel(
+  store: Reader,
+  folder: string,
+): Promise<{ parts: ModelParts; card: Card }> {
+  const card = await readCard(store, folder);
+  const read = async (name: string): Promise<Buffer> => {
+    const stored = await store.read(`${folder}/${name}`);
+    if (stored && digest(stored.bytes) === card.checksums[name]) return Buffer.from(stored.bytes);
+    throw damaged(folder, `${name} is ${stored ? "not as it was written" : "missing"}`);
+  };
+  const parts = {
+    onnx: await read(FILES.onnx),
+    bundle: (await read(FILES.bundle)).toString(),
+    fitted: JSON.parse((await read(FILES.fitted)).toString()) as Fitted,
+  };
+  return { parts, card };
+}
+
+function damaged(folder: string, how: string): UserError {
+  return new UserError(
+    `The model in ${folder} is damaged: ${how}. Restore the folder, or roll back to another version.`,
+  );
+}

@@ -1,0 +1,29 @@
+import { figure } from "../words.ts";
+import type { Target } from "../workload/model.ts";
+import type { Gate } from "./card.ts";
+import { lossName, lossOf } from "./metrics.ts";
+
+export type GateScores = Omit<Gate, "passed" | "reason">;
+
+/** A challenger passes if it beats the baseline, and the champion by `margin`, a share. */
+export function judge(target: Target, scores: GateScores, margin: number): Gate {
+  const { metrics, baseline, champion } = scores;
+  const loss = lossOf(target, metrics);
+  const own = `Its ${lossName(target)} of ${figure(loss)}`;
+  const verdict = (passed: boolean, reason: string): Gate => ({ passed, reason, ...scores });
+
+  const baselineLoss = lossOf(target, baseline.metrics);
+  if (!(loss < baselineLoss))
+    return verdict(false, `${own} does not beat the baseline's ${figure(baselineLoss)}`);
+  if (!champion) return verdict(true, `${own} beats the baseline's ${figure(baselineLoss)}`);
+
+  const championLoss = lossOf(target, champion.metrics);
+  const rival = `${champion.version}'s ${champion.stored ? "stored " : ""}${figure(championLoss)}`;
+  return loss < championLoss * (1 - margin)
+    ? verdict(true, `${own} beats ${rival}`)
+    : verdict(false, `${own} does not beat ${rival} by ${figure(margin * 100)}%`);
+}
+
+export function baselineName(target: Target): string {
+  return target.task === "regression" ? "mean" : "class shares";
+}

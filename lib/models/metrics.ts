@@ -1,0 +1,127 @@
+import { mean, sum } from "../statistics.ts";
+import type { Target, TargetClass } from "../workload/model.ts";
+import type { Prediction } from "./prediction.ts";
+
+/** A figure is null where it is undefined, as AUC is when one class is absent. */
+export type Metrics = Record<string, number | null>;
+
+/** The metric by which models are tuned and compared; lower is better. */
+export function lossName(target: Target): string {
+  return target.task === "regression" ? "rmse" : "logLoss";
+}
+
+export function lossOf(target: Target, metrics: Metrics): number {
+  return metrics[lossName(target)] ?? Infinity;
+}
+
+/** Gathers predictions with their labels, as `labelNumber` gives them. */
+export interface Scoreboard {
+  add(prediction: Prediction, label: number): void;
+  metrics(): Metrics;
+}
+
+export function scoreboard(target: Target): Scoreboard {
+  return target.task === "regression" ? regressionBoard() : classificationBoard(target.classes);
+}
+
+export function measure(
+  target: Target,
+  predictions: readonly Prediction[],
+  labels: readonly number[],
+): Metrics {
+  const board = scoreboard(target);
+  predictions.forEach((prediction, index) => board.add(prediction, labels[index]!));
+  return board.metrics();
+}
+
+function regressionBoard(): Scoreboard {
+  let [count, squared, absolute, labelMean, labelSpread] = [0, 0, 0, 0, 0];
+  return {
+    add({ prediction }, label) {
+      squared += (prediction - label) ** 2;
+      absolute += Math.abs(prediction - label);
+      const step = label - labelMean;
+      labelMean += step / ++count;
+      labelSpread += step * (label - labelMean);
+    },
+    metrics: () => ({
+      rmse: count > 0 ? Math.sqrt(squared / count) : null,
+      mae: ratio(absolute, count),
+      r2: labelSpread > 0 ? 1 - squared / labelSpread : null,
+    }),
+  };
+}
+
+/** Keeps one certain mistake from making the log loss infinite. */
+export const LEAST_PROBABILITY = 1e-6;
+
+function classificationBoard(classes: readonly TargetClass[]): Scoreboard {
+  const rows: { label: number; decided: number; probabilities: number[] }[] = [];
+  const ofClass = (index: number): Metrics => {
+    const hits = rows.filter(({ label, decided }) => label === index && decided === index).length;
+    const actual = rows.filter(({ label }) => label === index).length;
+    const claimed = rows.filter(({ decided }) => decided === index).length;
+    return {
+      auc: areaUnderCurve(rows.map((row) => [row.probabilities[index]!, row.label === index])),
+      precision: ratio(hits, claimed) ?? 0,
+      recall: ratio(hits, actual) ?? 0,
+      f1: ratio(2 * hits, actual + claimed) ?? 0,
+    };
+  };
+  const average = (value: (row: (typeof rows)[number]) => number): number | null =>
+    ratio(sum(rows.map(value)), rows.length);
+  return {
+    add({ prediction, decision, probabilities }, label) {
+      rows.push({
+        label,
+        decided: classes.findIndex(({ name }) => name === decision),
+        probabilities: probabilities
+          ? classes.map(({ name }) => probabilities[name] ?? 0)
+          : [1 - prediction, prediction],
+      });
+    },
+    metrics() {
+      const present = [...new Set(rows.flatMap(({ label, decided }) => [label, decided]))];
+      const perClass = (classes.length === 2 ? [1] : present.filter((index) => index >= 0)).map(
+        ofClass,
+      );
+      const macro = (name: string): number | null => {
+        const values = perClass
+          .map((each) => each[name])
+          .filter((value) => typeof value === "number");
+        return values.length > 0 ? mean(values) : null;
+      };
+      return {
+        auc: macro("auc"),
+        accuracy: average(({ label, decided }) => Number(label === decided)),
+        precision: macro("precision"),
+        recall: macro("recall"),
+        f1: macro("f1"),
+        cost: average(({ label, decided }) => (label === decided ? 0 : classes[label]!.cost)),
+        logLoss: average(
+          (row) => -Math.log(Math.max(LEAST_PROBABILITY, row.probabilities[row.label]!)),
+        ),
+      };
+    },
+  };
+}
+
+/** The chance that a positive row outscores a negative one, with ties counting half. */
+function areaUnderCurve(scored: (readonly [score: number, positive: boolean])[]): number | null {
+  const byScore = new Map<number, { positives: number; negatives: number }>();
+  for (const [score, positive] of scored) {
+    const group = byScore.get(score) ?? { positives: 0, negatives: 0 };
+    group[positive ? "positives" : "negatives"]++;
+    byScore.set(score, group);
+  }
+  let [wins, negativesBelow] = [0, 0];
+  for (const [, { positives, negatives }] of [...byScore].sort((a, b) => a[0] - b[0])) {
+    wins += positives * (negativesBelow + negatives / 2);
+    negativesBelow += negatives;
+  }
+  return ratio(wins, negativesBelow * (scored.length - negativesBelow));
+}
+
+function ratio(part: number, whole: number): number | null {
+  return whole > 0 ? part / whole : null;
+}

@@ -1,0 +1,52 @@
+import type { FeatureCell } from "../features/compute.ts";
+import type { Target } from "../workload/model.ts";
+import type { Value } from "../workload/schema.ts";
+
+export interface Prediction {
+  /** The number; of two classes, the positive one's probability; of more, the decision's. */
+  prediction: number;
+  decision?: string;
+  /** By class, when there are more than two. */
+  probabilities?: Record<string, number>;
+}
+
+export interface Scored extends Prediction {
+  version: string;
+  /** Features with a category that the model has never seen. */
+  unknown?: string[];
+  /** Only on request. */
+  features?: Record<string, FeatureCell>;
+}
+
+/** What the server says about one instance. */
+export type Answer = Scored | { rejected: string };
+
+/** Turns a model's output into a prediction: one number, or a probability for each class. */
+export function interpret(target: Target, scores: readonly number[]): Prediction {
+  if (target.task === "regression") return { prediction: tidy(scores[0]!) };
+  const probabilities = scores.map((score) => tidy(Math.min(1, Math.max(0, score))));
+  // Choosing a class avoids the cost of missing it, so the cheapest choice avoids the most.
+  const avoided = target.classes.map(({ cost }, index) => cost * probabilities[index]!);
+  const chosen = avoided.lastIndexOf(Math.max(...avoided));
+  const decision = target.classes[chosen]!.name;
+  if (target.classes.length === 2) return { prediction: probabilities[1]!, decision };
+  return {
+    prediction: probabilities[chosen]!,
+    decision,
+    probabilities: Object.fromEntries(
+      target.classes.map(({ name }, index) => [name, probabilities[index]!]),
+    ),
+  };
+}
+
+/** A stored label as a number: itself, or its class's position. Undefined if it is neither. */
+export function labelNumber(target: Target, value: Value): number | undefined {
+  if (target.task === "regression") return typeof value === "number" ? value : undefined;
+  const index = target.classes.findIndex((candidate) => candidate.value === value);
+  return index < 0 ? undefined : index;
+}
+
+/** Drops the digits that a 32-bit result does not have. */
+function tidy(value: number): number {
+  return Number(value.toPrecision(7));
+}

@@ -1,0 +1,79 @@
+import type { InferenceSession, Tensor } from "onnxruntime-web";
+import { batchesOf } from "../batches.ts";
+import type { FeatureRow } from "../features/compute.ts";
+import type { Fitted, Scorer } from "../features/scorer.ts";
+import { evaluateModule } from "../project/evaluate.ts";
+import type { ModelParts } from "./folder.ts";
+import type { Answer, Prediction, Scored } from "./prediction.ts";
+
+/** What a workload's bundle exports. */
+interface Bundle {
+  scorer(fitted: Fitted): Scorer;
+}
+
+/** The runtime's memory never shrinks, so it is kept from seeing a large matrix. */
+const ROWS_PER_RUN = 4096;
+
+/** A model in memory: raw records in, predictions out. Every path that scores goes through here. */
+export class Predictor {
+  private constructor(
+    readonly version: string,
+    readonly scorer: Scorer,
+    private readonly session: InferenceSession,
+    private readonly tensor: typeof Tensor,
+  ) {}
+
+  static async load(version: string, { onnx, bundle, fitted }: ModelParts): Promise<Predictor> {
+    const runtime = await import("onnxruntime-web");
+    // With one thread, sums run in one order, and a row scores the same in any batch.
+    runtime.env.wasm.numThreads = 1;
+    const session = await runtime.InferenceSession.create(onnx, { logSeverityLevel: 3 });
+    const scorer = evaluateModule<Bundle>(bundle, `${version}/features.cjs`).scorer(fitted);
+    return new Predictor(version, scorer, session, runtime.Tensor);
+  }
+
+  async predict(
+    instances: readonly unknown[],
+    options: { features?: boolean } = {},
+  ): Promise<Answer[]> {
+    const { scorer, version } = this;
+    const rows = instances.map((instance) => scorer.features(instance));
+    const predictions = await this.score(rows.filter((row) => Array.isArray(row)));
+    let next = 0;
+    return rows.map((row) => {
+      if (!Array.isArray(row)) return row;
+      const answer: Scored = { ...predictions[next++]!, version };
+      const unknown = scorer.unknown(row);
+      if (unknown.length > 0) answer.unknown = unknown;
+      if (options.features) {
+        answer.features = Object.fromEntries(
+          scorer.names.map((name, index) => [name, row[index]!]),
+        );
+      }
+      return answer;
+    });
+  }
+
+  async score(rows: readonly FeatureRow[]): Promise<Prediction[]> {
+    const predictions: Prediction[] = [];
+    for (const batch of batchesOf(rows, ROWS_PER_RUN)) {
+      for (const scores of await this.run(this.scorer.encode(batch))) {
+        predictions.push(this.scorer.interpret(scores));
+      }
+    }
+    return predictions;
+  }
+
+  /** The ONNX model's own output for each row of an encoded matrix. */
+  async run(matrix: Float32Array): Promise<number[][]> {
+    const rows = matrix.length / this.scorer.width;
+    const input = new this.tensor("float32", matrix, [rows, this.scorer.width]);
+    const outputs = await this.session.run({ features: input });
+    const scores = outputs[this.session.outputNames[0]!]!.data as Float32Array;
+    return [...batchesOf(scores, scores.length / rows)];
+  }
+
+  async release(): Promise<void> {
+    await this.session.release();
+  }
+}

@@ -1,0 +1,19 @@
+import { createRequire } from "node:module";
+import { compileFunction } from "node:vm";
+
+/** Runs compiled CommonJS text with no file on disk. `shared` modules are lent, not loaded again. */
+export function evaluateModule<Exports>(
+  code: string,
+  filename: string,
+  shared: Readonly<Record<string, unknown>> = {},
+): Exports {
+  const module = { exports: {} };
+  const builtIn = createRequire(process.execPath);
+  const require = (name: string): unknown => shared[name] ?? builtIn(name);
+  compileFunction(code, ["module", "exports", "require"], { filename })(
+    module,
+    module.exports,
+    require,
+  );
+  return module.exports as Exports;
+}

@@ -1,0 +1,16 @@
+const MIB = 1024 * 1024;
+
+/** Far above anything real, and low enough to refuse at once. */
+export const LIMITS = {
+  /** One line, JSON record or message. */
+  recordBytes: MIB,
+  requestBytes: 10 * MIB,
+  instances: 50_000,
+  /** Arrays and objects inside each other. */
+  nesting: 32,
+  /** Lines that one quoted cell may span. */
+  quotedLines: 200,
+} as const;
+
+export const TOO_LARGE = `larger than the limit of ${LIMITS.recordBytes / MIB} MiB`;
+export const TOO_DEEP = `nested deeper than the limit of ${LIMITS.nesting} levels`;

@@ -1,0 +1,41 @@
+export type DecimalMark = "point" | "comma";
+
+const PLAIN = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
+const WITH_POINT =
+  /^[+-]?((\d+|[1-9]\d{0,2}(,\d{3})+|\d{1,3}([ ']\d{3})+)(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
+const LONGEST_NUMBER = 400;
+
+/** Reads a number as people write it. With no `mark`, it takes what the text itself shows. */
+export function parseNumber(text: string, mark?: DecimalMark): number | "ambiguous" | undefined {
+  if (text.length > LONGEST_NUMBER) return undefined;
+  if (mark !== "comma" && PLAIN.test(text)) return Number(text);
+  const bare = undecorated(text);
+  const shown = mark ?? (bare.includes(",") ? decimalMarkShownBy(bare) : "point");
+  return shown === "ambiguous" ? shown : withMark(bare, shown ?? "point");
+}
+
+/** What one cell proves about the decimal mark; nothing if the mark does not matter. */
+export function decimalMarkShownBy(text: string): DecimalMark | "ambiguous" | undefined {
+  if (text.length > LONGEST_NUMBER || !/[.,]/.test(text)) return undefined;
+  const bare = undecorated(text);
+  const [point, comma] = [withMark(bare, "point"), withMark(bare, "comma")];
+  if (point === comma) return undefined;
+  if (point === undefined) return "comma";
+  return comma === undefined ? "point" : "ambiguous";
+}
+
+/** Drops a currency sign, and turns the accountant's `(5)` and `5-` into `-5`. */
+function undecorated(text: string): string {
+  return text
+    .normalize("NFKC")
+    .replace("\u2212", "-")
+    .replaceAll("\u2019", "'")
+    .replace(/ ?[$€£¥] ?/, "")
+    .replace(/^\((.+)\)$|^(.+)-$/, "-$1$2");
+}
+
+function withMark(text: string, mark: DecimalMark): number | undefined {
+  const pointed =
+    mark === "point" ? text : text.replace(/[.,]/g, (sign) => (sign === "." ? "," : "."));
+  return WITH_POINT.test(pointed) ? Number(pointed.replace(/[, ']/g, "")) : undefined;
+}

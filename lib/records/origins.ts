@@ -1,0 +1,2 @@
+/** The origin of generated records. Whatever shows them, or a model trained on them, says so. */
+export const SYNTHETIC = "synthetic";

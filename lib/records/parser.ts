@@ -1,0 +1,163 @@
+import type * as z from "zod";
+import { messageOf } from "../errors.ts";
+import { SECOND } from "../time/duration.ts";
+import type { Workload } from "../workload/define.ts";
+import type { Field, Value, Values } from "../workload/schema.ts";
+import {
+  type CellReader,
+  type Conventions,
+  RepeatedTime,
+  Unreadable,
+  cellReader,
+} from "./cells.ts";
+import { type Binding, bindColumns, foundColumns } from "./columns.ts";
+import type { RawRecord } from "./raw.ts";
+import { Rejection, badValue, describeIssue } from "./reasons.ts";
+
+export interface ParsedRecord {
+  input: Values;
+  /** As much of the outcome as came with the record. */
+  outcome: Values;
+  /** Whether the outcome is complete. */
+  labelled: boolean;
+}
+
+const CACHED_BINDINGS = 200;
+
+/** Gives raw records their types and applies the workload's rules. */
+export class RecordParser {
+  readonly fields: readonly Field[];
+  readonly #outcome: readonly Field[];
+  readonly #partialOutcome: readonly (readonly [string, z.ZodType])[];
+  readonly #readers: readonly CellReader[];
+  readonly #bindings = new Map<string, Binding>();
+  #last: { columns: readonly string[]; binding: Binding } | undefined;
+
+  /** With `"input"`, outcomes are not even read, so a bad one cannot stop a prediction. */
+  constructor(
+    readonly workload: Workload,
+    parts: "input" | "input and outcome",
+  ) {
+    this.#outcome = parts === "input" ? [] : workload.outcome;
+    this.fields = [...workload.input, ...this.#outcome];
+    this.#readers = this.fields.map((field) => cellReader(field, workload.zone));
+    this.#partialOutcome = this.#outcome.map(({ name }) => [
+      name,
+      workload.schemas.outcome.shape[name] as z.ZodType,
+    ]);
+  }
+
+  parse(raw: RawRecord | Rejection, conventions: Conventions): ParsedRecord | Rejection {
+    if (raw instanceof Rejection) return raw;
+    const values = this.#read(raw, conventions);
+    if (values instanceof Rejection) return values;
+    try {
+      return this.#validate(values, raw);
+    } catch (error) {
+      return new Rejection("a rule of the workload failed", `(${messageOf(error)})`);
+    }
+  }
+
+  binding(columns: readonly string[]): Binding {
+    const last = this.#last;
+    if (last && (last.columns === columns || sameNames(last.columns, columns))) return last.binding;
+    const key = JSON.stringify(columns);
+    const binding = this.#bindings.get(key) ?? bindColumns(this.fields, columns);
+    if (this.#bindings.size >= CACHED_BINDINGS) this.#bindings.clear();
+    if (key.length < 10_000) this.#bindings.set(key, binding);
+    this.#last = { columns, binding };
+    return binding;
+  }
+
+  #read({ columns, cells }: RawRecord, conventions: Conventions): Values | Rejection {
+    const { positions, contested } = this.binding(columns);
+    if (contested[0]) return new Rejection(`${contested[0].name} is given twice`);
+    const values: Values = {};
+    for (let index = 0; index < this.fields.length; index++) {
+      const { name, absent } = this.fields[index]!;
+      const position = positions[index]!;
+      const value = position < 0 ? undefined : this.#readers[index]!(cells[position], conventions);
+      if (value instanceof Unreadable) return badValue(name, value.why, cells[position]);
+      values[name] = value ?? absent;
+    }
+    for (const { name, elapsed } of this.fields) {
+      if (elapsed) this.#measure(values, name, elapsed);
+    }
+    return values;
+  }
+
+  #measure(values: Values, name: string, { from, to }: { from: string; to: string }): void {
+    const [start, end] = [values[from], values[to]];
+    if (!(start instanceof Date && end instanceof Date)) return;
+    let shortest = end.getTime() - start.getTime();
+    if (end instanceof RepeatedTime && shortest < 0) {
+      shortest = end.last - start.getTime();
+      values[to] = new Date(end.last);
+    }
+    // The start keeps its first reading whatever the span, because the id is made from it.
+    if (start instanceof RepeatedTime && end.getTime() >= start.last) {
+      shortest = end.getTime() - start.last;
+    }
+    values[name] ??= shortest / SECOND;
+  }
+
+  #validate(values: Values, raw: RawRecord): ParsedRecord | Rejection {
+    const { input: inputFields, schemas } = this.workload;
+    const missing = inputFields.find(
+      ({ name, required }) => required && values[name] === undefined,
+    );
+    if (missing) {
+      const hasColumn = this.binding(raw.columns).positions[inputFields.indexOf(missing)]! >= 0;
+      return new Rejection(
+        `${missing.name} is missing`,
+        hasColumn ? undefined : foundColumns(raw.columns),
+      );
+    }
+    const input = check<Values>(schemas.input, pick(values, inputFields));
+    if (input instanceof Rejection) return input;
+
+    const labelled =
+      this.#outcome.some(({ name }) => (values[name] ?? null) !== null) &&
+      this.#outcome.every(({ name, required }) => !required || values[name] !== undefined);
+    const outcome = labelled
+      ? check<Values>(schemas.outcome, pick(values, this.#outcome))
+      : this.#checkPartialOutcome(values);
+    return outcome instanceof Rejection ? outcome : { input, outcome, labelled };
+  }
+
+  #checkPartialOutcome(values: Values): Values | Rejection {
+    const outcome: Values = {};
+    for (const [name, schema] of this.#partialOutcome) {
+      if ((values[name] ?? null) === null) continue;
+      const value = check<Value>(schema, values[name], name);
+      if (value instanceof Rejection) return value;
+      outcome[name] = value;
+    }
+    return outcome;
+  }
+}
+
+function check<T extends Value | Values>(
+  schema: z.ZodType,
+  value: T,
+  name?: string,
+): T | Rejection {
+  const result = schema.safeParse(value);
+  if (result.success) return result.data as T;
+  // Parsing with options is slower, so only a failure pays for its wording.
+  const issue = schema.safeParse(value, { error: describeIssue }).error!.issues[0]!;
+  if (name !== undefined) return badValue(name, issue.message, value);
+  const field = issue.path[0];
+  if (typeof field !== "string") return new Rejection(issue.message);
+  return badValue(field, issue.message, (value as Values)[field]);
+}
+
+function pick(values: Values, fields: readonly Field[]): Values {
+  const picked: Values = {};
+  for (const { name } of fields) picked[name] = values[name];
+  return picked;
+}
+
+function sameNames(a: readonly string[], b: readonly string[]): boolean {
+  return a.length === b.length && a.every((name, index) => name === b[index]);
+}

@@ -1,0 +1,24 @@
+import type { Deployment } from "../ports.ts";
+
+export type EndpointMove =
+  | { kind: "deploy"; version: string }
+  | { kind: "wait"; version: string }
+  | { kind: "split"; split: Record<string, number> }
+  | { kind: "undeploy"; version: string };
+
+/** The next step from what is deployed toward the wanted traffic split; none when they agree. */
+export function nextEndpointMove(
+  wanted: Readonly<Record<string, number>>,
+  deployments: readonly Deployment[],
+): EndpointMove | undefined {
+  const deployed = new Map(deployments.map((deployment) => [deployment.version, deployment]));
+  for (const version of Object.keys(wanted)) {
+    if (!deployed.has(version)) return { kind: "deploy", version };
+    if (!deployed.get(version)!.ready) return { kind: "wait", version };
+  }
+  if (deployments.some(({ version, traffic }) => traffic !== (wanted[version] ?? 0))) {
+    return { kind: "split", split: { ...wanted } };
+  }
+  const retired = deployments.find(({ version, ready }) => ready && !(version in wanted));
+  return retired && { kind: "undeploy", version: retired.version };
+}

@@ -1,0 +1,45 @@
+export function sum(values: Iterable<number>): number {
+  let total = 0;
+  for (const value of values) total += value;
+  return total;
+}
+
+export function mean(values: readonly number[]): number {
+  return values.length === 0 ? 0 : sum(values) / values.length;
+}
+
+export function deviation(values: readonly number[]): number {
+  const centre = mean(values);
+  return Math.sqrt(mean(values.map((value) => (value - centre) ** 2)));
+}
+
+export function skewness(values: readonly number[]): number {
+  const [centre, spread] = [mean(values), deviation(values)];
+  return spread === 0 ? 0 : mean(values.map((value) => ((value - centre) / spread) ** 3));
+}
+
+/** The values at the given shares of the sorted data, interpolated; 0 for no data. */
+export function quantiles(values: readonly number[], shares: readonly number[]): number[] {
+  const sorted = Float64Array.from(values).sort();
+  return shares.map((share) => {
+    const position = share * (sorted.length - 1);
+    const below = sorted[Math.floor(position)] ?? 0;
+    const above = sorted[Math.ceil(position)] ?? 0;
+    return below + (above - below) * (position - Math.floor(position));
+  });
+}
+
+export function median(values: readonly number[]): number {
+  return quantiles(values, [0.5])[0]!;
+}
+
+export function countBy<T>(values: Iterable<T>): Map<T, number> {
+  const counts = new Map<T, number>();
+  for (const value of values) counts.set(value, (counts.get(value) ?? 0) + 1);
+  return counts;
+}
+
+/** `from`, `from + 1`, ... up to but not including `to`. */
+export function range(from: number, to: number): number[] {
+  return Array.from({ length: Math.max(0, to - from) }, (_, index) => from + index);
+}

@@ -1,0 +1,79 @@
+import { DAY, HOUR, MINUTE, SECOND } from "./duration.ts";
+
+/** What a wall clock and a calendar show. */
+export interface LocalTime {
+  year: number;
+  /** 1 to 12. */
+  month: number;
+  day: number;
+  /** 0 to 23. */
+  hour: number;
+  minute: number;
+  /** 1 for Monday to 7 for Sunday. */
+  weekday: number;
+  /** Hours since midnight, with a fraction. */
+  timeOfDay: number;
+}
+
+const CACHED_DAYS = 50_000;
+
+/**
+ * Converts between instants and wall times, both as milliseconds since 1970.
+ * `Intl` knows the rules but is slow, so it is asked once a day, and exactly only on days of change.
+ */
+export class TimeZone {
+  readonly #format: Intl.DateTimeFormat;
+  readonly #offsetByDay = new Map<number, number>();
+
+  /** Throws a `RangeError` for an unknown name. */
+  constructor(readonly name: string) {
+    this.#format = new Intl.DateTimeFormat("en-US", { timeZone: name, timeZoneName: "longOffset" });
+  }
+
+  offsetAt(instant: number): number {
+    const day = Math.floor(instant / DAY);
+    const offset = this.#offsetOnDay(day);
+    return offset === this.#offsetOnDay(day + 1) ? offset : this.#lookUp(instant);
+  }
+
+  /**
+   * The first and last instant at which clocks showed `wall`; they differ in a repeated hour.
+   * A time in a skipped hour is read as if the clocks had not yet changed.
+   */
+  instantsAt(wall: number): [first: number, last: number] {
+    const before = this.offsetAt(wall - DAY);
+    const after = this.offsetAt(wall + DAY);
+    if (before === after) return [wall - before, wall - before];
+    const valid = [before, after].filter((offset) => this.offsetAt(wall - offset) === offset);
+    return [wall - (valid[0] ?? before), wall - (valid.at(-1) ?? before)];
+  }
+
+  readonly local = (time: Date): LocalTime => {
+    const wall = new Date(time.getTime() + this.offsetAt(time.getTime()));
+    return {
+      year: wall.getUTCFullYear(),
+      month: wall.getUTCMonth() + 1,
+      day: wall.getUTCDate(),
+      hour: wall.getUTCHours(),
+      minute: wall.getUTCMinutes(),
+      weekday: wall.getUTCDay() || 7,
+      timeOfDay: wall.getUTCHours() + wall.getUTCMinutes() / 60,
+    };
+  };
+
+  #offsetOnDay(day: number): number {
+    let offset = this.#offsetByDay.get(day);
+    if (offset === undefined) {
+      if (this.#offsetByDay.size >= CACHED_DAYS) this.#offsetByDay.clear();
+      this.#offsetByDay.set(day, (offset = this.#lookUp(day * DAY)));
+    }
+    return offset;
+  }
+
+  #lookUp(instant: number): number {
+    const [, sign, hours = 0, minutes = 0, seconds = 0] =
+      /GMT([+-])(\d+):(\d+)(?::(\d+))?/.exec(this.#format.format(instant)) ?? [];
+    const size = Number(hours) * HOUR + Number(minutes) * MINUTE + Number(seconds) * SECOND;
+    return sign === "-" ? -size : size;
+  }
+}

@@ -1,0 +1,78 @@
+export type Parameter = string | number | boolean | Date;
+
+/** How one warehouse spells what the two do not share. */
+export interface Dialect {
+  name: "duckdb" | "bigquery";
+  identifier(name: string): string;
+  table(name: string): string;
+  /** `position` counts from 1. */
+  parameter(position: number): string;
+}
+
+/** A statement or a piece of one. Values in it become parameters, never text. */
+export class Sql {
+  constructor(readonly write: (dialect: Dialect, parameters: Parameter[]) => string) {}
+
+  render(dialect: Dialect): { text: string; parameters: Parameter[] } {
+    const parameters: Parameter[] = [];
+    return { text: this.write(dialect, parameters), parameters };
+  }
+}
+
+export function sql(texts: TemplateStringsArray, ...parts: (Sql | Parameter)[]): Sql {
+  return new Sql((dialect, parameters) =>
+    texts.reduce((written, text, index) => {
+      const part = parts[index - 1]!;
+      const piece =
+        part instanceof Sql
+          ? part.write(dialect, parameters)
+          : dialect.parameter(parameters.push(part));
+      return written + piece + text;
+    }),
+  );
+}
+
+export function column(name: string): Sql {
+  return new Sql((dialect) => dialect.identifier(name));
+}
+
+/** A table or view of the workload's dataset. */
+export function table(name: string): Sql {
+  return new Sql((dialect) => dialect.table(name));
+}
+
+export function join(
+  parts: readonly Sql[],
+  separator: ", " | " AND " | " UNION ALL " | " " = ", ",
+): Sql {
+  return new Sql((dialect, parameters) =>
+    parts.map((part) => part.write(dialect, parameters)).join(separator),
+  );
+}
+
+export function perDialect(spellings: Record<Dialect["name"], Sql>): Sql {
+  return new Sql((dialect, parameters) => spellings[dialect.name].write(dialect, parameters));
+}
+
+/** A time as milliseconds since 1970. */
+export function epochMillis(time: Sql): Sql {
+  return perDialect({ duckdb: sql`epoch_ms(${time})`, bigquery: sql`UNIX_MILLIS(${time})` });
+}
+
+export const duckdbDialect: Dialect = {
+  name: "duckdb",
+  identifier: (name) => `"${name.replaceAll('"', '""')}"`,
+  table: (name) => duckdbDialect.identifier(name),
+  parameter: (position) => `$${position}`,
+};
+
+/** `dataset` is `project.dataset`, since a view must name its tables in full. */
+export function bigqueryDialect(dataset: string): Dialect {
+  const identifier = (name: string): string => `\`${name.replace(/[\\`]/g, "\\$&")}\``;
+  return {
+    name: "bigquery",
+    identifier,
+    table: (name) => identifier(`${dataset}.${name}`),
+    parameter: (position) => `@p${position}`,
+  };
+}

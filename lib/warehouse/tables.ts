@@ -1,0 +1,116 @@
+import type { Workload } from "../workload/define.ts";
+import type { Field, FieldType } from "../workload/schema.ts";
+
+export type TableName =
+  "record_log" | "outcome_log" | "prediction_log" | "reject_log" | "replay_log";
+
+export interface Column {
+  name: string;
+  type: FieldType | "bytes";
+  description?: string;
+}
+
+/** An append-only table. Every column but `id` may be null, so that fields can be added in place. */
+export interface Table {
+  name: TableName;
+  description: string;
+  columns: Column[];
+  /** The time column that queries filter by. */
+  partitionBy: string;
+  /** Whether an id always comes with the same partition time, which narrows a search for it. */
+  idFixesTime: boolean;
+}
+
+const ID: Column = { name: "id", type: "text" };
+const EVENT_TIME: Column = {
+  name: "event_time",
+  type: "time",
+  description: "When the record happened, or when it arrived if it has no event time",
+};
+
+/** The workload's own columns. One named `id` or `event_time` is the same as Millrace's. */
+export function fieldColumns(fields: readonly Field[]): Column[] {
+  return fields
+    .filter(({ name }) => name !== ID.name && name !== EVENT_TIME.name)
+    .map(({ name, type, description }) => ({ name, type, description }));
+}
+
+export function tablesOf(workload: Workload): Table[] {
+  const { input, derived, outcome, key, eventTime, identity, model } = workload;
+  const byEventTime = {
+    partitionBy: EVENT_TIME.name,
+    idFixesTime: key === undefined && eventTime !== undefined && identity.includes(eventTime),
+  };
+  const records: Table = {
+    name: "record_log",
+    description: "Accepted records, with any part of an outcome that came before the whole",
+    ...byEventTime,
+    columns: [
+      ID,
+      EVENT_TIME,
+      ...fieldColumns([...input, ...derived, ...outcome]),
+      { name: "_stored_at", type: "time" },
+      { name: "_live", type: "boolean", description: "Whether it came by stream, to be scored" },
+      { name: "_origin", type: "text", description: "Its file, or synthetic" },
+    ],
+  };
+  const outcomes: Table = {
+    name: "outcome_log",
+    description: "What became of each record",
+    ...byEventTime,
+    columns: [ID, EVENT_TIME, ...fieldColumns(outcome), { name: "_stored_at", type: "time" }],
+  };
+  const predictions: Table = {
+    name: "prediction_log",
+    description: "Predictions for live records",
+    ...byEventTime,
+    columns: [
+      ID,
+      EVENT_TIME,
+      { name: "version", type: "text" },
+      { name: "prediction", type: "number" },
+      ...(model?.target.task === "classification"
+        ? ([
+            { name: "decision", type: "text" },
+            { name: "probabilities", type: "text", description: "JSON, by class" },
+          ] as const)
+        : []),
+      { name: "features", type: "text", description: "JSON, as the model saw them" },
+      { name: "unknown", type: "text", description: "Features with a category new to the model" },
+      { name: "_stored_at", type: "time" },
+    ],
+  };
+  return [
+    records,
+    ...(outcome.length > 0 ? [outcomes] : []),
+    ...(model ? [predictions] : []),
+    REJECTS,
+    REPLAYS,
+  ];
+}
+
+const REJECTS: Table = {
+  name: "reject_log",
+  description: "Rows and messages that were refused",
+  partitionBy: "_stored_at",
+  idFixesTime: false,
+  columns: [
+    ID,
+    { name: "reason", type: "text" },
+    { name: "detail", type: "text", description: "The reason, with the value that caused it" },
+    { name: "origin", type: "text", description: "Its file or message" },
+    { name: "line", type: "integer", description: "Its line in the file, or its row in Parquet" },
+    { name: "raw", type: "text", description: "The row or message as it came" },
+    { name: "bytes", type: "bytes", description: "The original bytes, if raw in UTF-8 differs" },
+    { name: "layout", type: "text", description: "JSON: what is needed to read raw again" },
+    { name: "_stored_at", type: "time" },
+  ],
+};
+
+const REPLAYS: Table = {
+  name: "replay_log",
+  description: "Rejects that a replay has since accepted",
+  partitionBy: "_stored_at",
+  idFixesTime: false,
+  columns: [ID, { name: "_stored_at", type: "time" }],
+};

@@ -1,0 +1,24 @@
+/** Quotes a user's value for a message: short, and on one line. */
+export function quote(value: unknown, width = 60): string {
+  const text = typeof value === "number" ? String(value) : (JSON.stringify(value) ?? "nothing");
+  return text.length > width ? `${text.slice(0, width)}…` : text;
+}
+
+/** "a, b or c" */
+export function listOf(items: readonly unknown[], last: "and" | "or"): string {
+  const words = items.map(String);
+  const tail = words.pop() ?? "";
+  return words.length > 0 ? `${words.join(", ")} ${last} ${tail}` : tail;
+}
+
+/** "1 row", "1,200 rows" */
+export function count(number: number, noun: string): string {
+  return `${number.toLocaleString("en-US")} ${noun}${number === 1 ? "" : "s"}`;
+}
+
+/** A measured number, to four digits. */
+export function figure(value: number): string {
+  const digits =
+    Math.abs(value) >= 1000 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 4 };
+  return value.toLocaleString("en-US", digits);
+}

@@ -1,0 +1,67 @@
+import { UserError } from "../errors.ts";
+import { columnKey } from "../records/columns.ts";
+import type { Workload } from "./define.ts";
+import { platformSettings } from "./settings.ts";
+
+const LONGEST_NAME = 24;
+
+/** Refuses a definition whose parts do not fit together. */
+export function checkWorkload(workload: Workload): void {
+  const [problem] = [...namingProblems(workload), ...referenceProblems(workload)];
+  if (problem !== undefined) throw new UserError(problem);
+}
+
+function* namingProblems(workload: Workload): Generator<string> {
+  const { name, input, outcome, derived } = workload;
+  if (!/^[a-z][a-z0-9]*(-[a-z0-9]+)*$/.test(name ?? "") || name.length > LONGEST_NAME) {
+    yield `The name "${name}" must be lowercase words with hyphens, of at most ${LONGEST_NAME} characters.`;
+  }
+  const owners = new Map<string, object>();
+  for (const field of [...input, ...outcome, ...derived]) {
+    for (const column of [field.name, ...(field.aliases ?? [])]) {
+      if ((owners.get(columnKey(column)) ?? field) !== field) {
+        yield `Two fields answer to the column "${column}". Rename one, or remove the alias.`;
+      }
+      owners.set(columnKey(column), field);
+    }
+    if (field.name === "id" && (workload.key !== "id" || field.type !== "text")) {
+      yield `A field named "id" must be a string and the key. Make it so, or rename it with an alias.`;
+    }
+    if (field.name === "event_time" && workload.eventTime !== "event_time") {
+      yield `A field named "event_time" must be the eventTime(). Make it so, or rename it with an alias.`;
+    }
+  }
+  for (const setting of Object.keys(workload.settings.shape)) {
+    if (setting in platformSettings.shape) {
+      yield `Every workload has the setting "${setting}". Give its value in "defaults" instead.`;
+    }
+  }
+}
+
+function* referenceProblems({ input, outcome, key, identity }: Workload): Generator<string> {
+  const fields = [...input, ...outcome];
+  const eventTimes = fields.filter((field) => field.eventTime);
+  if (
+    eventTimes.length > 1 ||
+    eventTimes.some((time) => !time.required || outcome.includes(time))
+  ) {
+    yield `A workload has at most one eventTime(), a required input. Use timestamp() for others.`;
+  }
+  if (key !== undefined && !input.some(({ name, required }) => name === key && required)) {
+    yield `The key "${key}" must be a required input field.`;
+  }
+  if (identity.length === 0) yield `"input" and "identity" need at least one field.`;
+  for (const name of identity) {
+    if (!input.some((field) => field.name === name)) {
+      yield `"identity" names "${name}", which is not an input field.`;
+    }
+  }
+  for (const field of fields) {
+    const readable = input.includes(field) ? input : fields;
+    for (const end of Object.values(field.elapsed ?? {})) {
+      if (!readable.some(({ name, type }) => name === end && type === "time")) {
+        yield `"${field.name}" is measured by "${end}", which is not a timestamp known by then.`;
+      }
+    }
+  }
+}

@@ -1,0 +1,146 @@
+import * as z from "zod";
+import { UserError } from "../errors.ts";
+import type { Random } from "../random.ts";
+import { TimeZone } from "../time/zone.ts";
+import { checkWorkload } from "./check.ts";
+import type { Context, Model, ModelSpec } from "./model.ts";
+import { type Field, type Value, type Values, describeField, describeFields } from "./schema.ts";
+import type { platformSettings } from "./settings.ts";
+import { type Source, files, stream } from "./sources.ts";
+
+export interface GeneratorContext<Settings = unknown> extends Context<Settings> {
+  random: Random;
+  /** The time of the first record. */
+  start: Date;
+  /** Whether to imitate a changed world, in which a model of the usual one does badly. */
+  shifted: boolean;
+}
+
+type Empty = z.ZodObject<Record<never, never>>;
+type Name<Schema extends z.ZodObject> = keyof z.output<Schema> & string;
+
+export interface WorkloadDefinition<
+  Input extends z.ZodObject,
+  Outcome extends z.ZodObject,
+  Settings extends z.ZodObject,
+> {
+  /** Lowercase words with hyphens, the same as the folder. Cloud resources are named after it. */
+  name: string;
+  description?: string;
+  /** The IANA zone of timestamps that name none, and of `local`. Default: UTC. */
+  timeZone?: string;
+  /** Default: `files()` and `stream()`. */
+  sources?: readonly Source[];
+  /** What is known when a prediction is made. A record that fails this schema is rejected. */
+  input: Input;
+  /** What is known only afterwards. Features cannot read it. */
+  outcome?: Outcome;
+  /** The input field that is the record's id. */
+  key?: NoInfer<Name<Input>>;
+  /** With no key, the fields whose hash is the id. Default: all input. Changing it changes ids. */
+  identity?: readonly NoInfer<Name<Input>>[];
+  /** Whether to read rows with no header: the input fields in order, then perhaps the outcome's. */
+  headerless?: boolean;
+  /** Columns that stored records gain. */
+  derived?: Record<
+    string,
+    {
+      type: z.ZodType;
+      from: (record: z.output<Input>, context: Context<z.output<Settings>>) => Value;
+    }
+  >;
+  model?: NoInfer<Model<z.output<Input>, z.output<Outcome>, z.output<Settings>>>;
+  /** The workload's own settings, which `--set` and stack config give. */
+  settings?: Settings;
+  /** This workload's defaults for the settings that all workloads have. */
+  defaults?: z.input<typeof platformSettings>;
+  /** Endless synthetic records, oldest first. */
+  generator?: (
+    context: GeneratorContext<z.output<Settings>>,
+  ) => Iterable<NoInfer<z.input<Input> & Partial<z.input<Outcome>>>>;
+}
+
+export interface DerivedField extends Field {
+  schema: z.ZodType;
+  from: (record: Values, context: Context) => Value;
+}
+
+/** A checked definition, with its defaults filled in. */
+export interface Workload {
+  name: string;
+  description: string;
+  zone: TimeZone;
+  sources: readonly Source[];
+  schemas: { input: z.ZodObject; outcome: z.ZodObject };
+  input: readonly Field[];
+  outcome: readonly Field[];
+  derived: readonly DerivedField[];
+  eventTime: string | undefined;
+  key: string | undefined;
+  identity: readonly string[];
+  headerless: boolean;
+  model: ModelSpec | undefined;
+  settings: z.ZodObject;
+  defaults: Readonly<Record<string, unknown>>;
+  generator: ((context: GeneratorContext) => Iterable<Values>) | undefined;
+}
+
+/** Describes a workload. Its tables, parsers, features and cloud resources follow from this. */
+export function defineWorkload<
+  Input extends z.ZodObject,
+  Outcome extends z.ZodObject = Empty,
+  Settings extends z.ZodObject = Empty,
+>(definition: WorkloadDefinition<Input, Outcome, Settings>): Workload {
+  const schemas = { input: definition.input, outcome: definition.outcome ?? z.object({}) };
+  if (schemas.input?.type !== "object" || schemas.outcome.type !== "object") {
+    throw new UserError(`"input" and "outcome" must each be a z.object({ ... }).`);
+  }
+  const input = describeFields(schemas.input);
+  const outcome = describeFields(schemas.outcome);
+  const { key } = definition;
+  const workload: Workload = {
+    name: definition.name,
+    description: definition.description ?? "",
+    zone: zoneNamed(definition.timeZone ?? "UTC"),
+    sources: definition.sources ?? [files(), stream()],
+    schemas,
+    input,
+    outcome,
+    derived: Object.entries(definition.derived ?? {}).map(([name, { type, from }]) => ({
+      ...describeField(name, type),
+      schema: type,
+      from: from as DerivedField["from"],
+    })),
+    eventTime: input.find((field) => field.eventTime)?.name,
+    key,
+    identity: (definition.identity ?? input.map(({ name }) => name)).toSorted(),
+    headerless: definition.headerless ?? false,
+    model: definition.model?.({ input, outcome, key }),
+    settings: definition.settings ?? z.object({}),
+    defaults: definition.defaults ?? {},
+    generator: definition.generator as Workload["generator"],
+  };
+  checkWorkload(workload);
+  return workload;
+}
+
+function zoneNamed(name: string): TimeZone {
+  try {
+    return new TimeZone(name);
+  } catch {
+    throw new UserError(`"${name}" is not a time zone. Use an IANA name, such as Europe/Berlin.`);
+  }
+}
+
+export function contextOf(workload: Workload, settings: unknown): Context {
+  return { local: workload.zone.local, settings };
+}
+
+export function hasSource(workload: Workload, kind: Source["kind"]): boolean {
+  return workload.sources.some((source) => source.kind === kind);
+}
+
+export function modelOf(workload: Workload): ModelSpec {
+  if (workload.model) return workload.model;
+  throw new UserError(`${workload.name} has no model. Add "model" to its definition to train one.`);
+}

@@ -1,0 +1,59 @@
+import * as z from "zod";
+
+export interface FieldOptions {
+  /** Other column names that mean this field. Case, spaces and underscores never matter. */
+  aliases?: readonly string[];
+}
+
+/** What Millrace knows about a field beyond its zod type. */
+export interface FieldNotes extends FieldOptions {
+  eventTime?: boolean;
+  codes?: readonly string[];
+  synonyms?: Readonly<Record<string, string>>;
+  elapsed?: { from: string; to: string };
+}
+
+export function notesOf(schema: z.ZodType): FieldNotes {
+  return (schema.meta()?.millrace ?? {}) as FieldNotes;
+}
+
+function noted<T extends z.ZodType>(schema: T, notes: FieldNotes): T {
+  return schema.meta({ ...schema.meta(), millrace: { ...notesOf(schema), ...notes } });
+}
+
+/** Any zod type, with other names for its column. */
+export function field<T extends z.ZodType>(schema: T, options: FieldOptions): T {
+  return noted(schema, options);
+}
+
+/** A point in time. One written with no zone is in the workload's `timeZone`. */
+export function timestamp(options: FieldOptions = {}): z.ZodDate {
+  return noted(z.date(), options);
+}
+
+/** The time at which the record happened. Training splits by it, and tables are partitioned by it. */
+export function eventTime(options: FieldOptions = {}): z.ZodDate {
+  return noted(z.date(), { ...options, eventTime: true });
+}
+
+export interface CategoryOptions extends FieldOptions {
+  /** Other spellings, each with the code that it stands for. */
+  synonyms?: Readonly<Record<string, string>>;
+}
+
+/**
+ * Text from an open set of codes, matched in any letter case. An unknown code is kept and counted;
+ * use `z.enum` to reject it.
+ */
+export function category(codes: readonly string[], options: CategoryOptions = {}): z.ZodString {
+  return noted(z.string(), { ...options, codes });
+}
+
+/**
+ * Seconds between two timestamp fields, unless the record has this column itself.
+ * In the hour that clocks repeat, it is the shortest span that the two times allow.
+ */
+export function elapsed(options: FieldOptions & { from: string; to: string }): z.ZodNumber {
+  const { from, to, ...rest } = options;
+  return noted(z.number(), { ...rest, elapsed: { from, to } });
+}
