@@ -1,0 +1,46 @@
+import { fileIds } from "../lib/records/ids.ts";
+import type { Reporter, Services } from "../lib/services.ts";
+import { Intake } from "./intake.ts";
+import { parseFile } from "./parse-file.ts";
+import { layoutToKeep } from "./read/again.ts";
+import type { InputFile } from "./read/rows.ts";
+import type { Tally } from "./tally.ts";
+
+const ROWS_PER_WRITE = 20_000;
+
+/** Stores a file's rows as history, adding to `tally` as it goes. Loading it again is safe. */
+export async function loadFile(
+  services: Services,
+  file: InputFile,
+  tally: Tally,
+  reporter: Reporter,
+): Promise<void> {
+  const idOf = fileIds(services.workload);
+  let intake = new Intake(services);
+  let waiting = 0;
+  const store = async (): Promise<void> => {
+    const full = intake;
+    [intake, waiting] = [new Intake(services), 0];
+    tally.add(await full.store());
+  };
+
+  try {
+    await parseFile(
+      services,
+      { file, parts: "input and outcome", reporter },
+      async (rows, layout) => {
+        for (const { row, record } of rows) {
+          intake.add(
+            record,
+            { origin: file.name, line: row.line, original: row, layout: layoutToKeep(row, layout) },
+            idOf,
+          );
+        }
+        if ((waiting += rows.length) >= ROWS_PER_WRITE) await store();
+      },
+    );
+  } finally {
+    // What was read before a file broke off is good, and is kept.
+    if (waiting > 0) await store();
+  }
+}

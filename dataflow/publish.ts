@@ -1,0 +1,62 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { batchesOf } from "../lib/batches.ts";
+import { UserError } from "../lib/errors.ts";
+import type { Message } from "../lib/ports.ts";
+import { fileIds } from "../lib/records/ids.ts";
+import { Rejection } from "../lib/records/reasons.ts";
+import type { Reporter, Services } from "../lib/services.ts";
+import { SECOND } from "../lib/time/duration.ts";
+import { TOPICS } from "../lib/topology.ts";
+import { count } from "../lib/words.ts";
+import { hasSource } from "../lib/workload/define.ts";
+import { recordMessage, rowMessage } from "./messages.ts";
+import { parseFile } from "./parse-file.ts";
+import type { InputFile } from "./read/rows.ts";
+
+const SENDS_PER_SECOND = 5;
+
+/** Sends the rows of files to a workload's stream, at most `rate` a second. */
+export class Publisher {
+  published = 0;
+  #started: number | undefined;
+
+  constructor(
+    private readonly services: Services,
+    private readonly reporter: Reporter,
+    private readonly rate?: number,
+  ) {
+    if (!hasSource(services.workload, "stream")) {
+      throw new UserError(
+        `${services.workload.name} has no stream. Use load, or add stream() to its sources.`,
+      );
+    }
+  }
+
+  async publishFile(file: InputFile): Promise<void> {
+    const { services, reporter } = this;
+    const idOf = fileIds(services.workload);
+    await parseFile(services, { file, parts: "input and outcome", reporter }, (rows, layout) =>
+      this.#send(
+        rows.map(({ row, record }) =>
+          record instanceof Rejection
+            ? rowMessage(row, layout, file.name)
+            : recordMessage(record, idOf(record.input), file.name),
+        ),
+      ),
+    );
+  }
+
+  async #send(messages: readonly Message[]): Promise<void> {
+    const { rate } = this;
+    this.#started ??= performance.now();
+    for (const batch of batchesOf(messages, rate ? Math.ceil(rate / SENDS_PER_SECOND) : Infinity)) {
+      if (rate)
+        await sleep(
+          Math.max(0, this.#started + (this.published / rate) * SECOND - performance.now()),
+        );
+      await this.services.queue.publish(TOPICS.input, batch);
+      this.published += batch.length;
+      if (rate) this.reporter.progress(`Published ${count(this.published, "message")}`);
+    }
+  }
+}

@@ -1,0 +1,42 @@
+/** Runs of spaces and tabs count as one separator. */
+export const WHITESPACE = " ";
+
+/**
+ * Splits one record into cells, by RFC 4180 and with spaces allowed around quotes.
+ * CSV libraries give up on a file at a stray quote, or swallow the rows after it; here each record
+ * stands alone, so a broken one costs only itself.
+ */
+export function splitCells(text: string, delimiter: string): string[] | "unclosed" | "malformed" {
+  const bySpace = delimiter === WHITESPACE;
+  if (!text.includes('"')) return bySpace ? text.trim().split(/[ \t]+/) : text.split(delimiter);
+
+  const line = bySpace ? text.trim().replaceAll("\t", " ") : text;
+  const cells: string[] = [];
+  for (let at = 0; at <= line.length; at++) {
+    const start = skipSpaces(line, at);
+    if (line[start] !== '"') {
+      const end = line.indexOf(delimiter, start);
+      cells.push(line.slice(bySpace ? start : at, end < 0 ? undefined : end));
+      at = end < 0 ? line.length : end;
+      continue;
+    }
+    const close = closingQuote(line, start + 1);
+    if (close < 0) return "unclosed";
+    cells.push(line.slice(start + 1, close).replaceAll('""', '"'));
+    at = bySpace ? close + 1 : skipSpaces(line, close + 1);
+    if (at < line.length && line[at] !== delimiter) return "malformed";
+  }
+  return cells;
+}
+
+function skipSpaces(text: string, from: number): number {
+  let at = from;
+  while (text[at] === " ") at++;
+  return at;
+}
+
+function closingQuote(text: string, from: number): number {
+  let at = text.indexOf('"', from);
+  while (at >= 0 && text[at + 1] === '"') at = text.indexOf('"', at + 2);
+  return at;
+}
