@@ -1,0 +1,74 @@
+import { open } from "node:fs/promises";
+import { join } from "node:path";
+import { UserError } from "../lib/errors.ts";
+import type { Example } from "../lib/features/compute.ts";
+import type { Encoder } from "../lib/features/encoding.ts";
+import type { ModelParts } from "../lib/models/folder.ts";
+import { Predictor } from "../lib/models/predictor.ts";
+import { mean } from "../lib/statistics.ts";
+import { modelOf } from "../lib/workload/define.ts";
+import type { Target } from "../lib/workload/model.ts";
+import { Fitter, type SearchTrial, styleOf } from "./fitter.ts";
+import { modelSettings } from "./run.ts";
+import type { StepContext } from "./workspace.ts";
+
+export interface FitJob {
+  /** Holds the matrix of `examples`. */
+  folder: string;
+  trial: SearchTrial;
+  encoders: Encoder[];
+  examples: readonly Example[];
+}
+
+const TOLERANCE = 1e-3;
+
+/** Fits one model, and proves that its ONNX file scores as the fitted model does. */
+export async function fitAndExport(
+  { services, bundle, reporter }: StepContext,
+  job: FitJob,
+): Promise<ModelParts> {
+  const { target } = modelOf(services.workload);
+  const { onnx, lastScores } = await new Fitter(job.folder, target, reporter).fit(job.trial);
+  const style = styleOf(job.trial.candidate);
+  const baseline = baselineScores(target, job.examples.slice(job.trial.start));
+  const parts = {
+    onnx,
+    bundle,
+    fitted: { style, encoders: job.encoders, baseline, settings: modelSettings(services) },
+  };
+
+  const predictor = await Predictor.load("challenger", parts);
+  try {
+    const matrix = await lastValues(
+      join(job.folder, `${style}.f32`),
+      lastScores.length * predictor.scorer.width,
+    );
+    const [expected, exported] = [lastScores.flat(), (await predictor.run(matrix)).flat()];
+    const allowed = TOLERANCE * Math.max(...expected.map(Math.abs));
+    if (expected.every((score, index) => Math.abs(score - exported[index]!) <= allowed))
+      return parts;
+    throw new UserError(
+      `The ONNX export of the ${job.trial.candidate} model scores differently from the model, so it is not used. ` +
+        `Remove that candidate, and report this as a bug.`,
+    );
+  } finally {
+    await predictor.release();
+  }
+}
+
+function baselineScores(target: Target, examples: readonly Example[]): number[] {
+  const labels = examples.map(({ label }) => label);
+  if (target.task === "regression") return [mean(labels)];
+  return target.classes.map((_, index) => mean(labels.map((label) => Number(label === index))));
+}
+
+async function lastValues(path: string, count: number): Promise<Float32Array> {
+  const values = new Float32Array(count);
+  const file = await open(path);
+  try {
+    await file.read(values, 0, values.byteLength, (await file.stat()).size - values.byteLength);
+    return values;
+  } finally {
+    await file.close();
+  }
+}

@@ -1,0 +1,1 @@
+"""Takes feature matrices and a spec, and returns ONNX and scores. It knows no workload."""

@@ -1,0 +1,30 @@
+"""What the TypeScript steps hand over. The other side is training/fitter.ts."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Parameters = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Problem:
+    folder: Path
+    classes: int
+    """Zero for regression."""
+    seed: int
+    labels: Array
+
+    @staticmethod
+    def read(folder: Path, spec: dict[str, Any]) -> "Problem":
+        labels = np.fromfile(folder / "labels.f64", dtype="<f8")
+        classes = spec["classes"]
+        return Problem(folder, classes, spec["seed"], labels.astype(int) if classes else labels)
+
+    def matrix(self, style: str) -> Array:
+        values = np.memmap(self.folder / f"{style}.f32", dtype="<f4", mode="r")
+        return values.reshape(len(self.labels), -1)

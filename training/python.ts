@@ -1,0 +1,103 @@
+import { existsSync } from "node:fs";
+import { readFile, rm, writeFile } from "node:fs/promises";
+import { homedir } from "node:os";
+import { join } from "node:path";
+import { UserError } from "../lib/errors.ts";
+import { digest } from "../lib/hash.ts";
+import { withLock } from "../lib/local/lock.ts";
+import { PACKAGE_ROOT } from "../lib/project/paths.ts";
+import type { Reporter } from "../lib/services.ts";
+import { runProgram } from "./subprocess.ts";
+
+const FIT_REQUIREMENTS = join(PACKAGE_ROOT, "training/fit/requirements.txt");
+const INTERPRETERS = [
+  "python3",
+  "python",
+  "python3.13",
+  "python3.12",
+  "python3.11",
+  "python3.14",
+  "py",
+];
+const WINDOWS = process.platform === "win32";
+
+/** The Python that fits models. `MILLRACE_PYTHON` names one that already has the packages. */
+export async function fittingPython(reporter: Reporter): Promise<string> {
+  return process.env.MILLRACE_PYTHON || pythonWith(FIT_REQUIREMENTS, reporter);
+}
+
+/** A Python with the given pinned packages, made on first use and shared by the user's projects. */
+export async function pythonWith(requirements: string, reporter: Reporter): Promise<string> {
+  const folder = join(cacheFolder(), `python-${digest(await readFile(requirements)).slice(0, 12)}`);
+  const python = join(folder, WINDOWS ? "Scripts/python.exe" : "bin/python");
+  const ready = join(folder, ".ready");
+  // The link to the interpreter breaks when that is upgraded or removed.
+  const isReady = (): boolean => existsSync(ready) && existsSync(python);
+  if (isReady()) return python;
+
+  await withLock(
+    `${folder}.lock`,
+    async () => {
+      if (isReady()) return;
+      reporter.warn(
+        "Setting up Python for training. This happens once, and takes a minute or two.",
+      );
+      await rm(folder, { recursive: true, force: true });
+      await createEnvironment(folder);
+      await install(python, requirements, reporter);
+      await writeFile(ready, "");
+    },
+    () => reporter.progress("Waiting for another process to set up Python"),
+  );
+  return python;
+}
+
+function cacheFolder(): string {
+  const { MILLRACE_CACHE, XDG_CACHE_HOME, LOCALAPPDATA } = process.env;
+  return (
+    MILLRACE_CACHE ||
+    join(XDG_CACHE_HOME || (WINDOWS && LOCALAPPDATA) || join(homedir(), ".cache"), "millrace")
+  );
+}
+
+async function createEnvironment(folder: string): Promise<void> {
+  for (const interpreter of INTERPRETERS) {
+    const recent = await runProgram(interpreter, [
+      "-c",
+      "import sys; sys.exit(sys.version_info < (3, 11))",
+    ]);
+    if (!recent.ok) continue;
+    const { ok, complaint } = await runProgram(interpreter, ["-m", "venv", folder]);
+    if (ok) return;
+    throw new UserError(
+      `${interpreter} could not make a virtual environment. On Debian and Ubuntu, install python3-venv.\n${complaint}`,
+    );
+  }
+  throw new UserError(
+    "Training needs Python 3.11 or later, and there is none on the PATH. Install it.",
+  );
+}
+
+async function install(python: string, requirements: string, reporter: Reporter): Promise<void> {
+  const args = [
+    "-m",
+    "pip",
+    "install",
+    "--no-deps",
+    "--no-input",
+    "--disable-pip-version-check",
+    "-r",
+    requirements,
+  ];
+  const { ok, complaint } = await runProgram(python, args, {
+    onLine(line) {
+      const name = /^Collecting ([\w.-]+)/.exec(line)?.[1];
+      if (name) reporter.progress(`Setting up Python: fetching ${name}`);
+      if (line.startsWith("Installing")) reporter.progress("Setting up Python: installing");
+    },
+  });
+  if (!ok)
+    throw new UserError(
+      `pip could not install the packages. Check the network, and try again.\n${complaint}`,
+    );
+}

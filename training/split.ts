@@ -1,0 +1,92 @@
+import { seededRandom } from "../lib/random.ts";
+import { range } from "../lib/statistics.ts";
+import { SEED } from "./fitter.ts";
+
+export interface SplitRow {
+  time: number;
+  label: number;
+  /** Newer than anything that the champion was trained on. */
+  fresh: boolean;
+}
+
+export interface Split {
+  /** The rows to learn from, as positions in the input, oldest first. */
+  learn: number[];
+  /** For each of those, the fold in which it is validated; -1 if it is only trained on. */
+  folds: number[];
+  /** The places in `learn` at which training could start, the longest history first. */
+  starts: number[];
+  /** The rows that only the gate sees. */
+  gate: number[];
+  /** Whether the champion has not seen them either. */
+  gateIsFresh: boolean;
+}
+
+const HELD_SHARE = 0.15;
+const FEWEST_GATE_ROWS = 20;
+const FEWEST_HISTORY_ROWS = 100;
+const HISTORY_STEP = 4;
+/** Up to this size, one validation slice is too noisy to tune on. */
+const CROSS_VALIDATION_ROWS = 5000;
+const FOLDS = 5;
+
+/** Oldest to newest: training, validation, gate. `rows` are in time order. */
+export function splitByTime(rows: readonly SplitRow[]): Split {
+  const firstFresh = rows.length - rows.filter(({ fresh }) => fresh).length;
+  const gateIsFresh = rows.length - firstFresh >= 2 * FEWEST_GATE_ROWS;
+  /** Where a held-out slice starts that ends at `end`. It takes at most half of the fresh rows. */
+  const sliceStart = (end: number): number => {
+    const share = Math.ceil(end * HELD_SHARE);
+    const start =
+      end - (gateIsFresh ? Math.min(share, Math.ceil((end - firstFresh - 1) / 2)) : share);
+    // Rows of one moment stay on one side.
+    return range(start, end).find((index) => rows[index]!.time > rows[index - 1]!.time) ?? start;
+  };
+  const gateStart = sliceStart(rows.length);
+  const validationStart = sliceStart(gateStart);
+
+  const starts = new Set([0]);
+  for (
+    let size = validationStart / HISTORY_STEP;
+    size >= FEWEST_HISTORY_ROWS;
+    size /= HISTORY_STEP
+  ) {
+    starts.add(validationStart - Math.floor(size));
+  }
+  if (validationStart - firstFresh >= FEWEST_HISTORY_ROWS) starts.add(firstFresh);
+  return {
+    learn: range(0, gateStart),
+    folds: range(0, gateStart).map((index) => (index < validationStart ? -1 : 0)),
+    starts: [...starts].sort((a, b) => a - b),
+    gate: range(gateStart, rows.length),
+    gateIsFresh,
+  };
+}
+
+/** For records with no event time: seeded, with labels spread evenly over the slices. */
+export function splitAtRandom(rows: readonly SplitRow[]): Split {
+  const stratified = seededRandom(SEED)
+    .shuffled(range(0, rows.length))
+    .sort((a, b) => rows[a]!.label - rows[b]!.label);
+  const fresh = stratified.filter((index) => rows[index]!.fresh);
+  const gateIsFresh = fresh.length >= 2 * FEWEST_GATE_ROWS;
+  const pool = gateIsFresh ? fresh : stratified;
+  const size = Math.min(Math.ceil(rows.length * HELD_SHARE), Math.floor(pool.length / 2));
+  const gate = new Set(
+    range(0, size).map((step) => pool[Math.floor(((step + 0.5) * pool.length) / size)]!),
+  );
+
+  const rest = stratified.filter((index) => !gate.has(index));
+  const validated = rest.length <= CROSS_VALIDATION_ROWS ? FOLDS : 1;
+  const foldOf = new Map(
+    rest.map((index, place) => [index, place % FOLDS < validated ? place % FOLDS : -1]),
+  );
+  const learn = rest.toSorted((a, b) => a - b);
+  return {
+    learn,
+    folds: learn.map((index) => foldOf.get(index)!),
+    starts: [0],
+    gate: [...gate],
+    gateIsFresh,
+  };
+}

@@ -1,0 +1,66 @@
+import { fitEncoders, trainingMatrix } from "../../lib/features/fitting.ts";
+import { digest } from "../../lib/hash.ts";
+import type { Card, Trial } from "../../lib/models/card.ts";
+import { type ModelParts, writeModel } from "../../lib/models/folder.ts";
+import { modelOf } from "../../lib/workload/define.ts";
+import { fitAndExport } from "../export.ts";
+import { Fitter, type SearchTrial, styleOf } from "../fitter.ts";
+import { folderOf } from "../run.ts";
+import type { PreparedRow, StepContext } from "../workspace.ts";
+import { bestOfEach, readChallenger } from "./tune.ts";
+
+/** Registers the challenger: refitted on every row if it passed, and as it was if it failed. */
+export async function register(context: StepContext): Promise<void> {
+  const { services, run, workspace, bundle } = context;
+  const { target } = modelOf(services.workload);
+  const { split, synthetic } = await workspace.load("prepared");
+  const { trials, chosen } = await workspace.load("tuned");
+  const { gate, importance } = await workspace.load("judged");
+  const all = await workspace.readAll("examples");
+
+  const parts = gate.passed ? await refit(context, chosen, all) : await readChallenger(context);
+  const used = (gate.passed ? all : split.learn.map((index) => all[index]!)).slice(chosen.start);
+  const describe = ({ candidate, parameters, start, metrics }: SearchTrial): Trial => ({
+    candidate,
+    parameters: { ...parameters, historyRows: split.learn.length - start },
+    metrics,
+  });
+  const card: Card = {
+    workload: services.workload.name,
+    runId: run.id,
+    codeHash: digest(bundle),
+    trainedAt: services.clock.now().toISOString(),
+    target,
+    rows: used.length,
+    from: new Date(used.reduce((first, { time }) => Math.min(first, time), Infinity)).toISOString(),
+    to: new Date(all.reduce((last, { time }) => Math.max(last, time), -Infinity)).toISOString(),
+    labelledThrough: run.labelledThrough,
+    synthetic,
+    chosen: describe(chosen),
+    candidates: bestOfEach(target, trials).map(describe),
+    trials: trials.map(describe),
+    gate,
+    importance,
+  };
+  await writeModel(services.models, folderOf(run), parts, card);
+  await services.registry.register(folderOf(run));
+}
+
+async function refit(
+  context: StepContext,
+  trial: SearchTrial,
+  examples: readonly PreparedRow[],
+): Promise<ModelParts> {
+  const { services, workspace, reporter } = context;
+  const { target, features } = modelOf(services.workload);
+  reporter.progress("Fitting the final model on all rows");
+  const encoders = fitEncoders(Object.keys(features), examples, target);
+  const [folder, style] = [workspace.path("final"), styleOf(trial.candidate)];
+  const fitter = new Fitter(folder, target, reporter);
+  await fitter.write(
+    "labels.f64",
+    Float64Array.from(examples, ({ label }) => label),
+  );
+  await fitter.write(`${style}.f32`, trainingMatrix(encoders, style, examples, target));
+  return fitAndExport(context, { folder, trial, encoders, examples });
+}

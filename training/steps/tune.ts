@@ -1,0 +1,43 @@
+import { readFile } from "node:fs/promises";
+import type { ModelParts } from "../../lib/models/folder.ts";
+import { lossOf } from "../../lib/models/metrics.ts";
+import { modelOf } from "../../lib/workload/define.ts";
+import type { Target } from "../../lib/workload/model.ts";
+import { fitAndExport } from "../export.ts";
+import { Fitter, type SearchTrial } from "../fitter.ts";
+import type { StepContext } from "../workspace.ts";
+
+/** Searches for the best candidate and settings, and fits that on all but the gate's rows. */
+export async function tune(context: StepContext): Promise<void> {
+  const { services, workspace, reporter } = context;
+  const { target, candidates } = modelOf(services.workload);
+  const { split, encoders } = await workspace.load("prepared");
+  const folder = workspace.path("search");
+  const trials = await new Fitter(folder, target, reporter).search(
+    candidates,
+    services.settings.trials,
+    split.starts,
+  );
+  const chosen = bestOfEach(target, trials)[0]!;
+
+  reporter.progress(`Fitting the challenger (${chosen.candidate})`);
+  const all = await workspace.readAll("examples");
+  const examples = split.learn.map((index) => all[index]!);
+  const { fitted } = await fitAndExport(context, { folder, trial: chosen, encoders, examples });
+  await workspace.save("tuned", { trials, chosen, fitted });
+}
+
+/** Each candidate's best trial, the winner first. */
+export function bestOfEach(target: Target, trials: readonly SearchTrial[]): SearchTrial[] {
+  const ranked = trials
+    .filter(({ stage }) => stage === "settings")
+    .sort((a, b) => lossOf(target, a.metrics) - lossOf(target, b.metrics));
+  return ranked.filter(
+    (trial) => ranked.find(({ candidate }) => candidate === trial.candidate) === trial,
+  );
+}
+
+export async function readChallenger({ workspace, bundle }: StepContext): Promise<ModelParts> {
+  const { fitted } = await workspace.load("tuned");
+  return { onnx: await readFile(workspace.path("search/model.onnx")), bundle, fitted };
+}

@@ -1,0 +1,93 @@
+import { createReadStream } from "node:fs";
+import { appendFile, mkdir, readFile, writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { createInterface } from "node:readline";
+import { batchesOf } from "../lib/batches.ts";
+import type { Example } from "../lib/features/compute.ts";
+import type { Encoder } from "../lib/features/encoding.ts";
+import type { Fitted } from "../lib/features/scorer.ts";
+import type { Card, Gate } from "../lib/models/card.ts";
+import type { Reporter, Services } from "../lib/services.ts";
+import type { Values } from "../lib/workload/schema.ts";
+import type { SearchTrial } from "./fitter.ts";
+import type { TrainingRun } from "./run.ts";
+import type { Split } from "./split.ts";
+
+export interface ExtractedRow {
+  input: Values;
+  label: number;
+  time: number;
+  labelledAt: number;
+  synthetic: boolean;
+}
+
+export interface PreparedRow extends Example {
+  time: number;
+}
+
+/** The small files that steps leave for later ones. */
+interface Documents {
+  prepared: { split: Split; encoders: Encoder[]; synthetic: boolean };
+  tuned: { trials: SearchTrial[]; chosen: SearchTrial; fitted: Fitted };
+  judged: { gate: Gate; importance: Card["importance"] };
+}
+
+/** The large ones, as JSON Lines. */
+interface Datasets {
+  extracted: ExtractedRow;
+  examples: PreparedRow;
+  /** The gate's rows as raw records, which each model turns into its own features. */
+  gate: Pick<ExtractedRow, "input" | "label">;
+}
+
+/** The folder through which steps hand over, since in the cloud each runs on its own machine. */
+export class Workspace {
+  constructor(private readonly folder: string) {}
+
+  path(name: string): string {
+    return join(this.folder, name);
+  }
+
+  async save<Name extends keyof Documents>(name: Name, value: Documents[Name]): Promise<void> {
+    await writeFile(this.path(`${name}.json`), JSON.stringify(value));
+  }
+
+  async load<Name extends keyof Documents>(name: Name): Promise<Documents[Name]> {
+    return JSON.parse(await readFile(this.path(`${name}.json`), "utf8")) as Documents[Name];
+  }
+
+  /** Starts a dataset afresh, and returns the function that adds to it. */
+  async create<Name extends keyof Datasets>(
+    name: Name,
+  ): Promise<(rows: readonly Datasets[Name][]) => Promise<void>> {
+    const path = this.path(`${name}.jsonl`);
+    await mkdir(this.folder, { recursive: true });
+    await writeFile(path, "");
+    return async (rows) => {
+      for (const batch of batchesOf(rows, 5000)) {
+        await appendFile(path, batch.map((row) => `${JSON.stringify(row)}\n`).join(""));
+      }
+    };
+  }
+
+  async *stream<Name extends keyof Datasets>(name: Name): AsyncGenerator<Datasets[Name]> {
+    for await (const line of createInterface(createReadStream(this.path(`${name}.jsonl`)))) {
+      yield JSON.parse(line) as Datasets[Name];
+    }
+  }
+
+  async readAll<Name extends keyof Datasets>(name: Name): Promise<Datasets[Name][]> {
+    const rows: Datasets[Name][] = [];
+    for await (const row of this.stream(name)) rows.push(row);
+    return rows;
+  }
+}
+
+export interface StepContext {
+  services: Services;
+  run: TrainingRun;
+  /** The workload's compiled definition. */
+  bundle: string;
+  workspace: Workspace;
+  reporter: Reporter;
+}
