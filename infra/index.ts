@@ -1,0 +1,5 @@
+import { Platform } from "./platform.ts";
+
+const platform = await Platform.fromConfig("millrace");
+
+export const workloads = platform.workloads;

@@ -1,0 +1,54 @@
+import { digest } from "../lib/hash.ts";
+
+export interface Place {
+  project: string;
+  stack: string;
+  workload: string;
+}
+
+/** The names of one workload's cloud resources. They are public: changing one replaces its resource. */
+export class Names {
+  readonly labels: Record<string, string>;
+  readonly #stack: string;
+
+  constructor(private readonly place: Place) {
+    const plain = place.stack.toLowerCase().replace(/[^a-z0-9]+/g, "-");
+    // Stacks that differ only in what was dropped must not share resources.
+    this.#stack = fit(
+      plain === place.stack ? plain : `${plain}-${digest(place.stack).slice(0, 4)}`,
+      24,
+    );
+    this.labels = { "millrace-stack": this.#stack, "millrace-workload": place.workload };
+  }
+
+  /** What Pulumi calls the resource. */
+  logical(name: string): string {
+    return `${this.place.workload}-${name}`;
+  }
+
+  /** A topic, a subscription, or a name for people. */
+  resource(name: string): string {
+    return `millrace-${this.#stack}-${this.logical(name)}`;
+  }
+
+  /** Bucket names are shared by all of Google Cloud, so the project's hash is part of them. */
+  bucket(name: string): string {
+    return fit(`${this.resource(name)}-${digest(this.place.project).slice(0, 8)}`, 63).replaceAll(
+      "goog",
+      "g-og",
+    );
+  }
+
+  dataset(): string {
+    return `millrace_${this.#stack}_${this.place.workload}`.replaceAll("-", "_");
+  }
+
+  /** Nine digits with no leading zero: the only form that both the provider and the API take. */
+  endpoint(): string {
+    return String(1e8 + (parseInt(digest(this.resource("endpoint")).slice(0, 12), 16) % 9e8));
+  }
+}
+
+function fit(name: string, limit: number): string {
+  return name.length <= limit ? name : `${name.slice(0, limit - 9)}-${digest(name).slice(0, 8)}`;
+}
