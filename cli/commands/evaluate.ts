@@ -1,0 +1,48 @@
+import { type Evaluation, evaluateFile } from "../../dataflow/score-file.ts";
+import { UserError } from "../../lib/errors.ts";
+import { scoreboard } from "../../lib/models/metrics.ts";
+import { cardOf, requireChampion, withVersion } from "../../lib/models/versions.ts";
+import { count } from "../../lib/words.ts";
+import { modelOf } from "../../lib/workload/define.ts";
+import { eachFile } from "../each-file.ts";
+import type { Session } from "../session.ts";
+import { compareMetrics } from "../summaries.ts";
+
+export default async function evaluate(
+  session: Session,
+  name: string,
+  sources: string[],
+): Promise<void> {
+  const services = await session.open(name);
+  const { target } = modelOf(services.workload);
+  const version = await requireChampion(services);
+  const evaluation: Evaluation = {
+    rows: 0,
+    rejected: 0,
+    unlabelled: 0,
+    model: scoreboard(target),
+    baseline: scoreboard(target),
+  };
+  await withVersion(services, version, (predictor) =>
+    eachFile(session, sources, (file) =>
+      evaluateFile({ ...services, predictor, reporter: session.output }, file, evaluation),
+    ),
+  );
+  const { rows, rejected, unlabelled } = evaluation;
+  if (rows === 0 && session.failed) return;
+  if (rows === 0)
+    throw new UserError(
+      `No row has a ${target.label} to compare with. For rows with no outcome, use predict.`,
+    );
+
+  const metrics = evaluation.model.metrics();
+  const baseline = {
+    name: (await cardOf(services, version)).gate.baseline.name,
+    metrics: evaluation.baseline.metrics(),
+  };
+  session.output.result({ rows, metrics, baseline, version, rejected, unlabelled }, () => [
+    compareMetrics({ [version]: metrics, [`baseline (${baseline.name})`]: baseline.metrics }),
+    `Scored ${count(rows, "row")}. Left out: ${count(rejected, "reject")} and ${count(unlabelled, "unlabelled row")}.`,
+    `Next: ${session.command(`serve ${name}`)}`,
+  ]);
+}

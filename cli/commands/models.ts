@@ -1,0 +1,44 @@
+import { readCard } from "../../lib/models/folder.ts";
+import { rolloutState, stateOfVersion } from "../../lib/rollout/state.ts";
+import { formatTable } from "../output.ts";
+import type { Session } from "../session.ts";
+
+export default async function models(session: Session, name: string): Promise<void> {
+  const services = await session.open(name);
+  const state = await rolloutState(services.models).read();
+  const versions = await Promise.all(
+    (await services.registry.list()).map(async ({ version, folder }) => {
+      const { gate, chosen, rows, from, to, trainedAt, synthetic } = await readCard(
+        services.models,
+        folder,
+      );
+      const moves = state.moves.filter((move) => move.version === version);
+      return {
+        version,
+        state: stateOfVersion(state, version),
+        metrics: gate.metrics,
+        candidate: chosen.candidate,
+        rows,
+        from,
+        to,
+        trainedAt,
+        synthetic,
+        folder,
+        moves,
+      };
+    }),
+  );
+  session.output.result(versions, () => [
+    formatTable(
+      versions.map(({ version, state, candidate, rows, metrics, synthetic }) => ({
+        version,
+        state,
+        candidate,
+        rows,
+        ...metrics,
+        ...(synthetic && { data: "synthetic" }),
+      })),
+    ) || "There are no models yet.",
+    `Next: ${session.command(state.champion === null ? `train ${name}` : `serve ${name}`)}`,
+  ]);
+}

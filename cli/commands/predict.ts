@@ -1,0 +1,20 @@
+import { predictFile } from "../../dataflow/score-file.ts";
+import { requireChampion, withVersion } from "../../lib/models/versions.ts";
+import { eachFile } from "../each-file.ts";
+import type { Session } from "../session.ts";
+
+export default async function predict(
+  session: Session,
+  name: string,
+  source: string,
+): Promise<void> {
+  const services = await session.open(name);
+  const { output } = session;
+  await withVersion(services, await requireChampion(services), (predictor) =>
+    eachFile(session, [source], (file) =>
+      predictFile({ ...services, predictor, reporter: output }, file, (answers) =>
+        output.jsonLines(answers),
+      ),
+    ),
+  );
+}

@@ -1,0 +1,22 @@
+import { count } from "../../lib/words.ts";
+import { formatTable } from "../output.ts";
+import type { Session } from "../session.ts";
+
+const ROWS_SHOWN = 100;
+
+export default async function query(session: Session, name: string, text: string): Promise<void> {
+  const { warehouse } = await session.open(name);
+  const rows = (await warehouse.queryReadOnly(text)).map((row) =>
+    Object.fromEntries(Object.entries(row).map(([column, value]) => [column, plain(value)])),
+  );
+  session.output.result(rows, () => [
+    formatTable(rows.slice(0, ROWS_SHOWN), (value) => String(Number(value.toPrecision(15)))) ||
+      "No rows.",
+    rows.length > ROWS_SHOWN &&
+      `These are the first ${ROWS_SHOWN} of ${count(rows.length, "row")}. Add --json for all.`,
+  ]);
+}
+
+function plain(value: unknown): unknown {
+  return value instanceof Uint8Array ? Buffer.from(value).toString("base64") : value;
+}

@@ -1,0 +1,65 @@
+import { UsageError } from "../../lib/errors.ts";
+import { findWorkload, workloadNames } from "../../lib/project/workloads.ts";
+import { hasSetting } from "../../lib/workload/settings.ts";
+import { Engine, drive } from "../engine/engine.ts";
+import { formatTable } from "../output.ts";
+import type { OpenWorkload, Session } from "../session.ts";
+
+export default async function run(
+  session: Session,
+  given: string[],
+  options: { untilIdle?: boolean },
+): Promise<void> {
+  const { output } = session;
+  const { untilIdle = false } = options;
+  const signal = session.stopSignal();
+  const names = given.length > 0 ? [...new Set(given)] : workloadNames(session.root);
+  const engines = (await openAll(session, names)).map((services) => new Engine(services, output));
+  if (!untilIdle) {
+    const inboxes = engines.map(({ services, hasInbox }) => ({
+      workload: services.workload.name,
+      inbox: hasInbox ? services.inbox.folder : "",
+    }));
+    output.say(
+      `${formatTable(inboxes)}\n\nRunning until Ctrl-C. Drop files in an inbox, or: ${session.command(`publish ${names[0]} FILE`)}`,
+    );
+  }
+  await drive(engines, { untilIdle, signal, output });
+
+  session.failed = untilIdle && engines.some(({ failures }) => failures > 0);
+  const workloads = engines.map(
+    ({ services, tally: { read, accepted, rejected, duplicates }, scored }) => ({
+      workload: services.workload.name,
+      read,
+      accepted,
+      rejected,
+      duplicates,
+      scored,
+    }),
+  );
+  const busiest = workloads.toSorted((a, b) => b.read - a.read)[0]!;
+  const view = busiest.scored > 0 ? "predictions" : "records";
+  output.result({ workloads }, () => [
+    formatTable(workloads),
+    `Next: ${session.command(`query ${busiest.workload} "SELECT * FROM ${view} LIMIT 5"`)}`,
+  ]);
+}
+
+/** Each `--set` goes to the workloads that have that setting. */
+async function openAll(session: Session, names: readonly string[]): Promise<OpenWorkload[]> {
+  const assignments = Object.entries(session.assignments());
+  const found = await Promise.all(names.map((name) => findWorkload(session.root, name)));
+  const stranger = assignments.find(
+    ([setting]) => !found.some(({ workload }) => hasSetting(workload, setting)),
+  );
+  if (stranger && names.length > 1)
+    throw new UsageError(`No workload has the setting "${stranger[0]}".`);
+  const opened: OpenWorkload[] = [];
+  for (const { workload } of found) {
+    const own = assignments.filter(
+      ([setting]) => names.length === 1 || hasSetting(workload, setting),
+    );
+    opened.push(await session.open(workload.name, Object.fromEntries(own)));
+  }
+  return opened;
+}

@@ -1,0 +1,42 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { loadVersion, requireChampion } from "../../lib/models/versions.ts";
+import { predictionServer } from "../../training/serving/server.ts";
+import { explain } from "../failure.ts";
+import { listenOnLoopback, shutDown } from "../listen.ts";
+import type { Session } from "../session.ts";
+
+const CHAMPION_CHECK_MS = 1000;
+
+export default async function serve(
+  session: Session,
+  name: string,
+  options: { port: number },
+): Promise<void> {
+  const { output } = session;
+  const signal = session.stopSignal();
+  const services = await session.open(name);
+  let predictor = await loadVersion(services, await requireChampion(services));
+  const server = predictionServer({ predictor: () => predictor });
+  const url = await listenOnLoopback(server, options.port);
+  output.result({ url, version: predictor.version }, () => [
+    `Serving ${name} ${predictor.version} at ${url} until Ctrl-C.`,
+    `Next: curl ${url}/predict -d '{"instances": [{...}]}'`,
+  ]);
+
+  while (!signal.aborted) {
+    await sleep(CHAMPION_CHECK_MS, undefined, { signal }).catch(() => undefined);
+    try {
+      const champion = await requireChampion(services);
+      if (champion === predictor.version) continue;
+      const retired = predictor;
+      predictor = await loadVersion(services, champion);
+      output.say(`Now serving ${champion}.`);
+      // Requests that have begun finish on the old model first.
+      await sleep(CHAMPION_CHECK_MS);
+      await retired.release();
+    } catch (error) {
+      output.warn(`${explain(error)}\n${predictor.version} goes on serving.`);
+    }
+  }
+  await shutDown(server);
+}

@@ -1,0 +1,39 @@
+import { rolloutState } from "../../lib/rollout/state.ts";
+import { count } from "../../lib/words.ts";
+import type { Session } from "../session.ts";
+import { compareMetrics } from "../summaries.ts";
+import { trainLocally } from "../train-locally.ts";
+
+export default async function train(session: Session, name: string): Promise<void> {
+  const services = await session.open(name);
+  const before = await rolloutState(services.models).read();
+  const { version, card, repeated } = await trainLocally(services, session.output);
+  const { champion } = await rolloutState(services.models).read();
+  const { gate, candidates, rows } = card;
+  const promoted = champion === version && before.champion !== version;
+  const standing = champion === null ? "No model is in service." : `${champion} is in service.`;
+
+  session.output.result(
+    {
+      version,
+      promoted,
+      metrics: gate.metrics,
+      baseline: gate.baseline,
+      champion,
+      reason: gate.reason,
+      rows,
+      candidates,
+    },
+    () => [
+      repeated && `Nothing has changed since ${version} was trained.`,
+      `On validation rows:\n${compareMetrics(Object.fromEntries(candidates.map((each) => [each.candidate, each.metrics])))}`,
+      `On ${count(gate.rows, "held-out row")}:\n${compareMetrics({
+        [`${version} (${card.chosen.candidate})`]: gate.metrics,
+        [gate.champion?.version ?? "champion"]: gate.champion?.metrics,
+        [`baseline (${gate.baseline.name})`]: gate.baseline.metrics,
+      })}`,
+      `${version} ${gate.passed ? "passed" : "failed"} the gate. ${gate.reason}. ${standing}`,
+      `Next: ${session.command(champion === null ? `load ${name} FILE` : `predict ${name} FILE`)}`,
+    ],
+  );
+}

@@ -1,0 +1,133 @@
+import { mkdirSync } from "node:fs";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { loadFile } from "../../dataflow/load.ts";
+import { processMessages } from "../../dataflow/stream.ts";
+import { Tally } from "../../dataflow/tally.ts";
+import { moveEndpoint, rollout } from "../../functions/rollout.ts";
+import { UserError } from "../../lib/errors.ts";
+import type { Arrival } from "../../lib/local/inbox.ts";
+import { type Unlock, lockNow } from "../../lib/local/lock.ts";
+import { count } from "../../lib/words.ts";
+import { explain, isFileProblem } from "../failure.ts";
+import type { Output } from "../output.ts";
+import type { OpenWorkload } from "../session.ts";
+
+const MESSAGES_PER_PULL = 2000;
+const POLL_MS = 200;
+const RETRY_MS = 5000;
+
+/** Does for one workload what the cloud would: each consumer of its topology is a turn of a loop. */
+export class Engine {
+  readonly tally = new Tally();
+  scored = 0;
+  /** Inbox files that could not be loaded. */
+  failures = 0;
+  readonly #unlock: Unlock;
+  #rolloutDue = true;
+
+  constructor(
+    readonly services: OpenWorkload,
+    private readonly output: Output,
+  ) {
+    const unlock = lockNow(join(services.folder, "engine.lock"));
+    if (!unlock) {
+      throw new UserError(
+        `Another engine is running ${services.workload.name} on this home. Stop it, or use another --home.`,
+      );
+    }
+    this.#unlock = unlock;
+    if (this.hasInbox) mkdirSync(services.inbox.folder, { recursive: true });
+  }
+
+  get hasInbox(): boolean {
+    return this.services.topology.buckets.some(({ consumer }) => consumer === "ingest");
+  }
+
+  /** `waiting` means that there will be work, but not yet. */
+  async turn(): Promise<"worked" | "waiting" | "idle"> {
+    const { topology } = this.services;
+    if (topology.endpoint) await this.#deploy();
+    const inbox = this.hasInbox ? await this.services.inbox.look() : { ready: [], settling: 0 };
+    for (const arrival of inbox.ready) await this.#load(arrival);
+    let worked = inbox.ready.length > 0;
+    for (const { name } of topology.subscriptions) worked = (await this.#stream(name)) || worked;
+    if (!worked && topology.endpoint && this.#rolloutDue) {
+      worked = this.#rolloutDue = (await rollout(this.services)) !== undefined;
+    }
+    return worked ? "worked" : inbox.settling > 0 ? "waiting" : "idle";
+  }
+
+  close(): void {
+    this.#unlock();
+  }
+
+  async #deploy(): Promise<void> {
+    while (await moveEndpoint(this.services)) this.#rolloutDue = true;
+  }
+
+  async #stream(subscription: string): Promise<boolean> {
+    const { queue, workload } = this.services;
+    const deliveries = await queue.pull(subscription, MESSAGES_PER_PULL);
+    if (deliveries.length === 0) return false;
+    try {
+      const { tally, scored } = await processMessages(this.services, deliveries, this.output);
+      this.tally.add(tally);
+      this.scored += scored;
+    } catch (error) {
+      await queue.nack(subscription, deliveries);
+      throw error;
+    }
+    await queue.ack(subscription, deliveries);
+    this.#rolloutDue = true;
+    this.output.progress(
+      `${workload.name}: ${count(this.tally.read, "row")} read, ${count(this.scored, "prediction")}`,
+    );
+    return true;
+  }
+
+  async #load(arrival: Arrival): Promise<void> {
+    const tally = new Tally();
+    const { name } = this.services.workload;
+    try {
+      await loadFile(this.services, arrival, tally, this.output);
+      this.output.say(
+        `${name}: loaded ${arrival.name}, accepting ${tally.accepted.toLocaleString("en-US")} of ${count(tally.read, "row")}`,
+      );
+    } catch (error) {
+      if (!isFileProblem(error)) throw error;
+      this.output.complain(`${arrival.path}: ${explain(error)} It is read again when it changes.`);
+      this.failures++;
+    } finally {
+      this.tally.add(tally);
+    }
+    await this.services.inbox.markDone(arrival);
+  }
+}
+
+export interface Driving {
+  untilIdle: boolean;
+  signal: AbortSignal;
+  output: Output;
+}
+
+/** Gives each engine its turn until told to stop. A standing engine outlives a passing failure. */
+export async function drive(
+  engines: readonly Engine[],
+  { untilIdle, signal, output }: Driving,
+): Promise<void> {
+  const pause = (ms: number): Promise<void> =>
+    sleep(ms, undefined, { signal }).catch(() => undefined);
+  while (!signal.aborted) {
+    try {
+      const states: string[] = [];
+      for (const engine of engines) states.push(await engine.turn());
+      if (untilIdle && states.every((state) => state === "idle")) return;
+      if (!states.includes("worked")) await pause(POLL_MS);
+    } catch (error) {
+      if (untilIdle) throw error;
+      output.warn(`${explain(error)}\nNothing is lost, and the engine keeps trying.`);
+      await pause(RETRY_MS);
+    }
+  }
+}

@@ -1,0 +1,17 @@
+import { once } from "node:events";
+import type { Server } from "node:http";
+import type { AddressInfo } from "node:net";
+
+/** Starts a server that only this machine can reach, and returns its address. */
+export async function listenOnLoopback(server: Server, port: number): Promise<string> {
+  await once(server.listen(port, "127.0.0.1"), "listening");
+  return `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
+}
+
+/** Lets requests under way finish, for a moment. */
+export async function shutDown(server: Server): Promise<void> {
+  const closed = once(server.close(), "close");
+  const deadline = setTimeout(() => server.closeAllConnections(), 2000);
+  await closed;
+  clearTimeout(deadline);
+}

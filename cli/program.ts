@@ -1,0 +1,147 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { Command, InvalidArgumentError, Option } from "commander";
+import { PACKAGE_ROOT } from "../lib/project/paths.ts";
+import { type CommonOptions, DEFAULT_HOME, Session } from "./session.ts";
+
+/** Takes the session, then the command's arguments, then its options. */
+type Action = (session: Session, ...args: never[]) => Promise<void>;
+
+/** The command line. Each command's code is loaded only when it runs, to keep the start quick. */
+export function createProgram(): Command {
+  const { version } = JSON.parse(readFileSync(join(PACKAGE_ROOT, "package.json"), "utf8")) as {
+    version: string;
+  };
+  const program = new Command("millrace")
+    .description("Real-time machine learning, on a laptop and on Google Cloud")
+    .version(version)
+    .option("--home <dir>", `where local data is kept (default: ${DEFAULT_HOME})`)
+    .option("--stack <name>", "the Pulumi stack to act on")
+    .option(
+      "--set <name=value>",
+      "change a setting, and remember it in the home",
+      (text: string, all: string[] = []) => [...all, text],
+    )
+    .option("--json", "print the result as one JSON value")
+    .configureHelp({ showGlobalOptions: true })
+    .showHelpAfterError("Run with --help to see what is allowed.")
+    .exitOverride();
+
+  const add = (usage: string, summary: string, load: () => Promise<{ default: Action }>): Command =>
+    program.command(usage).description(summary).action(run(load));
+
+  add(
+    "demo [workload]",
+    "show the whole story on synthetic data",
+    () => import("./commands/demo.ts"),
+  );
+  readsFiles(
+    add(
+      "load <workload> <files...>",
+      "store files, folders or addresses as history",
+      () => import("./commands/load.ts"),
+    ),
+  );
+  readsFiles(
+    add(
+      "publish <workload> [files...]",
+      "send rows to the stream",
+      () => import("./commands/publish.ts"),
+    ),
+  )
+    .option("--rate <n>", "rows a second", numberFrom(0.001, Infinity))
+    .option("--generate <n>", "send this many synthetic rows", wholeNumberFrom(1, Infinity))
+    .option("--seed <n>", "make the same synthetic rows each time", wholeNumberFrom(0, 2 ** 31 - 1))
+    .option("--shifted", "make them from a changed world")
+    .option("--unlabelled", "leave their outcomes out");
+  add("run [workloads...]", "run the local engine", () => import("./commands/run.ts")).option(
+    "--until-idle",
+    "stop when there is nothing left to do",
+  );
+  add(
+    "train <workload>",
+    "train a model on the stored records",
+    () => import("./commands/train.ts"),
+  );
+  readsFiles(
+    add(
+      "evaluate <workload> <files...>",
+      "score the champion on labelled files",
+      () => import("./commands/evaluate.ts"),
+    ),
+  );
+  readsFiles(
+    add(
+      "predict <workload> <file>",
+      "print a prediction for each row; - reads standard input",
+      () => import("./commands/predict.ts"),
+    ),
+  );
+  add(
+    "serve <workload>",
+    "answer predictions over HTTP, on this machine only",
+    () => import("./commands/serve.ts"),
+  ).option("--port <n>", "0 takes any free port", wholeNumberFrom(0, 65535), 8080);
+  add("models <workload>", "list the model versions", () => import("./commands/models.ts"));
+  add(
+    "query <workload> <sql>",
+    "run a SELECT over records, predictions and rejects",
+    () => import("./commands/query.ts"),
+  );
+  add("rejects <workload>", "show the rejects by reason", () => import("./commands/rejects.ts"));
+  add(
+    "replay <workload>",
+    "send the rejects through today's rules",
+    () => import("./commands/replay.ts"),
+  );
+  add(
+    "plan",
+    "list a stack's cloud resources, with no credentials",
+    () => import("./commands/plan.ts"),
+  );
+  return program;
+}
+
+function run(load: () => Promise<{ default: Action }>): (this: Command) => Promise<void> {
+  return async function () {
+    const options = this.optsWithGlobals<CommonOptions>();
+    const session = new Session(options);
+    try {
+      await (
+        await load()
+      ).default(session, ...([...(this.processedArgs as unknown[]), options] as never[]));
+    } finally {
+      await session.close();
+    }
+    if (session.failed) process.exitCode = 1;
+  };
+}
+
+function readsFiles(command: Command): Command {
+  return command
+    .addOption(
+      new Option("--date-order <order>", "for dates such as 01/02/2024").choices(["mdy", "dmy"]),
+    )
+    .addOption(
+      new Option("--decimal <mark>", "for numbers such as 1,234").choices(["point", "comma"]),
+    )
+    .option("--encoding <name>", "the code page of text that is not UTF-8 or UTF-16");
+}
+
+function numberFrom(least: number, most: number, whole = false): (text: string) => number {
+  return (text) => {
+    const value = text.trim() === "" ? NaN : Number(text);
+    if (
+      value >= least &&
+      value <= most &&
+      (whole ? Number.isInteger(value) : Number.isFinite(value))
+    )
+      return value;
+    const bounds = most === Infinity ? `of at least ${least}` : `from ${least} to ${most}`;
+    throw new InvalidArgumentError(`Give a ${whole ? "whole " : ""}number ${bounds}.`);
+  };
+}
+
+function wholeNumberFrom(least: number, most: number): (text: string) => number {
+  return numberFrom(least, most, true);
+}

@@ -1,0 +1,86 @@
+import { UsageError, UserError } from "../lib/errors.ts";
+import type { LocalServices } from "../lib/local/home.ts";
+import { projectRoot } from "../lib/project/paths.ts";
+import type { Settings } from "../lib/workload/settings.ts";
+import { Output } from "./output.ts";
+
+export interface CommonOptions extends Pick<Settings, "dateOrder" | "decimal" | "encoding"> {
+  home?: string;
+  stack?: string;
+  set?: string[];
+  json?: boolean;
+}
+
+export interface OpenWorkload extends LocalServices {
+  /** The definition's source file. */
+  file: string;
+}
+
+export const DEFAULT_HOME = ".millrace";
+
+/** What one command has: its options, its output, and the workloads that it opens. */
+export class Session {
+  readonly output: Output;
+  readonly root: string = projectRoot();
+  /** Set by a command that did part of its work and has already said what went wrong. */
+  failed = false;
+  readonly #opened: LocalServices[] = [];
+
+  constructor(readonly options: CommonOptions) {
+    this.output = new Output(options.json ?? false);
+  }
+
+  async open(
+    name: string,
+    set: Readonly<Record<string, unknown>> = this.assignments(),
+  ): Promise<OpenWorkload> {
+    const { home = DEFAULT_HOME, stack, dateOrder, decimal, encoding } = this.options;
+    if (stack !== undefined) {
+      throw new UserError(
+        "Only plan works with --stack so far. Leave it out to work on this machine.",
+      );
+    }
+    const [{ findWorkload }, { openHome }] = await Promise.all([
+      import("../lib/project/workloads.ts"),
+      import("../lib/local/home.ts"),
+    ]);
+    const { workload, file } = await findWorkload(this.root, name);
+    const services = await openHome(home, workload, { set });
+    this.#opened.push(services);
+    const flags = Object.entries({ dateOrder, decimal, encoding }).filter(
+      ([, value]) => value !== undefined,
+    );
+    return { ...services, file, settings: { ...services.settings, ...Object.fromEntries(flags) } };
+  }
+
+  /** What `--set` gave. */
+  assignments(): Record<string, string> {
+    const pairs = (this.options.set ?? []).map((text) => {
+      const [, name, value] = /^([^=]+)=(.*)$/s.exec(text) ?? [];
+      if (name === undefined) throw new UsageError(`--set takes NAME=VALUE, and got "${text}".`);
+      return [name, value!] as const;
+    });
+    return Object.fromEntries(pairs);
+  }
+
+  /** A command as the user should type it, for the same home. */
+  command(words: string): string {
+    const { home } = this.options;
+    if (home === undefined) return `npx millrace ${words}`;
+    return `npx millrace ${words} --home ${/^[\w./-]+$/.test(home) ? home : `'${home.replaceAll("'", "'\\''")}'`}`;
+  }
+
+  /** Aborts at the first Ctrl-C or SIGTERM; a second one ends the process. */
+  stopSignal(): AbortSignal {
+    const controller = new AbortController();
+    for (const name of ["SIGINT", "SIGTERM"]) {
+      process.on(name, () => (controller.signal.aborted ? process.exit(1) : controller.abort()));
+    }
+    return controller.signal;
+  }
+
+  async close(): Promise<void> {
+    this.output.clearProgress();
+    for (const services of this.#opened) await services.close();
+  }
+}

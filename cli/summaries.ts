@@ -1,0 +1,35 @@
+import type { Tally } from "../dataflow/tally.ts";
+import type { Metrics } from "../lib/models/metrics.ts";
+import { count } from "../lib/words.ts";
+import { formatTable } from "./output.ts";
+
+export function describeTally({
+  read,
+  accepted,
+  rejected,
+  duplicates,
+  reasons,
+  unknown,
+  unlabelled,
+}: Tally): string[] {
+  const byReason = Object.entries(reasons).sort((a, b) => b[1] - a[1]);
+  const notes = [
+    ...Object.entries(unknown).map(
+      ([field, rows]) => `Kept with an unknown ${field}: ${count(rows, "row")}.`,
+    ),
+    ...(unlabelled > 0
+      ? [`Kept with no outcome yet, and so not for training: ${count(unlabelled, "row")}.`]
+      : []),
+  ];
+  return [
+    formatTable([{ read, accepted, rejected, duplicates }]),
+    formatTable(byReason.map(([reason, rows]) => ({ rejected: rows, reason }))),
+    notes.join("\n"),
+  ];
+}
+
+export function compareMetrics(models: Record<string, Metrics | undefined>): string {
+  return formatTable(
+    Object.entries(models).flatMap(([model, metrics]) => (metrics ? [{ model, ...metrics }] : [])),
+  );
+}

@@ -1,0 +1,110 @@
+import {
+  category,
+  defineWorkload,
+  elapsed,
+  eventTime,
+  field,
+  files,
+  forest,
+  linear,
+  regression,
+  stream,
+  timestamp,
+  xgboost,
+  z,
+} from "millrace";
+import { trips } from "./generator.ts";
+import { bearing, place, straightMiles } from "./geography.ts";
+
+const coordinate = (limit: number, ...aliases: string[]): z.ZodOptional<z.ZodNumber> =>
+  field(
+    z
+      .number()
+      .min(-limit)
+      .max(limit)
+      .refine((degrees) => degrees !== 0, "must not be zero"),
+    { aliases },
+  ).optional();
+
+export default defineWorkload({
+  name: "taxi-duration",
+  description: "How many seconds a taxi trip will take, from what is known at pickup",
+  timeZone: "America/New_York",
+  sources: [files(), stream()],
+  input: z
+    .object({
+      pickup_datetime: eventTime({
+        aliases: ["tpep_pickup_datetime", "lpep_pickup_datetime", "trip_pickup_datetime"],
+      }),
+      trip_distance: z
+        .number()
+        .positive()
+        .max(100)
+        .optional()
+        .describe("Miles of the planned route"),
+      passenger_count: z.int().min(1).max(6).optional(),
+      pu_location_id: field(z.int(), { aliases: ["pickup_location_id"] }).optional(),
+      do_location_id: field(z.int(), { aliases: ["dropoff_location_id"] }).optional(),
+      pickup_longitude: coordinate(180, "start_lon"),
+      pickup_latitude: coordinate(90, "start_lat"),
+      dropoff_longitude: coordinate(180, "end_lon"),
+      dropoff_latitude: coordinate(90, "end_lat"),
+    })
+    .refine(
+      (trip) =>
+        (trip.trip_distance ??
+          straightMiles(trip) ??
+          (trip.pu_location_id && trip.do_location_id)) !== undefined,
+      "needs trip_distance, or zones or coordinates at both ends",
+    ),
+  outcome: z.object({
+    dropoff_datetime: timestamp({
+      aliases: ["tpep_dropoff_datetime", "lpep_dropoff_datetime", "trip_dropoff_datetime"],
+    }).optional(),
+    trip_duration: elapsed({ from: "pickup_datetime", to: "dropoff_datetime" }).min(30).max(7200),
+    store_and_fwd_flag: category(["Y", "N"], {
+      aliases: ["store_and_forward"],
+      synonyms: { 1: "Y", 0: "N" },
+    }).optional(),
+    total_amount: field(z.number(), { aliases: ["total_amt"] }).optional(),
+  }),
+  identity: [
+    "pickup_datetime",
+    "trip_distance",
+    "passenger_count",
+    "pu_location_id",
+    "do_location_id",
+    "pickup_longitude",
+    "pickup_latitude",
+    "dropoff_longitude",
+    "dropoff_latitude",
+  ],
+  derived: {
+    hour_of_day: { type: z.int(), from: (trip, { local }) => local(trip.pickup_datetime).hour },
+    day_of_week: {
+      type: z.int().describe("1 is Monday"),
+      from: (trip, { local }) => local(trip.pickup_datetime).weekday,
+    },
+  },
+  model: regression({
+    label: "trip_duration",
+    features: {
+      time_of_day: (trip, { local }) => local(trip.pickup_datetime).timeOfDay,
+      weekday: (trip, { local }) => local(trip.pickup_datetime).weekday,
+      // Manhattan's streets make a route about 1.3 times as long as the straight line.
+      distance: (trip) => trip.trip_distance ?? 1.3 * (straightMiles(trip) ?? NaN),
+      passengers: (trip) => trip.passenger_count,
+      pickup_zone: (trip) => place(trip, "pickup"),
+      dropoff_zone: (trip) => place(trip, "dropoff"),
+      route: (trip) => `${place(trip, "pickup")} to ${place(trip, "dropoff")}`,
+      pickup_longitude: (trip) => trip.pickup_longitude,
+      pickup_latitude: (trip) => trip.pickup_latitude,
+      dropoff_longitude: (trip) => trip.dropoff_longitude,
+      dropoff_latitude: (trip) => trip.dropoff_latitude,
+      straight_miles: straightMiles,
+      bearing,
+    },
+    candidates: [linear(), forest(), xgboost()],
+  }),
+  generator: trips,
+});
