@@ -1,21 +1,21 @@
 import { mkdir, readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { UserError } from "../lib/errors.ts";
 import type { MatrixStyle } from "../lib/features/encoding.ts";
 import type { Metrics } from "../lib/models/metrics.ts";
-import { PACKAGE_ROOT } from "../lib/project/paths.ts";
 import type { Reporter } from "../lib/services.ts";
 import type { Candidate, Target } from "../lib/workload/model.ts";
-import { fittingPython } from "./python.ts";
-import { runProgram } from "./subprocess.ts";
+import { runFitJob } from "./fit-process.ts";
+import type { Split } from "./split.ts";
 
 export const SEED = 1;
 
-/** One trial of the search. `start` is the first row that it trained on. */
+/** One trial of the search. */
 export interface SearchTrial {
   candidate: Candidate["kind"];
   parameters: Record<string, number | string>;
+  /** The first recent row. Those before it are dropped, or kept and marked as older. */
   start: number;
+  older: "dropped" | "marked";
   stage: "history" | "settings";
   metrics: Metrics;
 }
@@ -56,12 +56,13 @@ export class Fitter {
   async search(
     candidates: readonly Candidate[],
     total: number,
-    starts: readonly number[],
+    { starts, lastFullDay }: Split,
   ): Promise<SearchTrial[]> {
     const shares = trialsFor(candidates, total);
     const spec = {
       job: "search",
       starts,
+      lastFullDay,
       candidates: candidates.map((each, index) => ({
         ...each,
         style: styleOf(each.kind),
@@ -69,9 +70,8 @@ export class Fitter {
       })),
     };
     let done = 0;
-    const { trials } = await this.#run<{ trials: SearchTrial[] }>(spec, (line) => {
-      if (!line.startsWith("{")) return;
-      const { stage, candidate } = JSON.parse(line) as SearchTrial;
+    const { trials } = await this.#run<{ trials: SearchTrial[] }>(spec, (trial) => {
+      const { stage, candidate } = trial as SearchTrial;
       this.reporter.progress(
         stage === "history"
           ? "Choosing how much history to use"
@@ -93,28 +93,13 @@ export class Fitter {
     return { onnx: await readFile(join(this.folder, "model.onnx")), lastScores };
   }
 
-  async #run<Result>(job: object, onLine?: (line: string) => void): Promise<Result> {
-    const classes = this.target.task === "classification" ? this.target.classes.length : 0;
-    await writeFile(
-      join(this.folder, "spec.json"),
-      JSON.stringify({ ...job, classes, seed: SEED }),
-    );
-    // -B writes nothing into the package, and -P keeps the user's folder off the import path.
-    const { ok, complaint } = await runProgram(
-      await fittingPython(this.reporter),
-      ["-B", "-P", "-m", "fit", this.folder],
-      {
-        env: {
-          PYTHONPATH: join(PACKAGE_ROOT, "training"),
-          PYTHONWARNINGS: "ignore",
-          OMP_WAIT_POLICY: "passive",
-        },
-        onLine,
-      },
-    );
-    if (ok) return JSON.parse(await readFile(join(this.folder, "result.json"), "utf8")) as Result;
-    const advice =
-      process.platform === "darwin" ? " XGBoost needs OpenMP: brew install libomp." : "";
-    throw new UserError(`Fitting failed: ${complaint.split("\n").at(-1)}${advice}`);
+  #run<Result>(job: object, onProgress?: (progress: unknown) => void): Promise<Result> {
+    const { folder, target, reporter } = this;
+    const classes = target.task === "classification" ? target.classes.length : 0;
+    return runFitJob(
+      { ...job, folder, classes, seed: SEED },
+      reporter,
+      onProgress,
+    ) as Promise<Result>;
   }
 }

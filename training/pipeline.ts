@@ -3,6 +3,7 @@ import type { Card } from "../lib/models/card.ts";
 import { readCard } from "../lib/models/folder.ts";
 import { rolloutState } from "../lib/rollout/state.ts";
 import { offer } from "../lib/rollout/transitions.ts";
+import { warmUpFitting } from "./fit-process.ts";
 import { folderOf } from "./run.ts";
 import { evaluate } from "./steps/evaluate.ts";
 import { extract } from "./steps/extract.ts";
@@ -31,6 +32,7 @@ export async function runPipeline(
   const repeated = (await registry.list()).some((entry) => entry.folder === modelFolder);
   try {
     const workspace = new Workspace(folder);
+    if (!repeated) await warmUpFitting(context.reporter);
     for (const step of repeated ? [] : Object.values(STEPS)) await step({ ...context, workspace });
   } finally {
     await rm(folder, { recursive: true, force: true });

@@ -1,5 +1,6 @@
 import { seededRandom } from "../lib/random.ts";
 import { range } from "../lib/statistics.ts";
+import { DAY } from "../lib/time/duration.ts";
 import { SEED } from "./fitter.ts";
 
 export interface SplitRow {
@@ -16,6 +17,8 @@ export interface Split {
   folds: number[];
   /** The places in `learn` at which training could start, the longest history first. */
   starts: number[];
+  /** The last place from which the training rows span a whole day. */
+  lastFullDay: number;
   /** The rows that only the gate sees. */
   gate: number[];
   /** Whether the champion has not seen them either. */
@@ -58,6 +61,7 @@ export function splitByTime(rows: readonly SplitRow[]): Split {
     learn: range(0, gateStart),
     folds: range(0, gateStart).map((index) => (index < validationStart ? -1 : 0)),
     starts: [...starts].sort((a, b) => a - b),
+    lastFullDay: rows.findLastIndex(({ time }) => time <= rows[validationStart - 1]!.time - DAY),
     gate: range(gateStart, rows.length),
     gateIsFresh,
   };
@@ -86,6 +90,7 @@ export function splitAtRandom(rows: readonly SplitRow[]): Split {
     learn,
     folds: learn.map((index) => foldOf.get(index)!),
     starts: [0],
+    lastFullDay: 0,
     gate: [...gate],
     gateIsFresh,
   };

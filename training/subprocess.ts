@@ -9,7 +9,6 @@ export interface Finished {
 }
 
 export interface SubprocessOptions {
-  env?: NodeJS.ProcessEnv;
   onLine?: (line: string) => void;
 }
 
@@ -21,7 +20,6 @@ export function runProgram(
 ): Promise<Finished> {
   return new Promise((resolve) => {
     const child = spawn(command, args, {
-      env: { ...process.env, ...options.env },
       stdio: ["ignore", "pipe", "pipe"],
     });
     const stop = (): void => void child.kill();

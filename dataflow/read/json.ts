@@ -22,7 +22,8 @@ export function jsonRows(
   const start = head.slice(lead);
   const isList = /^\[\s*([[{\]]|\/\/|"[^"]* [^"]*"\s*[,\]])/.test(start);
   const listStart = isList ? 1 : wrapperLength(workload, start);
-  if (listStart > 0) return rowsOf(workload, jsonValues(file, lead + listStart, true));
+  if (listStart > 0)
+    return rowsOf(workload, jsonValues(file, lead + listStart, isList ? "list" : "wrapped list"));
   if (!/^(\{|\[\s*["\d-])/.test(start)) return undefined;
 
   // One broken line must not hide that the rest are JSON Lines.
@@ -30,7 +31,7 @@ export function jsonRows(
   const oneEach = lines.some(
     (line) => /^[[{]/.test(line) && !(parseJson(line) instanceof Rejection),
   );
-  return rowsOf(workload, oneEach ? file.lines() : jsonValues(file, lead, false));
+  return rowsOf(workload, oneEach ? file.lines() : jsonValues(file, lead, "top"));
 }
 
 function wrapperLength({ input, outcome }: Workload, start: string): number {
@@ -68,15 +69,17 @@ async function* rowsOf(
  * Cuts JSON text into its top-level values, or into the items of the list that opens just before
  * `skip`. Values are found by their brackets alone, so that a bad one is rejected by itself.
  */
-async function* jsonValues(file: TextFile, skip: number, inList: boolean): AsyncGenerator<Piece[]> {
-  const scanner = new ValueScanner(file, inList, skip);
+async function* jsonValues(file: TextFile, skip: number, place: Place): AsyncGenerator<Piece[]> {
+  const scanner = new ValueScanner(file, place, skip);
   for await (const chunk of file.chunks()) yield scanner.scan(chunk);
   yield scanner.finish();
-  if (scanner.inList)
+  if (scanner.place !== "top")
     throw new UserError(
       "The JSON list is never closed, so the file is cut short. Export it again.",
     );
 }
+
+type Place = "top" | "list" | "wrapped list" | "rest of wrapper";
 
 class ValueScanner {
   #line = 1;
@@ -84,12 +87,10 @@ class ValueScanner {
   #mode: "plain" | "string" | "escape" | "comment" = "plain";
   /** The value being read: its first line, and its text from earlier chunks. */
   #open: { line: number; text: string } | undefined;
-  /** After a list, only another list holds records; the rest is its wrapper's. */
-  #afterList = false;
 
   constructor(
     private readonly file: TextFile,
-    public inList: boolean,
+    public place: Place,
     private skip: number,
   ) {}
 
@@ -105,6 +106,10 @@ class ValueScanner {
       }
       if (this.#open && this.#mode === "plain" && this.#depth === 0 && /[\s,\]]/.test(character)) {
         pieces.push(this.#close(chunk.slice(start, at)));
+      }
+      if (this.place === "rest of wrapper") {
+        if (this.#endsValue(character)) this.place = "top";
+        continue;
       }
       if (!this.#open) {
         if (!this.#startsValue(character)) continue;
@@ -127,10 +132,10 @@ class ValueScanner {
       if (character === "\n" || character === "\r") this.#mode = "plain";
     } else if (character === "/" || character === "`") {
       this.#mode = "comment";
-    } else if (this.inList && character === "]") {
-      [this.inList, this.#afterList] = [false, true];
-    } else if (this.#afterList && !this.inList) {
-      this.inList = character === "[";
+    } else if (character === "]" && this.place !== "top") {
+      [this.place, this.#depth] = this.place === "list" ? ["top", 0] : ["rest of wrapper", 1];
+    } else if (character === "[" && this.place === "top") {
+      this.place = "list";
     } else {
       return !/[\s,]/.test(character);
     }

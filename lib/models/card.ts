@@ -4,6 +4,8 @@ import type { Metrics } from "./metrics.ts";
 export interface Trial {
   candidate: string;
   parameters: Record<string, number | string>;
+  /** What became of the rows before a time; null if all rows counted alike. */
+  history: { since: string; older: "dropped" | "marked" } | null;
   /** On the validation rows. */
   metrics: Metrics;
 }

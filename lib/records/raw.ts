@@ -49,17 +49,23 @@ export function fromText(workload: Workload, text: string): RawRecord | Rejectio
 }
 
 // A string may run to the end unclosed; demanding its quote would make the search quadratic.
-const STRING_OR_NAN = /"[^"\\]*(?:\\[^][^"\\]*)*"?|\bNaN\b/g;
+const STRING_OR_SLIP = /"[^"\\]*(?:\\[^][^"\\]*)*"?|\bNaN\b|,(?=\s*[\]}])/g;
 
 export function parseJson(text: string): { value: unknown } | Rejection {
   if (nestsTooDeep(text)) return new Rejection(TOO_DEEP);
+  const strict = tryParse(text);
+  if (!(strict instanceof Rejection) || text.length > LIMITS.recordBytes) return strict;
+  // Two slips have only one meaning: Python's bare NaN, and a comma after the last item.
+  return tryParse(
+    text.replace(STRING_OR_SLIP, (token) =>
+      token === "NaN" ? "null" : token === "," ? "" : token,
+    ),
+  );
+}
+
+function tryParse(text: string): { value: unknown } | Rejection {
   try {
-    // Python writes a missing number as a bare NaN, which JSON does not have.
-    const mended =
-      text.length <= LIMITS.recordBytes && text.includes("NaN")
-        ? text.replace(STRING_OR_NAN, (token) => (token === "NaN" ? "null" : token))
-        : text;
-    return { value: JSON.parse(mended) };
+    return { value: JSON.parse(text) };
   } catch (error) {
     return new Rejection("not valid JSON", `(${messageOf(error).slice(0, 120)})`);
   }

@@ -1,43 +1,55 @@
-"""`python -m fit FOLDER` reads FOLDER/spec.json and writes FOLDER/result.json."""
+"""Reads one job a line from standard input, and answers each with JSON lines on standard output.
+
+One process serves many jobs because importing the libraries takes longer than a small fit.
+"""
 
 import json
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .candidates import Model
+import numpy as np
+
 from .export import to_onnx
+from .history import choose_history
+from .model import Model
 from .search import Result, Search
-from .spec import Problem
+from .spec import History, Problem
 
 CHECKED_ROWS = 500
 
 
+def send(**message: object) -> None:
+    print(json.dumps(message, allow_nan=False), flush=True)
+
+
 def search(problem: Problem, spec: dict[str, Any]) -> Result:
-    run = Search(problem, report=lambda trial: print(json.dumps(trial), flush=True))
-    strongest = max(spec["candidates"], key=lambda candidate: candidate["trials"])
-    start = run.choose_history(strongest, spec["starts"])
+    run = Search(problem, report=lambda trial: send(progress=trial))
+    strongest = max(reversed(spec["candidates"]), key=lambda candidate: candidate["trials"])
+    history = choose_history(
+        partial(run.try_history, strongest), spec["starts"], spec["lastFullDay"]
+    )
     for candidate in spec["candidates"]:
-        run.tune(candidate, start)
+        run.tune(candidate, history)
     return {"trials": run.trials}
 
 
 def fit(problem: Problem, spec: dict[str, Any]) -> Result:
-    features, start = problem.matrix(spec["style"]), spec["start"]
-    model = Model(
-        spec["candidate"], spec["parameters"], problem, features[start:], problem.labels[start:]
-    )
+    features, history = problem.matrix(spec["style"]), History(spec["start"], spec["older"])
+    rows = np.arange(len(features))
+    model = Model(spec["candidate"], spec["parameters"], problem, features, history, rows)
     (problem.folder / "model.onnx").write_bytes(to_onnx(model))
     # The caller checks the export against these, in the runtime that will serve it.
     return {"lastScores": model.scores(features[-CHECKED_ROWS:]).tolist()}
 
 
-def main(folder: Path) -> None:
-    spec = json.loads((folder / "spec.json").read_text(encoding="utf-8"))
-    job = {"search": search, "fit": fit}[spec["job"]]
-    result = job(Problem.read(folder, spec), spec)
-    (folder / "result.json").write_text(json.dumps(result, allow_nan=False), encoding="utf-8")
+def main() -> None:
+    for line in sys.stdin.buffer:
+        spec = json.loads(line)
+        job = {"search": search, "fit": fit}[spec["job"]]
+        send(result=job(Problem.read(Path(spec["folder"]), spec), spec))
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main()

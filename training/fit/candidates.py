@@ -8,7 +8,7 @@ from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 from sklearn.linear_model import LogisticRegression, Ridge
 from xgboost import XGBClassifier, XGBRegressor
 
-from .spec import Array, Parameters, Problem
+from .spec import Array, History, Parameters, Problem
 
 # These bound a forest's fitting time and its file, however many rows there are.
 FOREST_ROWS_PER_TREE = 30_000
@@ -22,9 +22,9 @@ def losses(problem: Problem) -> list[str]:
     return ["squared", "huber", *(["tweedie"] if positive else [])]
 
 
-def starting_points(kind: str, problem: Problem, rows: int) -> list[Parameters]:
+def starting_points(kind: str, problem: Problem, history: History) -> list[Parameters]:
     """Settings that usually do well, so that a short search is never worse than no search."""
-    small = rows < SMALL_TABLE
+    small = history.rows(problem) < SMALL_TABLE
     if kind == "linear":
         return [{"penalty": 5.0}]
     if kind == "forest":
@@ -37,11 +37,15 @@ def starting_points(kind: str, problem: Problem, rows: int) -> list[Parameters]:
         "rows": 0.8,
         "columns": 0.6,
     }
-    return [usual] if problem.classes else [{**usual, "loss": loss} for loss in losses(problem)]
+    if problem.classes:
+        return [usual]
+    # Tweedie works on logarithms, where a change by a factor is one step, so it leads after one.
+    order = losses(problem)[:: -1 if history.older == "marked" else 1]
+    return [{**usual, "loss": loss} for loss in order]
 
 
-def suggest(kind: str, problem: Problem, rows: int, trial: Trial) -> Parameters:
-    small = rows < SMALL_TABLE
+def suggest(kind: str, problem: Problem, history: History, trial: Trial) -> Parameters:
+    small = history.rows(problem) < SMALL_TABLE
     if kind == "linear":
         return {"penalty": trial.suggest_float("penalty", 0.01, 100, log=True)}
     if kind == "forest":
@@ -60,38 +64,6 @@ def suggest(kind: str, problem: Problem, rows: int, trial: Trial) -> Parameters:
         "columns": trial.suggest_float("columns", 0.3, 0.9),
         **({} if problem.classes else {"loss": trial.suggest_categorical("loss", losses(problem))}),
     }
-
-
-class Model:
-    """A fitted estimator, with scores laid out as the ONNX file will give them."""
-
-    def __init__(
-        self, kind: str, parameters: Parameters, problem: Problem, features: Array, labels: Array
-    ) -> None:
-        self.kind = kind
-        self.parameters = parameters
-        self.classes = problem.classes
-        self.width = features.shape[1]
-        weights = np.ones(len(labels))
-        if problem.classes:
-            features, labels, weights = with_every_class(features, labels, problem.classes)
-        self.estimator = build(kind, parameters, problem, labels)
-        self.estimator.fit(features, labels, sample_weight=weights if weights.min() < 1 else None)
-
-    def scores(self, features: Array) -> Array:
-        if self.classes:
-            return np.asarray(self.estimator.predict_proba(features))
-        return np.asarray(self.estimator.predict(features)).reshape(-1, 1)
-
-
-def with_every_class(features: Array, labels: Array, classes: int) -> tuple[Array, Array, Array]:
-    """Adds an all but weightless row for each absent class, so that each keeps its column."""
-    absent = np.setdiff1d(np.arange(classes), labels)
-    weights = np.concatenate([np.ones(len(labels)), np.full(len(absent), 1e-3)])
-    if len(absent) == 0:
-        return features, labels, weights
-    extra = np.repeat(features[:1], len(absent), axis=0)
-    return np.vstack([features, extra]), np.concatenate([labels, absent]), weights
 
 
 def build(kind: str, chosen: Parameters, problem: Problem, labels: Array) -> Any:  # noqa: ANN401

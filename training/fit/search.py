@@ -1,17 +1,16 @@
-"""Chooses how much history to use, then each candidate's settings, on validation rows alone."""
+"""Tunes each candidate's settings, on validation rows alone."""
 
 from collections.abc import Callable
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import optuna
 from sklearn import metrics
 
-from .candidates import Model, starting_points, suggest
-from .spec import Array, Parameters, Problem
-
-# Dropping history must pay by this much, or it is more likely chance.
-HISTORY_MARGIN = 0.01
+from .candidates import starting_points, suggest
+from .model import Model
+from .spec import Array, History, Problem
 
 Result = dict[str, Any]
 
@@ -22,51 +21,48 @@ class Search:
         self.report = report
         # A row is validated in the fold with its number; one numbered -1 is always trained on.
         self.folds = np.fromfile(problem.folder / "folds.i8", dtype="i1")
-        self.loss = "logLoss" if problem.classes else "rmse"
         self.trials: list[Result] = []
 
-    def choose_history(self, candidate: dict[str, Any], starts: list[int]) -> int:
-        """The best row to start training at, judged with the candidate's usual settings."""
-        chosen, lowest = starts[0], np.inf
-        for start in starts if len(starts) > 1 else []:
-            usual = self.new_study(candidate, start).ask()
-            loss = self.evaluate(candidate, usual, start, stage="history")
-            if loss < lowest * (1 - HISTORY_MARGIN):
-                chosen, lowest = start, loss
-        return chosen
+    def try_history(self, candidate: dict[str, Any], history: History) -> tuple[float, Array]:
+        """The loss with the candidate's usual settings, and its residuals on the training rows."""
+        usual = self.new_study(candidate, history).ask()
+        loss, model = self.evaluate(candidate, usual, history, stage="history")
+        labels = self.problem.labels[self.folds < 0]
+        scores = model.scores(self.problem.matrix(candidate["style"])[self.folds < 0])
+        if self.problem.classes:
+            return loss, 1 - scores[np.arange(len(labels)), labels]
+        return loss, labels - scores[:, 0]
 
-    def tune(self, candidate: dict[str, Any], start: int) -> None:
-        self.new_study(candidate, start).optimize(
-            lambda trial: self.evaluate(candidate, trial, start, stage="settings"),
+    def tune(self, candidate: dict[str, Any], history: History) -> None:
+        self.new_study(candidate, history).optimize(
+            lambda trial: self.evaluate(candidate, trial, history, stage="settings")[0],
             n_trials=candidate["trials"],
         )
 
-    def new_study(self, candidate: dict[str, Any], start: int) -> optuna.Study:
+    def new_study(self, candidate: dict[str, Any], history: History) -> optuna.Study:
         optuna.logging.set_verbosity(optuna.logging.ERROR)
         sampler = optuna.samplers.TPESampler(seed=self.problem.seed, n_startup_trials=5)
         study = optuna.create_study(sampler=sampler)
-        for point in starting_points(candidate["kind"], self.problem, len(self.folds) - start):
+        for point in starting_points(candidate["kind"], self.problem, history):
             study.enqueue_trial(point)
         return study
 
     def evaluate(
-        self, candidate: dict[str, Any], trial: optuna.Trial, start: int, stage: str
-    ) -> float:
-        kind = candidate["kind"]
-        suggested = suggest(kind, self.problem, len(self.folds) - start, trial)
-        parameters: Parameters = {**suggested, **candidate["fixed"]}
-        features, labels = self.problem.matrix(candidate["style"]), self.problem.labels
-        scores = np.zeros((len(labels), max(1, self.problem.classes)))
+        self, candidate: dict[str, Any], trial: optuna.Trial, history: History, stage: str
+    ) -> tuple[float, Model]:
+        kind, problem = candidate["kind"], self.problem
+        parameters = {**suggest(kind, problem, history, trial), **candidate["fixed"]}
+        features = problem.matrix(candidate["style"])
+        scores = np.zeros((len(problem.labels), max(1, problem.classes)))
         for fold in range(self.folds.max() + 1):
             held = self.folds == fold
-            used = ~held & (np.arange(len(labels)) >= start)
-            model = Model(kind, parameters, self.problem, features[used], labels[used])
+            model = Model(kind, parameters, problem, features, history, np.flatnonzero(~held))
             scores[held] = model.scores(features[held])
-        measured = self.measure(labels[self.folds >= 0], scores[self.folds >= 0])
-        result = {"candidate": kind, "parameters": parameters, "start": start, "stage": stage}
+        measured = self.measure(problem.labels[self.folds >= 0], scores[self.folds >= 0])
+        result = {"candidate": kind, "parameters": parameters, "stage": stage, **asdict(history)}
         self.trials.append({**result, "metrics": measured})
         self.report(self.trials[-1])
-        return float(measured[self.loss])
+        return measured["logLoss" if problem.classes else "rmse"], model
 
     def measure(self, labels: Array, scores: Array) -> dict[str, float]:
         if not self.problem.classes:

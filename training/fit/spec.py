@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,3 +28,18 @@ class Problem:
     def matrix(self, style: str) -> Array:
         values = np.memmap(self.folder / f"{style}.f32", dtype="<f4", mode="r")
         return values.reshape(len(self.labels), -1)
+
+
+@dataclass(frozen=True)
+class History:
+    """The row at which the present starts, and what becomes of the rows before it.
+
+    Marked rows are kept, with a column that tells them from recent ones. The model then carries
+    over what still holds, and needs far fewer new rows than one that starts again.
+    """
+
+    start: int = 0
+    older: Literal["dropped", "marked"] = "dropped"
+
+    def rows(self, problem: Problem) -> int:
+        return len(problem.labels) - (self.start if self.older == "dropped" else 0)

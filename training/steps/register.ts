@@ -19,10 +19,12 @@ export async function register(context: StepContext): Promise<void> {
   const all = await workspace.readAll("examples");
 
   const parts = gate.passed ? await refit(context, chosen, all) : await readChallenger(context);
-  const used = (gate.passed ? all : split.learn.map((index) => all[index]!)).slice(chosen.start);
-  const describe = ({ candidate, parameters, start, metrics }: SearchTrial): Trial => ({
+  const offered = gate.passed ? all : split.learn.map((index) => all[index]!);
+  const used = chosen.older === "dropped" ? offered.slice(chosen.start) : offered;
+  const describe = ({ candidate, parameters, start, older, metrics }: SearchTrial): Trial => ({
     candidate,
-    parameters: { ...parameters, historyRows: split.learn.length - start },
+    parameters,
+    history: start === 0 ? null : { since: new Date(all[start]!.time).toISOString(), older },
     metrics,
   });
   const card: Card = {

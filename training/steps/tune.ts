@@ -16,7 +16,7 @@ export async function tune(context: StepContext): Promise<void> {
   const trials = await new Fitter(folder, target, reporter).search(
     candidates,
     services.settings.trials,
-    split.starts,
+    split,
   );
   const chosen = bestOfEach(target, trials)[0]!;
 

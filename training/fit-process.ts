@@ -1,0 +1,97 @@
+import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
+import type { Socket } from "node:net";
+import { join } from "node:path";
+import { createInterface } from "node:readline";
+import { UserError, messageOf } from "../lib/errors.ts";
+import { PACKAGE_ROOT } from "../lib/project/paths.ts";
+import type { Reporter } from "../lib/services.ts";
+import { MINUTE } from "../lib/time/duration.ts";
+import { fittingPython } from "./python.ts";
+
+/** How long Python, and its memory, is kept for another job. */
+const LINGER = MINUTE;
+const OPENMP_ADVICE =
+  process.platform === "darwin" ? " XGBoost needs OpenMP: brew install libomp." : "";
+
+/** A running `python -m fit`. It ends when its input closes, so it cannot outlive this process. */
+class FitProcess {
+  readonly #child: ChildProcessWithoutNullStreams;
+  readonly #lines: AsyncIterator<string, undefined>;
+  readonly #ended: Promise<string>;
+  #linger: NodeJS.Timeout | undefined;
+
+  constructor(python: string) {
+    // -B writes nothing into the package, and -P keeps the user's folder off the import path.
+    this.#child = spawn(python, ["-B", "-P", "-m", "fit"], {
+      env: { ...process.env, PYTHONPATH: join(PACKAGE_ROOT, "training"), PYTHONWARNINGS: "ignore" },
+    });
+    let errors = "";
+    this.#child.stderr
+      .setEncoding("utf8")
+      .on("data", (text: string) => (errors = (errors + text).slice(-4000)));
+    this.#child.on("error", (error) => (errors = messageOf(error)));
+    // Whatever broke the pipe is reported when the process closes.
+    this.#child.stdin.on("error", () => undefined);
+    this.#lines = createInterface(this.#child.stdout)[Symbol.asyncIterator]();
+    this.#ended = new Promise((resolve) =>
+      this.#child.on("close", (_, signal) => {
+        idle.delete(this);
+        resolve(signal ? `Python was stopped by ${signal}.` : errors.trim().split("\n").at(-1)!);
+      }),
+    );
+  }
+
+  async run(job: object, onProgress?: (progress: unknown) => void): Promise<unknown> {
+    this.#hold(true);
+    this.#child.stdin.write(`${JSON.stringify(job)}\n`);
+    for (;;) {
+      const { value: line } = await this.#lines.next();
+      if (line === undefined)
+        throw new UserError(`Fitting failed: ${await this.#ended}${OPENMP_ADVICE}`);
+      // Libraries print to standard output too.
+      const message = (line.startsWith('{"') ? JSON.parse(line) : {}) as {
+        progress?: unknown;
+        result?: unknown;
+      };
+      if (message.progress) onProgress?.(message.progress);
+      if (message.result) return message.result;
+    }
+  }
+
+  rest(): void {
+    this.#hold(false);
+    idle.add(this);
+    this.#linger = setTimeout(() => {
+      idle.delete(this);
+      this.#child.stdin.end();
+    }, LINGER).unref();
+  }
+
+  /** Only a process at work may keep Node from exiting. */
+  #hold(held: boolean): void {
+    clearTimeout(this.#linger);
+    const { stdin, stdout, stderr } = this.#child;
+    for (const handle of [this.#child, ...([stdin, stdout, stderr] as unknown as Socket[])])
+      handle[held ? "ref" : "unref"]();
+  }
+}
+
+const idle = new Set<FitProcess>();
+
+/** Starts Python ahead of need, since its imports take seconds. */
+export async function warmUpFitting(reporter: Reporter): Promise<void> {
+  if (idle.size === 0) new FitProcess(await fittingPython(reporter)).rest();
+}
+
+export async function runFitJob(
+  job: object,
+  reporter: Reporter,
+  onProgress?: (progress: unknown) => void,
+): Promise<unknown> {
+  const [waiting] = idle;
+  const fitter = waiting ?? new FitProcess(await fittingPython(reporter));
+  idle.delete(fitter);
+  const result = await fitter.run(job, onProgress);
+  fitter.rest();
+  return result;
+}
