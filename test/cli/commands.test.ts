@@ -1,0 +1,93 @@
+import { createServer } from "node:http";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { listenOnLoopback, shutDown } from "../../cli/listen.ts";
+import { millrace } from "../support/cli.ts";
+import { scratch, write } from "../support/files.ts";
+
+const W = "taxi-duration";
+const header = "pickup_datetime,trip_distance,trip_duration\n";
+const trips = `${header}2024-01-13 10:00,1,300\n2024-01-13 10:01,0,300\n`;
+
+test.each([
+  [["frobnicate"], 2, /unknown command/],
+  [["load", W], 2, /missing required argument/],
+  [["load", "taxi", "x"], 2, /no workload "taxi".*taxi-duration/],
+  [["models", W, "--set", "trials"], 2, /NAME=VALUE/],
+  [["publish", W], 2, /either files or --generate/],
+  [["serve", W, "--port", "http"], 2, /whole number from 0 to 65535/],
+  [["plan", "--stack", "staging"], 2, /Pulumi.staging.yaml is missing/],
+  [["load", W, "nowhere.csv"], 1, /nowhere.csv: There is no such file/],
+  [["predict", W, "-"], 1, /no model in service yet. Run: millrace train/],
+  [["train", W], 1, /0 labelled rows.*millrace load/],
+  [["query", W, "DROP VIEW records"], 1, /read-only/],
+])("%j exits with %i and says why, with no stack trace", async (args, status, message) => {
+  const result = await millrace().run(...args, "--json");
+  expect(result).toMatchObject({ status, stdout: "", stderr: expect.stringMatching(message) });
+  expect(result.stderr).not.toMatch(/^\s+at /m);
+});
+
+test("a bad file in a folder fails the load, after the others are stored", async () => {
+  const folder = scratch();
+  write("a,b\n1,2", "a.csv", folder);
+  write(trips, "more/b.csv", folder);
+  write("junk", ".DS_Store", folder);
+  const { status, stdout, stderr } = await millrace().run("load", W, folder, "--json");
+  expect(status).toBe(1);
+  expect(stderr.trim()).toBe(
+    `${join(folder, "a.csv")}: It has no column pickup_datetime (found: a, b). Name the column so in the header, or add its name to the field's aliases.`,
+  );
+  expect(JSON.parse(stdout)).toMatchObject({
+    read: 2,
+    accepted: 1,
+    rejected: 1,
+    duplicates: 0,
+    reasons: { "trip_distance must be above 0": 1 },
+  });
+});
+
+test("an address is downloaded, and its query is not stored", async () => {
+  const server = createServer((request, response) =>
+    response.writeHead(request.url.startsWith("/trips") ? 200 : 404).end(trips),
+  );
+  const url = await listenOnLoopback(server, 0);
+  const cli = millrace();
+  expect(await cli.json("load", W, `${url}/trips.csv?token=secret`)).toMatchObject({ accepted: 1 });
+  expect(await cli.json("rejects", W)).toMatchObject([
+    { count: 1, samples: [{ origin: `${url}/trips.csv`, line: 3 }] },
+  ]);
+  expect(await cli.run("load", W, `${url}/gone`)).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining("answered 404"),
+  });
+  await shutDown(server);
+});
+
+test("--date-order holds for one command, and --set for good", async () => {
+  const cli = millrace();
+  const file = write(`${header}01/02/2024 10:00,1,300`);
+  expect(await cli.json("load", W, file, "--date-order", "dmy")).toMatchObject({ accepted: 1 });
+  expect((await cli.run("load", W, file)).stderr).toMatch(/--date-order/);
+  await cli.json("models", W, "--set", "dateOrder=dmy");
+  expect(await cli.json("load", W, file)).toMatchObject({ duplicates: 1 });
+});
+
+test("people get a table and the next command, and data cannot steer their terminal", async () => {
+  const cli = millrace();
+  const { stdout } = await cli.run("load", W, write(`${trips}\x1b[2J,1,300`));
+  expect(stdout).toMatch(/read +accepted +rejected +duplicates\n +3 +1 +2 +0/);
+  expect(stdout).toContain(`Next: npx millrace train ${W} --home ${cli.home}`);
+  const shown = (await cli.run("query", W, "SELECT raw FROM rejects")).stdout;
+  expect(shown).toContain("\ufffd[2J,1,300");
+});
+
+test("plan prints the graph with no credentials and no project", async () => {
+  const { resources } = await millrace().json("plan");
+  expect(resources).toContainEqual(
+    expect.objectContaining({
+      type: "gcp:vertex/aiEndpoint:AiEndpoint",
+      name: `${W}-endpoint`,
+      dependsOn: [],
+    }),
+  );
+});

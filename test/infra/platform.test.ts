@@ -1,0 +1,122 @@
+import { execFileSync } from "node:child_process";
+import { beforeAll, expect, test } from "vitest";
+import { Names } from "../../infra/names.ts";
+import { planStack, record } from "../../infra/plan.ts";
+import { Platform } from "../../infra/platform.ts";
+import { PACKAGE_ROOT } from "../../lib/project/paths.ts";
+import { scratch, write } from "../support/files.ts";
+
+const GCP = { "gcp:project": "demo-proj", "gcp:region": "europe-west1" };
+const build = (config, root = PACKAGE_ROOT) =>
+  record("test", config, () => Platform.fromConfig("millrace", { root }));
+const named = (resources, name) => resources.find((resource) => resource.name === name);
+
+let dev;
+beforeAll(async () => (dev = await planStack(PACKAGE_ROOT, "dev")));
+
+test("resource names are public, so any change to them shows here", () =>
+  expect(
+    dev
+      .map(
+        ({ type, name, inputs }) =>
+          `${name} ${type} ${inputs.name ?? inputs.tableId ?? inputs.datasetId}\n`,
+      )
+      .join(""),
+  ).toMatchFileSnapshot("dev-inventory.txt"));
+
+test("a table's schema comes from the zod definition", () => {
+  const { inputs } = named(dev, "taxi-duration-record_log");
+  const types = Object.fromEntries(
+    JSON.parse(inputs.schema).map(({ name, type, mode }) => [name, `${type} ${mode}`]),
+  );
+  expect(types).toMatchObject({
+    id: "STRING REQUIRED",
+    pickup_datetime: "TIMESTAMP NULLABLE",
+    trip_distance: "FLOAT NULLABLE",
+    passenger_count: "INTEGER NULLABLE",
+    hour_of_day: "INTEGER NULLABLE",
+  });
+  expect(inputs.timePartitioning).toEqual({ type: "DAY", field: "event_time" });
+});
+
+test("a view is standard SQL, and waits for every table that it reads", () => {
+  const views = dev.filter(({ inputs }) => inputs.view);
+  expect(views.length).toBeGreaterThan(0);
+  for (const { name, inputs, dependsOn } of views) {
+    expect(inputs.view.useLegacySql).toBe(false);
+    const tables = [...inputs.view.query.matchAll(/`your-project\.\w+\.(\w+)`/g)].map(
+      (match) => `${inputs.labels["millrace-workload"]}-${match[1]}`,
+    );
+    expect(tables.length, name).toBeGreaterThan(0);
+    expect(dependsOn).toEqual(expect.arrayContaining(tables));
+  }
+});
+
+test("the stream's subscription and the endpoint follow the services' contracts", () => {
+  const subscription = named(dev, "credit-risk-input-stream");
+  expect(subscription.dependsOn).toEqual(["credit-risk-input"]);
+  expect(subscription.inputs.expirationPolicy).toEqual({ ttl: "" });
+  for (const key of ["deadLetterPolicy", "retryPolicy", "enableMessageOrdering"])
+    expect(subscription.inputs).not.toHaveProperty(key);
+  const { inputs } = named(dev, "credit-risk-endpoint");
+  expect(inputs.name).toMatch(/^[1-9]\d{8}$/);
+  expect(inputs).not.toHaveProperty("trafficSplit");
+});
+
+test.each([false, true])(
+  "with protectData %j, buckets are private and data is kept accordingly",
+  async (protect) => {
+    const resources = await build({ ...GCP, "millrace:protectData": String(protect) });
+    expect(named(resources, "credit-risk-inbox").inputs).toMatchObject({
+      publicAccessPrevention: "enforced",
+      forceDestroy: !protect,
+    });
+    expect(named(resources, "credit-risk-dataset").inputs.deleteContentsOnDestroy).toBe(!protect);
+    expect(named(resources, "credit-risk-record_log").inputs.deletionProtection).toBe(protect);
+  },
+);
+
+test("a workload with files and no model gets no topic and no endpoint", async () => {
+  const root = scratch();
+  write(
+    `import { defineWorkload, files, z } from "millrace"; export default defineWorkload({ name: "etl", sources: [files()], input: z.object({ a: z.int() }) });`,
+    "workloads/etl/index.ts",
+    root,
+  );
+  const types = new Set((await build(GCP, root)).map(({ type }) => type.split(":").at(-1)));
+  expect(types).toEqual(new Set(["Bucket", "Dataset", "Table"]));
+});
+
+test.each([
+  [{}, /gcp:project is not set. Run: pulumi config set/],
+  [{ ...GCP, "millrace:protectData": "yes" }, /millrace:protectData is wrong.*Pulumi.test.yaml/],
+  [{ ...GCP, "millrace:workloads": '["nope"]' }, /no workload "nope"/],
+])("bad config names the key and the fix: %#", (config, message) =>
+  expect(build(config)).rejects.toThrow(message),
+);
+
+test("names stay within limits and apart, whatever the stack is called", () => {
+  const all = ["dev", "Dev", "d.ev", "d_ev", "google", "x".repeat(90), "x".repeat(91)].map(
+    (stack) => new Names({ project: "p", stack, workload: "w".repeat(24) }),
+  );
+  for (const names of all) {
+    expect(names.bucket("models")).toMatch(/^(?!.*goog)[a-z][a-z0-9-]{1,61}[a-z0-9]$/);
+    expect(names.dataset()).toMatch(/^\w+$/);
+  }
+  expect(new Set(all.map((names) => names.bucket("models"))).size).toBe(all.length);
+  expect(new Set(all.map((names) => names.dataset())).size).toBe(all.length);
+});
+
+test("the entry file runs under the loader that Pulumi.yaml names", () => {
+  const script = `
+    const { record } = await import("./infra/plan.ts");
+    let program;
+    await record("dev", ${JSON.stringify(GCP)}, async () => (program = await import("./infra/index.ts")));
+    program.workloads["credit-risk"].dataset.apply(console.log);`;
+  const output = execFileSync(
+    process.execPath,
+    ["--import", "tsx", "--input-type=module", "-e", script],
+    { cwd: PACKAGE_ROOT, encoding: "utf8" },
+  );
+  expect(output.trim()).toBe("millrace_dev_credit_risk");
+});

@@ -1,0 +1,26 @@
+import { expect, test } from "vitest";
+import { range } from "../../../lib/statistics.ts";
+import { DAY } from "../../../lib/time/duration.ts";
+import { withoutStrays } from "../../../lib/time/strays.ts";
+
+const days = (numbers, count) =>
+  numbers.map((day) => ({ first: day * DAY, last: day * DAY + 1000, count }));
+
+test("a few rows far from the rest are strays, before or after", () => {
+  const month = days(range(5000, 5030), 2000);
+  expect(withoutStrays([...days([1, 5045, 30_000], 3), ...month])).toEqual(month);
+});
+
+test("a second era is not a stray, however small its share", () => {
+  const all = [...days([1], 900), ...days(range(4000, 4030), 50_000)];
+  expect(withoutStrays(all)).toEqual(all);
+});
+
+test("sparse data is kept, less what lies years away", () => {
+  const weekly = days(
+    range(0, 200).map((week) => week * 7),
+    1,
+  );
+  expect(withoutStrays([...weekly, ...days([20_000], 1)])).toEqual(weekly);
+  expect(withoutStrays(days([3], 1))).toHaveLength(1);
+});

@@ -1,0 +1,52 @@
+import { spawn } from "node:child_process";
+import { join } from "node:path";
+import { expect, vi } from "vitest";
+import { PACKAGE_ROOT } from "../../lib/project/paths.ts";
+import { scratch } from "./files.ts";
+
+/** The real command, on a home of its own. */
+export function millrace(home = scratch(), cwd = PACKAGE_ROOT) {
+  const start = (args, input = "") => {
+    const child = spawn(
+      process.execPath,
+      [join(PACKAGE_ROOT, "bin/millrace.js"), ...args, "--home", home],
+      { cwd },
+    );
+    const seen = { stdout: "", stderr: "" };
+    child.stdout.setEncoding("utf8").on("data", (text) => (seen.stdout += text));
+    child.stderr.setEncoding("utf8").on("data", (text) => (seen.stderr += text));
+    child.stdin.end(input);
+    const done = new Promise((resolve) =>
+      child.on("close", (status) => resolve({ status, ...seen })),
+    );
+    const stop = (signal = "SIGTERM") => (child.kill(signal), done);
+    const said = (pattern) => until(() => pattern.exec(seen.stdout + seen.stderr));
+    return { seen, done, stop, said };
+  };
+  const run = (...args) => start(args).done;
+  const succeed = async (...args) => {
+    const { status, stdout, stderr } = await run(...args);
+    expect(status, stderr).toBe(0);
+    return stdout;
+  };
+  const json = async (...args) => JSON.parse(await succeed(...args, "--json"));
+  const predict = async (...args) => parseLines(await succeed("predict", ...args));
+  const value = async (workload, sql) => Object.values((await json("query", workload, sql))[0])[0];
+  return { home, start, run, json, predict, value };
+}
+
+export const parseLines = (text) =>
+  text
+    .trim()
+    .split("\n")
+    .map((line) => JSON.parse(line));
+
+export const until = (check) => vi.waitUntil(check, { timeout: 240_000, interval: 50 });
+
+export async function post(url, body) {
+  const response = await fetch(url, {
+    method: "POST",
+    body: typeof body === "string" ? body : JSON.stringify(body),
+  });
+  return { status: response.status, body: await response.json() };
+}

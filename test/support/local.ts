@@ -1,0 +1,52 @@
+import { afterAll } from "vitest";
+import { loadFile } from "../../dataflow/load.ts";
+import { processMessages } from "../../dataflow/stream.ts";
+import { syntheticRecords } from "../../dataflow/synthetic.ts";
+import { Tally } from "../../dataflow/tally.ts";
+import { openHome } from "../../lib/local/home.ts";
+import { resolveSettings } from "../../lib/workload/settings.ts";
+import { scratch, write } from "./files.ts";
+
+export const silent = { progress() {}, warn() {}, say() {}, complain() {} };
+
+const opened = [];
+afterAll(() => Promise.all(opened.map((services) => services.close())));
+
+export async function open(workload, { home = scratch(), ...options } = {}) {
+  const services = await openHome(home, workload, options);
+  opened.push(services);
+  return { ...services, home };
+}
+
+export async function load(services, content, name = "data") {
+  const tally = new Tally();
+  await loadFile(services, { path: write(content), name }, tally, silent);
+  return tally;
+}
+
+export const select = (services, sql) => services.warehouse.queryReadOnly(sql);
+
+export const send = (services, ...bodies) =>
+  services.queue.publish(
+    "input",
+    bodies.map((body) => ({
+      data: Buffer.from(
+        typeof body === "string" || Buffer.isBuffer(body) ? body : JSON.stringify(body),
+      ),
+      attributes: {},
+    })),
+  );
+
+export async function drain(services) {
+  const deliveries = await services.queue.pull("input-stream", 100_000);
+  const { tally } = await processMessages(services, deliveries, silent);
+  await services.queue.ack("input-stream", deliveries);
+  return tally;
+}
+
+export const generate = (workload, count, options = {}) => [
+  ...syntheticRecords(
+    { workload, settings: resolveSettings(workload, {}) },
+    { count, seed: 1, start: new Date("2024-05-06T04:00:00Z"), ...options },
+  ),
+];

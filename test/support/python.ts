@@ -1,0 +1,7 @@
+import { Output } from "../../cli/output.ts";
+import { fittingPython } from "../../training/python.ts";
+
+/** Sets Python up once, before any test's time starts to run. */
+export default async function setup() {
+  await fittingPython(new Output(false));
+}

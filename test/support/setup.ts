@@ -1,0 +1,9 @@
+import fc from "fast-check";
+
+fc.configureGlobal({ seed: 20_090_101, numRuns: 200 });
+
+// A zone and a locale unlike any workload's, to show that the host's never matter.
+process.env.TZ = "Pacific/Chatham";
+process.env.LC_ALL = "de_DE.UTF-8";
+process.env.NO_GCE_CHECK = "true";
+process.env.METADATA_SERVER_DETECTION = "none";

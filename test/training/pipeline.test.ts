@@ -1,0 +1,138 @@
+import { rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { loadVersion } from "../../lib/models/versions.ts";
+import { rolloutState } from "../../lib/rollout/state.ts";
+import { jsonLines } from "../support/files.ts";
+import { drain, load, select, send } from "../support/local.ts";
+import { parcelRows, parcels, train } from "../support/project.ts";
+
+const LINEAR = `regression({ label: "result", candidates: [linear()] })`;
+const classify = (classes, candidate) =>
+  `classification({ label: "result", classes: ${JSON.stringify(classes)}, candidates: [${candidate}] })`;
+const tasks = {
+  "a number": {
+    model: (candidate) => `regression({ label: "result", candidates: [${candidate}] })`,
+    metric: "r2",
+  },
+  "two classes": {
+    model: (candidate) => classify({ no: false, yes: true }, candidate),
+    outcome: "z.boolean()",
+    result: (signal) => signal > 28,
+    metric: "auc",
+  },
+  "four classes, one never seen": {
+    model: (candidate) => classify({ s: "S", x: "X", m: "M", l: "L" }, candidate),
+    outcome: "z.string()",
+    result: (signal) => (signal < 22 ? "S" : signal < 32 ? "M" : "L"),
+    metric: "auc",
+  },
+};
+
+async function trained(model = LINEAR, { result, ...options } = {}) {
+  const services = await parcels(model, options);
+  await load(services, jsonLines(parcelRows(0, 350, result)));
+  return { services, ...(await train(services)) };
+}
+
+test.each(
+  Object.keys(tasks).flatMap((task) =>
+    ["linear()", "forest()", "xgboost()"].map((candidate) => [candidate, task]),
+  ),
+)("%s learns %s, and scores a row the same alone and in a batch", async (candidate, task) => {
+  const { model, metric, ...options } = tasks[task];
+  const { services, card, version } = await trained(model(candidate), options);
+  expect(card.gate.metrics[metric]).toBeGreaterThan(0.85);
+  expect(card.importance.size).toBeGreaterThan(card.importance.depot);
+  const predictor = await loadVersion(services, version);
+  const instances = parcelRows(400, 450);
+  const alone = [];
+  for (const instance of instances) alone.push(...(await predictor.predict([instance])));
+  expect(await predictor.predict(instances)).toEqual(alone);
+});
+
+test.each([
+  ["xgboost()", "marked", (signal) => signal * 1.6],
+  ["linear()", "marked", (signal) => signal + 20],
+  ["linear()", "dropped", (signal) => 60 - signal],
+])(
+  "after a change, %s finds it, and tries the older rows %s",
+  async (candidate, older, changed) => {
+    const services = await parcels(`regression({ label: "result", candidates: [${candidate}] })`);
+    await load(services, jsonLines([...parcelRows(0, 1200), ...parcelRows(1200, 2000, changed)]));
+    const { card } = await train(services);
+    expect(card.gate.metrics.r2).toBeGreaterThan(0.9);
+    expect(card.chosen.history).toMatchObject({
+      since: expect.stringMatching(/^2024-01-01T2[0-3]/),
+      ...(older === "dropped" && { older }),
+    });
+    expect(card.trials.map(({ history }) => history?.older)).toContain(older);
+  },
+);
+
+test("the search never sees the gate's rows", async () => {
+  const trialsWith = async (change) => {
+    const services = await parcels(LINEAR, { set: { trials: 3 } });
+    await load(
+      services,
+      jsonLines(
+        parcelRows(0, 200).map((row, index) => (index >= 170 ? { ...row, ...change } : row)),
+      ),
+    );
+    return (await train(services)).card.trials;
+  };
+  expect(await trialsWith({ size: 999, result: -5, depot: "z" })).toEqual(await trialsWith({}));
+});
+
+test("training again on the same rows does nothing, and a stray date is left out", async () => {
+  const services = await parcels(LINEAR);
+  await load(
+    services,
+    jsonLines([...parcelRows(0, 300), { sent: "2098-01-01", depot: "a", result: 1 }]),
+  );
+  const first = await train(services);
+  expect(first.card).toMatchObject({ rows: 300, to: "2024-01-01T04:59:00.000Z" });
+  expect(await train(services)).toMatchObject({ version: first.version, repeated: true });
+});
+
+test("a challenger that is no better fails the gate, on new rows or on the stored score", async () => {
+  const { services } = await trained();
+  const sameRows = await train({
+    ...services,
+    settings: { ...services.settings, gateMargin: 0.02 },
+  });
+  expect(sameRows.card.gate).toMatchObject({
+    passed: false,
+    champion: { version: "v1", stored: true },
+  });
+  await load(services, jsonLines(parcelRows(350, 450)));
+  const newRows = await train({ ...services, settings: { ...services.settings, gateMargin: 0.2 } });
+  expect(newRows.card.gate).toMatchObject({ passed: false, rows: 50, champion: { stored: false } });
+  expect((await rolloutState(services.models).read()).champion).toBe("v1");
+});
+
+test("too few rows, or one label for all, is said plainly", async () => {
+  const services = await parcels(LINEAR);
+  await load(services, jsonLines(parcelRows(0, 10, () => 1)));
+  await expect(train(services)).rejects.toThrow(/10 labelled rows.*at least 50/);
+  await load(services, jsonLines(parcelRows(10, 80, () => 1)));
+  await expect(train(services)).rejects.toThrow(/same result, so there is nothing to learn/);
+});
+
+test("a version serves with its own feature code, and damage to it loses no record", async () => {
+  const { services, version } = await trained();
+  rmSync(services.file);
+  const instance = { sent: "2024-02-01", size: 5, depot: "new" };
+  expect(await (await loadVersion(services, version)).predict([instance])).toEqual([
+    { prediction: expect.any(Number), version, unknown: ["depot"] },
+  ]);
+
+  const [{ folder }] = await services.registry.list();
+  writeFileSync(join(services.folder, "models", folder, "model.onnx"), "junk");
+  await expect(loadVersion(services, version)).rejects.toThrow(
+    /damaged: model.onnx is not as it was written/,
+  );
+  await send(services, instance);
+  expect(await drain(services)).toMatchObject({ accepted: 1 });
+  expect(await select(services, "FROM predictions")).toEqual([]);
+});
