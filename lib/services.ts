@@ -12,6 +12,6 @@ export interface Services extends Ports {
 
 /** Where long work says how far it is, and what the user should know. */
 export interface Reporter {
-  progress(text: string): void;
-  warn(text: string): void;
+  progress: (text: string) => void;
+  warn: (text: string) => void;
 }

@@ -29,15 +29,15 @@ export class TextFile {
     private readonly encoding: string | undefined,
     private readonly warn: (text: string) => void,
   ) {
-    if (encoding !== undefined && !iconv.encodingExists(encoding as string)) {
-      throw new UsageError(`There is no encoding "${encoding}". Use a name such as windows-1250.`);
+    if (encoding !== undefined && !iconv.encodingExists(encoding)) {
+      throw new UsageError(`There is no encoding "${String(encoding)}". Use a name such as windows-1250.`);
     }
     this.#wide = wideEncoding(head);
   }
 
   async *chunks(): AsyncGenerator<string> {
     const decoder =
-      this.#wide === undefined ? undefined : iconv.getDecoder(this.#wide as "utf16le");
+      this.#wide === undefined ? undefined : iconv.getDecoder(this.#wide);
     let first = true;
     for await (const bytes of readBytes(this.path)) {
       const chunk = (decoder ? Buffer.from(decoder.write(bytes)) : bytes).toString("latin1");

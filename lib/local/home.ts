@@ -77,7 +77,7 @@ async function rememberSettings(
   workload: Workload,
   set: Readonly<Record<string, unknown>>,
 ): Promise<Record<string, unknown>> {
-  const state = new StoredState(store, "settings.json", { values: {} as Record<string, unknown> });
+  const state = new StoredState<{ values: Record<string, unknown> }>(store, "settings.json", { values: {} });
   const { values } = await state.update((remembered) => {
     if (Object.keys(set).length === 0) return undefined;
     const entries = Object.entries({ ...remembered.values, ...set }).filter(

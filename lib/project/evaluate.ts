@@ -10,10 +10,7 @@ export function evaluateModule<Exports>(
   const module = { exports: {} };
   const builtIn = createRequire(process.execPath);
   const require = (name: string): unknown => shared[name] ?? builtIn(name);
-  compileFunction(code, ["module", "exports", "require"], { filename })(
-    module,
-    module.exports,
-    require,
-  );
+  const run = compileFunction(code, ["module", "exports", "require"], { filename });
+  Reflect.apply(run, undefined, [module, module.exports, require]);
   return module.exports as Exports;
 }

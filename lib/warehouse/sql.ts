@@ -3,7 +3,7 @@ export type Parameter = string | number | boolean | Date;
 /** How one warehouse spells what the two do not share. */
 export interface Dialect {
   name: "duckdb" | "bigquery";
-  identifier(name: string): string;
+  identifier: (name: string) => string;
   table(name: string): string;
   /** `position` counts from 1. */
   parameter(position: number): string;

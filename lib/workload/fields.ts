@@ -14,7 +14,7 @@ export interface FieldNotes extends FieldOptions {
 }
 
 export function notesOf(schema: z.ZodType): FieldNotes {
-  return (schema.meta()?.millrace ?? {}) as FieldNotes;
+  return schema.meta()?.millrace ?? {};
 }
 
 function noted<T extends z.ZodType>(schema: T, notes: FieldNotes): T {
