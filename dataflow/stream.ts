@@ -17,6 +17,8 @@ const INSTANCES_PER_REQUEST = 250;
 export interface StreamResult {
   tally: Tally;
   scored: number;
+  /** The latest event time in the batch. */
+  newest: number;
 }
 
 /** Validates, scores and stores messages. They may be acknowledged once this returns. */
@@ -54,7 +56,11 @@ export async function scoreAndStore(
   });
   if (scored.length > 0)
     await services.queue.publish(TOPICS.predictions, scored.map(predictionMessage));
-  return { tally, scored: scored.length };
+  const newest = intake.entries.reduce(
+    (latest, { eventTime }) => Math.max(latest, eventTime.getTime()),
+    -Infinity,
+  );
+  return { tally, scored: scored.length, newest };
 }
 
 type ScoredEntry = [Entry, Scored];

@@ -1,30 +1,52 @@
+import { UserError } from "../lib/errors.ts";
 import { findVersion } from "../lib/models/versions.ts";
+import { changeRollout } from "../lib/rollout/change.ts";
 import { type EndpointMove, nextEndpointMove } from "../lib/rollout/endpoint-moves.ts";
-import { rolloutState } from "../lib/rollout/state.ts";
+import { rolloutState, wantedSplit } from "../lib/rollout/state.ts";
+import { rollBack } from "../lib/rollout/transitions.ts";
 import type { Services } from "../lib/services.ts";
-import { hasSource } from "../lib/workload/define.ts";
+import { isLive } from "../lib/workload/define.ts";
+import { judgeVersions } from "./judge.ts";
 import { resendUnscored } from "./resend.ts";
 
-export type RolloutStep = EndpointMove | { kind: "resend"; records: number };
+export type RolloutStep = EndpointMove | { kind: "judge" } | { kind: "resend"; records: number };
 
 /** Makes one move toward the rollout state, and never waits. Safe to repeat. */
 export async function rollout(services: Services): Promise<RolloutStep | undefined> {
   const { champion } = await rolloutState(services.models).read();
   if (champion === null) return undefined;
   const move = await moveEndpoint(services);
-  if (move || !hasSource(services.workload, "stream")) return move;
-  const records = await resendUnscored(services, champion);
+  if (move) return move;
+  if (await judgeVersions(services)) return { kind: "judge" };
+  const records = isLive(services.workload) ? await resendUnscored(services, champion) : 0;
   return records > 0 ? { kind: "resend", records } : undefined;
 }
 
 /** One step toward deploying what the rollout state asks for. */
 export async function moveEndpoint(services: Services): Promise<EndpointMove | undefined> {
-  const { endpoint, models } = services;
-  const { champion } = await rolloutState(models).read();
-  if (champion === null) return undefined;
-  const move = nextEndpointMove({ [champion]: 100 }, await endpoint.deployments());
-  if (move?.kind === "deploy") await endpoint.deploy(await findVersion(services, move.version));
+  const { endpoint, models, settings } = services;
+  const state = await rolloutState(models).read();
+  if (state.champion === null) return undefined;
+  const move = nextEndpointMove(
+    wantedSplit(state, settings.canaryShare),
+    await endpoint.deployments(),
+  );
+  if (move?.kind === "deploy") await deploy(services, move.version);
   if (move?.kind === "split") await endpoint.splitTraffic(move.split);
   if (move?.kind === "undeploy") await endpoint.undeploy(move.version);
   return move;
+}
+
+/** A version that cannot be deployed is rolled back, if there is anything to go back to. */
+async function deploy(services: Services, version: string): Promise<void> {
+  try {
+    await services.endpoint.deploy(await findVersion(services, version));
+  } catch (error) {
+    if (!(error instanceof UserError)) throw error;
+    const reason = `It could not be deployed. ${error.message.replace(/\.$/, "")}`;
+    const { champion } = await changeRollout(services, { reason }, (state, cause) =>
+      rollBack(state, version, cause),
+    );
+    if (champion === version) throw error;
+  }
 }

@@ -13,7 +13,9 @@ export class Ingest extends WorkloadComponent {
     this.topics = Object.fromEntries(
       args.topology.topics.map(({ name }) => [name, this.createTopic(name)]),
     );
-    for (const subscription of args.topology.subscriptions) this.createSubscription(subscription);
+    // A function's trigger makes its own subscription.
+    for (const subscription of args.topology.subscriptions)
+      if (subscription.consumer === "stream") this.createSubscription(subscription);
     this.inbox = this.createBucket("inbox");
     this.registerOutputs();
   }

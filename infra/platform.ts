@@ -3,6 +3,7 @@ import { projectRoot } from "../lib/project/paths.ts";
 import { findWorkload, workloadNames } from "../lib/project/workloads.ts";
 import { TOPICS, topologyOf } from "../lib/topology.ts";
 import type { Workload } from "../lib/workload/define.ts";
+import { resolveSettings } from "../lib/workload/settings.ts";
 import { type StackConfig, readStackConfig } from "./config.ts";
 import { Ingest } from "./ingest.ts";
 import { Names } from "./names.ts";
@@ -52,7 +53,7 @@ export class Platform extends pulumi.ComponentResource {
   }
 
   private build(workload: Workload, config: StackConfig): WorkloadOutputs {
-    const topology = topologyOf(workload);
+    const topology = topologyOf(workload, resolveSettings(workload, {}));
     const names = new Names({
       project: config.project,
       stack: pulumi.getStack(),

@@ -14,7 +14,10 @@ export class Warehouse extends WorkloadComponent {
     super("Warehouse", args, options);
     this.dataset = this.createDataset();
     const tables = args.topology.tables.map((table) => this.createTable(table));
-    for (const view of args.topology.views) this.createView(view, tables);
+    const views = new Map<string, gcp.bigquery.Table>();
+    for (const view of args.topology.views) {
+      views.set(view.name, this.createView(view, view.over ? [views.get(view.over)!] : tables));
+    }
     this.registerOutputs();
   }
 

@@ -3,6 +3,8 @@
  * delivery is at least once and unordered, and long operations are started and later polled.
  */
 import type { Answer } from "./models/prediction.ts";
+import type { Gauge } from "./monitor/policies.ts";
+import type { TrainingRun } from "./retrain/run.ts";
 import type { Sql } from "./warehouse/sql.ts";
 import type { TableName } from "./warehouse/tables.ts";
 import type { Value } from "./workload/schema.ts";
@@ -81,14 +83,36 @@ export interface Deployment {
 
 export interface Endpoint {
   deployments(): Promise<Deployment[]>;
-  /** Starts a deployment that gets no traffic. `deployments` shows when it is ready. */
+  /**
+   * Starts a deployment that gets no traffic. `deployments` shows when it is ready.
+   * Throws a `UserError` for a version that will never deploy.
+   */
   deploy(version: RegisteredVersion): Promise<void>;
   /** Percentages by version, which must total 100. */
   splitTraffic(split: Readonly<Record<string, number>>): Promise<void>;
   /** Refuses a version that has traffic. */
   undeploy(version: string): Promise<void>;
-  /** One answer for each instance, all from one version; undefined when no model serves. */
+  /** How many requests the version has failed since it was deployed. */
+  errors(version: string): Promise<number>;
+  /** One answer for each instance; undefined when no model serves. */
   predict(instances: readonly unknown[]): Promise<Answer[] | undefined>;
+}
+
+export interface RunStatus {
+  state: "running" | "succeeded" | "failed";
+  error?: string;
+}
+
+export interface PipelineRunner {
+  /** Starts a training run. One with the same id is not started again. */
+  submit(run: TrainingRun): Promise<void>;
+  /** Undefined for a run that was never submitted. */
+  status(id: string): Promise<RunStatus | undefined>;
+}
+
+export interface MetricSink {
+  /** The topology's alert policies watch these, and notify the alerts topic. */
+  write(gauges: readonly Gauge[]): Promise<void>;
 }
 
 export interface Ports {
@@ -99,4 +123,6 @@ export interface Ports {
   models: ObjectStore;
   registry: ModelRegistry;
   endpoint: Endpoint;
+  pipelines: PipelineRunner;
+  metrics: MetricSink;
 }

@@ -1,9 +1,14 @@
+import { type AlertPolicy, alertPoliciesOf } from "./monitor/policies.ts";
+import { MINUTE } from "./time/duration.ts";
 import { type Table, tablesOf } from "./warehouse/tables.ts";
 import { type View, viewsOf } from "./warehouse/views.ts";
 import { type Workload, hasSource } from "./workload/define.ts";
+import type { Settings } from "./workload/settings.ts";
 
 /** Names here are short and local to a workload. The cloud adds the stack's and the workload's. */
-export const TOPICS = { input: "input", predictions: "predictions" } as const;
+export const TOPICS = { input: "input", predictions: "predictions", alerts: "alerts" } as const;
+
+const ROLLOUT_EVERY = 5 * MINUTE;
 
 export interface Topic {
   name: string;
@@ -14,7 +19,14 @@ export interface Subscription {
   name: string;
   topic: string;
   /** The job or handler that reads it. */
-  consumer: "stream";
+  consumer: "stream" | "retrain";
+}
+
+/** A handler that is called every so often. Locally it is also called when data has come. */
+export interface Schedule {
+  handler: "monitor" | "retrain" | "rollout";
+  /** In milliseconds. */
+  every: number;
 }
 
 export interface Bucket {
@@ -33,14 +45,18 @@ export interface WorkloadTopology {
   tables: Table[];
   views: View[];
   endpoint: boolean;
+  schedules: Schedule[];
+  alertPolicies: AlertPolicy[];
 }
 
-export function topologyOf(workload: Workload): WorkloadTopology {
+export function topologyOf(workload: Workload, settings: Settings): WorkloadTopology {
   const topology: WorkloadTopology = {
     workload: workload.name,
-    topics: [],
+    topics: [{ name: TOPICS.alerts, description: "Incidents, as Cloud Monitoring words them" }],
     subscriptions: [],
-    buckets: [],
+    buckets: [{ name: "models", description: "Model versions and the handlers' state" }],
+    schedules: [{ handler: "monitor", every: settings.monitorEvery }],
+    alertPolicies: alertPoliciesOf(workload),
     tables: tablesOf(workload),
     views: viewsOf(workload),
     endpoint: workload.model !== undefined,
@@ -53,7 +69,15 @@ export function topologyOf(workload: Workload): WorkloadTopology {
     topology.subscriptions.push({ name: "input-stream", topic: TOPICS.input, consumer: "stream" });
   }
   if (workload.model) {
-    topology.buckets.push({ name: "models", description: "Model versions and rollout state" });
+    topology.subscriptions.push({
+      name: "alerts-retrain",
+      topic: TOPICS.alerts,
+      consumer: "retrain",
+    });
+    topology.schedules.push(
+      { handler: "retrain", every: settings.monitorEvery },
+      { handler: "rollout", every: Math.min(ROLLOUT_EVERY, settings.monitorEvery) },
+    );
     topology.topics.push({
       name: TOPICS.predictions,
       description: "Predictions, as they are made",

@@ -22,3 +22,11 @@ export function figure(value: number): string {
     Math.abs(value) >= 1000 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 4 };
   return value.toLocaleString("en-US", digits);
 }
+
+/** "7.5%", "40%" */
+export function percent(share: number): string {
+  return share.toLocaleString("en-US", {
+    style: "percent",
+    maximumFractionDigits: share < 0.1 ? 1 : 0,
+  });
+}

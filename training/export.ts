@@ -9,7 +9,7 @@ import { mean } from "../lib/statistics.ts";
 import { modelOf } from "../lib/workload/define.ts";
 import type { Target } from "../lib/workload/model.ts";
 import { Fitter, type SearchTrial, styleOf } from "./fitter.ts";
-import { modelSettings } from "./run.ts";
+import { modelSettings } from "../lib/retrain/run.ts";
 import type { StepContext } from "./workspace.ts";
 
 export interface FitJob {

@@ -58,6 +58,10 @@ class FitProcess {
     }
   }
 
+  kill(): void {
+    this.#child.kill("SIGKILL");
+  }
+
   rest(): void {
     this.#hold(false);
     idle.add(this);
@@ -91,7 +95,12 @@ export async function runFitJob(
   const [waiting] = idle;
   const fitter = waiting ?? new FitProcess(await fittingPython(reporter));
   idle.delete(fitter);
-  const result = await fitter.run(job, onProgress);
-  fitter.rest();
-  return result;
+  try {
+    const result = await fitter.run(job, onProgress);
+    fitter.rest();
+    return result;
+  } catch (error) {
+    fitter.kill();
+    throw error;
+  }
 }

@@ -1,10 +1,9 @@
 import { rm } from "node:fs/promises";
 import type { Card } from "../lib/models/card.ts";
 import { readCard } from "../lib/models/folder.ts";
-import { rolloutState } from "../lib/rollout/state.ts";
-import { offer } from "../lib/rollout/transitions.ts";
+import { offerVersion } from "../lib/rollout/change.ts";
 import { warmUpFitting } from "./fit-process.ts";
-import { folderOf } from "./run.ts";
+import { folderOf } from "../lib/retrain/run.ts";
 import { evaluate } from "./steps/evaluate.ts";
 import { extract } from "./steps/extract.ts";
 import { prepare } from "./steps/prepare.ts";
@@ -27,7 +26,7 @@ export async function runPipeline(
   context: Omit<StepContext, "workspace">,
   folder: string,
 ): Promise<Trained> {
-  const { registry, models, clock } = context.services;
+  const { registry, models } = context.services;
   const modelFolder = folderOf(context.run);
   const repeated = (await registry.list()).some((entry) => entry.folder === modelFolder);
   try {
@@ -39,6 +38,6 @@ export async function runPipeline(
   }
   const { version } = await registry.register(modelFolder);
   const card = await readCard(models, modelFolder);
-  await rolloutState(models).update((state) => offer(state, version, card.gate, clock.now()));
+  await offerVersion(context.services, version, card);
   return { version, card, repeated };
 }

@@ -7,10 +7,11 @@ import type { Example } from "../lib/features/compute.ts";
 import type { Encoder } from "../lib/features/encoding.ts";
 import type { Fitted } from "../lib/features/scorer.ts";
 import type { Card, Gate } from "../lib/models/card.ts";
+import type { ReferenceRows } from "../lib/monitor/reference.ts";
 import type { Reporter, Services } from "../lib/services.ts";
 import type { Values } from "../lib/workload/schema.ts";
 import type { SearchTrial } from "./fitter.ts";
-import type { TrainingRun } from "./run.ts";
+import type { TrainingRun } from "../lib/retrain/run.ts";
 import type { Split } from "./split.ts";
 
 export interface ExtractedRow {
@@ -23,13 +24,17 @@ export interface ExtractedRow {
 
 export interface PreparedRow extends Example {
   time: number;
+  /** New to the champion, and if its world has changed, from after the change. */
+  fresh: boolean;
 }
+
+export type GateRow = Pick<ExtractedRow, "input" | "label" | "time">;
 
 /** The small files that steps leave for later ones. */
 interface Documents {
-  prepared: { split: Split; encoders: Encoder[]; synthetic: boolean };
+  prepared: { split: Split; encoders: Encoder[]; synthetic: boolean; calendar: string[] };
   tuned: { trials: SearchTrial[]; chosen: SearchTrial; fitted: Fitted };
-  judged: { gate: Gate; importance: Card["importance"] };
+  judged: { gate: Gate; importance: Card["importance"]; predictions: ReferenceRows["predictions"] };
 }
 
 /** The large ones, as JSON Lines. */
@@ -37,7 +42,7 @@ interface Datasets {
   extracted: ExtractedRow;
   examples: PreparedRow;
   /** The gate's rows as raw records, which each model turns into its own features. */
-  gate: Pick<ExtractedRow, "input" | "label">;
+  gate: GateRow;
 }
 
 /** The folder through which steps hand over, since in the cloud each runs on its own machine. */

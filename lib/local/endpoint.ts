@@ -1,3 +1,4 @@
+import { digest } from "../hash.ts";
 import { readModel } from "../models/folder.ts";
 import type { Answer } from "../models/prediction.ts";
 import { Predictor } from "../models/predictor.ts";
@@ -5,14 +6,12 @@ import type { Deployment, Endpoint, ObjectStore, RegisteredVersion } from "../po
 import { sum } from "../statistics.ts";
 import { StoredState } from "../stored-state.ts";
 
-type Deployed = RegisteredVersion & { traffic: number };
+type Deployed = RegisteredVersion & { traffic: number; errors?: number };
 
 /** An endpoint whose models run in this process. What is deployed is kept on disk. */
 export class LocalEndpoint implements Endpoint {
   readonly #state: StoredState<{ deployed: Deployed[] }>;
   readonly #loaded = new Map<string, Predictor>();
-  /** By version, how many requests it is owed, in hundredths. */
-  readonly #owed = new Map<string, number>();
 
   constructor(
     store: ObjectStore,
@@ -57,11 +56,40 @@ export class LocalEndpoint implements Endpoint {
     });
   }
 
+  async errors(version: string): Promise<number> {
+    const { deployed } = await this.#state.read();
+    return deployed.find((each) => each.version === version)?.errors ?? 0;
+  }
+
+  /**
+   * Each instance is routed as a request of its own, as it would be at a live pace, and by its
+   * content, so that a run can be repeated. What a canary fails is retried on the champion.
+   */
   async predict(instances: readonly unknown[]): Promise<Answer[] | undefined> {
     const serving = (await this.#state.read()).deployed.filter(({ traffic }) => traffic > 0);
     await this.#releaseAllBut(serving);
-    if (serving.length === 0) return undefined;
-    const { version, folder } = this.#whoseTurn(serving);
+    if (serving.length <= 1) return serving[0] && this.#answer(serving[0], instances);
+    const routes = instances.map((instance) => routeOf(instance, serving));
+    const answers = new Map<Deployed, Answer[]>();
+    for (const target of new Set(routes)) {
+      const own = instances.filter((_, index) => routes[index] === target);
+      const answered = await this.#answer(target, own).catch(async () => {
+        await this.#countErrors(target.version, own.length);
+        return this.#answer(
+          serving.find((other) => other !== target)!,
+          own,
+        );
+      });
+      answers.set(target, answered.reverse());
+    }
+    return routes.map((target) => answers.get(target)!.pop()!);
+  }
+
+  close(): Promise<void> {
+    return this.#releaseAllBut([]);
+  }
+
+  async #answer({ version, folder }: Deployed, instances: readonly unknown[]): Promise<Answer[]> {
     const predictor =
       this.#loaded.get(version) ??
       (await Predictor.load(version, (await readModel(this.models, folder)).parts));
@@ -69,26 +97,25 @@ export class LocalEndpoint implements Endpoint {
     return predictor.predict(instances, { features: true });
   }
 
-  close(): Promise<void> {
-    return this.#releaseAllBut([]);
-  }
-
-  /** Deals requests out in exact proportion, so that a run can be repeated. */
-  #whoseTurn(serving: readonly Deployed[]): Deployed {
-    const owed = serving.map(({ version, traffic }) => (this.#owed.get(version) ?? 0) + traffic);
-    const turn = owed.indexOf(Math.max(...owed));
-    serving.forEach(({ version }, index) =>
-      this.#owed.set(version, owed[index]! - (index === turn ? 100 : 0)),
-    );
-    return serving[turn]!;
+  async #countErrors(version: string, failed: number): Promise<void> {
+    await this.#state.update(({ deployed }) => ({
+      deployed: deployed.map((each) =>
+        each.version === version ? { ...each, errors: (each.errors ?? 0) + failed } : each,
+      ),
+    }));
   }
 
   async #releaseAllBut(serving: readonly Deployed[]): Promise<void> {
     for (const [version, predictor] of this.#loaded) {
       if (serving.some((each) => each.version === version)) continue;
       this.#loaded.delete(version);
-      this.#owed.delete(version);
+
       await predictor.release();
     }
   }
+}
+
+function routeOf(instance: unknown, serving: readonly Deployed[]): Deployed {
+  let lot = parseInt(digest(JSON.stringify(instance)).slice(0, 8), 16) % 100;
+  return serving.find(({ traffic }) => (lot -= traffic) < 0)!;
 }

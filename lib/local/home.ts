@@ -10,7 +10,9 @@ import { resolveSettings } from "../workload/settings.ts";
 import { LocalEndpoint } from "./endpoint.ts";
 import { ifExists, writeAtomically } from "./files.ts";
 import { Inbox } from "./inbox.ts";
+import { LocalMetrics } from "./metrics.ts";
 import { FolderStore } from "./object-store.ts";
+import { LocalPipelines } from "./pipelines.ts";
 import { FolderQueue } from "./queue.ts";
 import { LocalRegistry } from "./registry.ts";
 import { DuckDbWarehouse } from "./warehouse.ts";
@@ -19,6 +21,9 @@ export interface LocalServices extends Services {
   /** The workload's folder in the home. */
   folder: string;
   inbox: Inbox;
+  queue: FolderQueue;
+  pipelines: LocalPipelines;
+  metrics: LocalMetrics;
   /** Small files that only the local engine needs. */
   engineState: FolderStore;
   close(): Promise<void>;
@@ -41,8 +46,9 @@ export async function openHome(
   const folder = resolve(home, workload.name);
   const engineState = new FolderStore(join(folder, "engine"));
   const models = new FolderStore(join(folder, "models"));
-  const topology = topologyOf(workload);
   const settings = resolveSettings(workload, await rememberSettings(engineState, workload, set));
+  const topology = topologyOf(workload, settings);
+  const queue = new FolderQueue(join(folder, "queues"), topology, clock);
   const warehouse = new DuckDbWarehouse(join(folder, "warehouse.duckdb"), topology);
   const endpoint = new LocalEndpoint(engineState, models);
   return {
@@ -55,7 +61,9 @@ export async function openHome(
     warehouse,
     models,
     endpoint,
-    queue: new FolderQueue(join(folder, "queues"), topology, clock),
+    queue,
+    pipelines: new LocalPipelines(engineState),
+    metrics: new LocalMetrics(engineState, topology, queue, clock),
     registry: new LocalRegistry(engineState),
     inbox: new Inbox(join(folder, "inbox"), engineState, clock),
     async close() {
@@ -77,7 +85,9 @@ async function rememberSettings(
   workload: Workload,
   set: Readonly<Record<string, unknown>>,
 ): Promise<Record<string, unknown>> {
-  const state = new StoredState<{ values: Record<string, unknown> }>(store, "settings.json", { values: {} });
+  const state = new StoredState<{ values: Record<string, unknown> }>(store, "settings.json", {
+    values: {},
+  });
   const { values } = await state.update((remembered) => {
     if (Object.keys(set).length === 0) return undefined;
     const entries = Object.entries({ ...remembered.values, ...set }).filter(

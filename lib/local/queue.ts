@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { batchesOf } from "../batches.ts";
 import { UserError } from "../errors.ts";
 import type { Clock, Delivery, Message, Queue } from "../ports.ts";
+import { sum } from "../statistics.ts";
 import type { WorkloadTopology } from "../topology.ts";
 import { listFiles, writeAtomically } from "./files.ts";
 
@@ -45,7 +46,7 @@ export class FolderQueue implements Queue {
     for (const batch of batchesOf(messages, SEGMENT_MESSAGES)) {
       const publishedAt = this.clock.now().getTime();
       const order = `${publishedAt.toString(36)}-${(segmentsWritten++).toString(36).padStart(6, "0")}`;
-      const segment = `${order}-${randomUUID().slice(0, 8)}`;
+      const segment = `${order}-${randomUUID().slice(0, 8)}-${batch.length}`;
       const content: SegmentFile = {
         publishedAt,
         messages: batch.map(({ attributes, data }) => [
@@ -86,6 +87,12 @@ export class FolderQueue implements Queue {
     const reading = this.#reading(subscription);
     reading.ready = [...deliveries, ...reading.ready];
     return Promise.resolve();
+  }
+
+  /** How many messages wait. A segment's name ends in its size. */
+  async backlog(subscription: string): Promise<number> {
+    const segments = await listFiles(join(this.folder, subscription));
+    return sum(segments.map((name) => Number(name.split("-").at(-1)) || 0));
   }
 
   #reading(subscription: string): Reading {

@@ -1,7 +1,9 @@
-import type { Example } from "../features/compute.ts";
+import type { Example, FeatureRow } from "../features/compute.ts";
+import { deviation, mean } from "../statistics.ts";
 import type { Target } from "../workload/model.ts";
 import type { Values } from "../workload/schema.ts";
-import { type Metrics, measure } from "./metrics.ts";
+import { type Metrics, lossName, lossOf, measure, rowLoss } from "./metrics.ts";
+import type { Prediction } from "./prediction.ts";
 import type { Predictor } from "./predictor.ts";
 
 export interface LabelledRecord {
@@ -10,10 +12,13 @@ export interface LabelledRecord {
 }
 
 /** The records as one model sees them, less those that it refuses. */
-export function examplesFor({ scorer }: Predictor, records: readonly LabelledRecord[]): Example[] {
-  return records.flatMap(({ input, label }) => {
-    const features = scorer.features(input);
-    return Array.isArray(features) ? [{ features, label }] : [];
+export function examplesFor<T extends LabelledRecord>(
+  { scorer }: Predictor,
+  records: readonly T[],
+): (T & Example)[] {
+  return records.flatMap((record) => {
+    const features = scorer.features(record.input);
+    return Array.isArray(features) ? [{ ...record, features }] : [];
   });
 }
 
@@ -30,16 +35,36 @@ export async function measureOn(
   );
 }
 
+export interface Comparison {
+  rows: number;
+  lossName: string;
+  loss: number;
+  rivalLoss: number;
+  /** By how many standard errors the first model is the worse, row for row. */
+  worseBy: number;
+}
+
 /** Scores two models on the same rows: those that both take. */
 export async function compareOn(
   target: Target,
   records: readonly LabelledRecord[],
-  ...pair: [Predictor, Predictor]
-): Promise<{ rows: number; metrics: [Metrics, Metrics] }> {
-  const shared = records.filter(({ input }) =>
-    pair.every(({ scorer }) => Array.isArray(scorer.features(input))),
+  ...pair: [model: Predictor, rival: Predictor]
+): Promise<Comparison> {
+  const seen = records
+    .map(({ input, label }) => ({ label, rows: pair.map(({ scorer }) => scorer.features(input)) }))
+    .filter(({ rows }) => rows.every((row) => Array.isArray(row)));
+  const labels = seen.map(({ label }) => label);
+  const score = (side: number): Promise<Prediction[]> =>
+    pair[side]!.score(seen.map(({ rows }) => rows[side] as FeatureRow));
+  const [own, rival] = [await score(0), await score(1)];
+  const gaps = labels.map(
+    (label, row) => rowLoss(target, own[row]!, label) - rowLoss(target, rival[row]!, label),
   );
-  const score = (predictor: Predictor): Promise<Metrics> =>
-    measureOn(target, predictor, examplesFor(predictor, shared));
-  return { rows: shared.length, metrics: [await score(pair[0]), await score(pair[1])] };
+  return {
+    rows: seen.length,
+    lossName: lossName(target),
+    loss: lossOf(target, measure(target, own, labels)),
+    rivalLoss: lossOf(target, measure(target, rival, labels)),
+    worseBy: (mean(gaps) * Math.sqrt(gaps.length)) / (deviation(gaps) || Number.EPSILON),
+  };
 }

@@ -2,6 +2,7 @@ import { UserError } from "../errors.ts";
 import type { Fitted } from "../features/scorer.ts";
 import { FORMATS, parseStamped } from "../formats.ts";
 import { digest } from "../hash.ts";
+import type { Reference } from "../monitor/reference.ts";
 import type { ObjectStore } from "../ports.ts";
 import type { Card } from "./card.ts";
 
@@ -15,6 +16,7 @@ export interface ModelParts {
 
 const FILES = { onnx: "model.onnx", bundle: "features.cjs", fitted: "fitted.json" } as const;
 const CARD = "card.json";
+const REFERENCE = "reference.json";
 
 type StoredCard = Card & { checksums: Record<string, string> };
 type Reader = Pick<ObjectStore, "read">;
@@ -25,11 +27,13 @@ export async function writeModel(
   folder: string,
   parts: ModelParts,
   card: Card,
+  reference: Reference,
 ): Promise<void> {
   const files = {
     [FILES.onnx]: parts.onnx,
     [FILES.bundle]: parts.bundle,
     [FILES.fitted]: JSON.stringify(parts.fitted),
+    [REFERENCE]: JSON.stringify(reference),
   };
   const checksums: StoredCard["checksums"] = {};
   for (const [name, content] of Object.entries(files)) {
@@ -53,17 +57,29 @@ export async function readModel(
   folder: string,
 ): Promise<{ parts: ModelParts; card: Card }> {
   const card = await readCard(store, folder);
-  const read = async (name: string): Promise<Buffer> => {
-    const stored = await store.read(`${folder}/${name}`);
-    if (stored && digest(stored.bytes) === card.checksums[name]) return Buffer.from(stored.bytes);
-    throw damaged(folder, `${name} is ${stored ? "not as it was written" : "missing"}`);
-  };
+  const read = (name: string): Promise<Buffer> => readChecked(store, folder, card, name);
   const parts = {
     onnx: await read(FILES.onnx),
     bundle: (await read(FILES.bundle)).toString(),
     fitted: JSON.parse((await read(FILES.fitted)).toString()) as Fitted,
   };
   return { parts, card };
+}
+
+export async function readReference(store: Reader, folder: string): Promise<Reference> {
+  const bytes = await readChecked(store, folder, await readCard(store, folder), REFERENCE);
+  return JSON.parse(bytes.toString()) as Reference;
+}
+
+async function readChecked(
+  store: Reader,
+  folder: string,
+  card: StoredCard,
+  name: string,
+): Promise<Buffer> {
+  const stored = await store.read(`${folder}/${name}`);
+  if (stored && digest(stored.bytes) === card.checksums[name]) return Buffer.from(stored.bytes);
+  throw damaged(folder, `${name} is ${stored ? "not as it was written" : "missing"}`);
 }
 
 function damaged(folder: string, how: string): UserError {

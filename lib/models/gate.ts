@@ -5,7 +5,10 @@ import { lossName, lossOf } from "./metrics.ts";
 
 export type GateScores = Omit<Gate, "passed" | "reason">;
 
-/** A challenger passes if it beats the baseline, and the champion by `margin`, a share. */
+/**
+ * A first model passes if it beats the baseline. A later one must beat both that and the champion
+ * by `margin`, a share, or a model of noise would pass by luck whenever the labels go bad.
+ */
 export function judge(target: Target, scores: GateScores, margin: number): Gate {
   const { metrics, baseline, champion } = scores;
   const loss = lossOf(target, metrics);
@@ -13,15 +16,16 @@ export function judge(target: Target, scores: GateScores, margin: number): Gate 
   const verdict = (passed: boolean, reason: string): Gate => ({ passed, reason, ...scores });
 
   const baselineLoss = lossOf(target, baseline.metrics);
-  if (!(loss < baselineLoss))
-    return verdict(false, `${own} does not beat the baseline's ${figure(baselineLoss)}`);
+  const by = champion ? ` by ${figure(margin * 100)}%` : "";
+  if (!(loss < baselineLoss * (champion ? 1 - margin : 1)))
+    return verdict(false, `${own} does not beat the baseline's ${figure(baselineLoss)}${by}`);
   if (!champion) return verdict(true, `${own} beats the baseline's ${figure(baselineLoss)}`);
 
   const championLoss = lossOf(target, champion.metrics);
   const rival = `${champion.version}'s ${champion.stored ? "stored " : ""}${figure(championLoss)}`;
   return loss < championLoss * (1 - margin)
     ? verdict(true, `${own} beats ${rival}`)
-    : verdict(false, `${own} does not beat ${rival} by ${figure(margin * 100)}%`);
+    : verdict(false, `${own} does not beat ${rival}${by}`);
 }
 
 export function baselineName(target: Target): string {

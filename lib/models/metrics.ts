@@ -14,6 +14,30 @@ export function lossOf(target: Target, metrics: Metrics): number {
   return metrics[lossName(target)] ?? Infinity;
 }
 
+/** The error that is watched live. The mean absolute one, since a few outliers sway an RMSE. */
+export function errorOf(target: Target, metrics: Metrics): number {
+  return metrics[target.task === "regression" ? "mae" : "logLoss"] ?? Infinity;
+}
+
+/** What one row adds to the loss. */
+export function rowLoss(target: Target, prediction: Prediction, label: number): number {
+  if (target.task === "regression") return (prediction.prediction - label) ** 2;
+  return surprise(probabilitiesOf(target.classes, prediction)[label]!);
+}
+
+function probabilitiesOf(
+  classes: readonly TargetClass[],
+  { prediction, probabilities }: Prediction,
+): number[] {
+  return probabilities
+    ? classes.map(({ name }) => probabilities[name] ?? 0)
+    : [1 - prediction, prediction];
+}
+
+function surprise(probability: number): number {
+  return -Math.log(Math.max(LEAST_PROBABILITY, probability));
+}
+
 /** Gathers predictions with their labels, as `labelNumber` gives them. */
 export interface Scoreboard {
   add(prediction: Prediction, label: number): void;
@@ -71,13 +95,11 @@ function classificationBoard(classes: readonly TargetClass[]): Scoreboard {
   const average = (value: (row: (typeof rows)[number]) => number): number | null =>
     ratio(sum(rows.map(value)), rows.length);
   return {
-    add({ prediction, decision, probabilities }, label) {
+    add(prediction, label) {
       rows.push({
         label,
-        decided: classes.findIndex(({ name }) => name === decision),
-        probabilities: probabilities
-          ? classes.map(({ name }) => probabilities[name] ?? 0)
-          : [1 - prediction, prediction],
+        decided: classes.findIndex(({ name }) => name === prediction.decision),
+        probabilities: probabilitiesOf(classes, prediction),
       });
     },
     metrics() {
@@ -98,9 +120,7 @@ function classificationBoard(classes: readonly TargetClass[]): Scoreboard {
         recall: macro("recall"),
         f1: macro("f1"),
         cost: average(({ label, decided }) => (label === decided ? 0 : classes[label]!.cost)),
-        logLoss: average(
-          (row) => -Math.log(Math.max(LEAST_PROBABILITY, row.probabilities[row.label]!)),
-        ),
+        logLoss: average((row) => surprise(row.probabilities[row.label]!)),
       };
     },
   };

@@ -1,11 +1,12 @@
 import { UserError } from "../errors.ts";
+import type { Reference } from "../monitor/reference.ts";
 import type { RegisteredVersion } from "../ports.ts";
 import { rolloutState } from "../rollout/state.ts";
 import type { Services } from "../services.ts";
 import { listOf } from "../words.ts";
 import { modelOf } from "../workload/define.ts";
 import type { Card } from "./card.ts";
-import { readCard, readModel } from "./folder.ts";
+import { readCard, readModel, readReference } from "./folder.ts";
 import { Predictor } from "./predictor.ts";
 
 type Catalogue = Pick<Services, "registry" | "models">;
@@ -28,6 +29,10 @@ export async function findVersion(
 
 export async function cardOf(catalogue: Catalogue, version: string): Promise<Card> {
   return readCard(catalogue.models, (await findVersion(catalogue, version)).folder);
+}
+
+export async function referenceOf(catalogue: Catalogue, version: string): Promise<Reference> {
+  return readReference(catalogue.models, (await findVersion(catalogue, version)).folder);
 }
 
 export async function loadVersion(catalogue: Catalogue, name: string): Promise<Predictor> {

@@ -1,26 +1,53 @@
 import type { ObjectStore } from "../ports.ts";
 import { StoredState } from "../stored-state.ts";
 
-export type VersionState = "champion" | "retired" | "rejected";
+export type VersionState = "champion" | "canary" | "retired" | "rejected" | "rolled-back";
+
+export type Numbers = Record<string, number>;
 
 /** One change of a version's state, with why it was made. */
 export interface Move {
   at: string;
+  /** The data's clock at that moment. */
+  dataTime: string;
   version: string;
   to: VersionState;
   reason: string;
+  numbers?: Numbers;
+  byHand?: boolean;
 }
 
 /** What should be in service. The rollout handler brings the endpoint into line with it. */
 export interface RolloutState {
   champion: string | null;
+  /** `since` is the data's time at the end of its deployment. */
+  canary: { version: string; since: string | null } | null;
+  /** A new champion is still compared with the last. `judged` counts the labels of the last look. */
+  probation: { previous: string; since: string; judged: number } | null;
   moves: Move[];
 }
 
+export const NO_ROLLOUT: RolloutState = {
+  champion: null,
+  canary: null,
+  probation: null,
+  moves: [],
+};
+
 export function rolloutState(models: ObjectStore): StoredState<RolloutState> {
-  return new StoredState<RolloutState>(models, "state/rollout.json", { champion: null, moves: [] });
+  return new StoredState(models, "state/rollout.json", NO_ROLLOUT);
 }
 
 export function stateOfVersion(state: RolloutState, version: string): VersionState | "registered" {
   return state.moves.findLast((move) => move.version === version)?.to ?? "registered";
+}
+
+/** Percentages of requests by version. */
+export function wantedSplit(
+  { champion, canary }: RolloutState,
+  canaryShare: number,
+): Record<string, number> {
+  if (champion === null) return {};
+  const tried = Math.round(canaryShare * 100);
+  return canary ? { [champion]: 100 - tried, [canary.version]: tried } : { [champion]: 100 };
 }

@@ -59,6 +59,38 @@ export function epochMillis(time: Sql): Sql {
   return perDialect({ duckdb: sql`epoch_ms(${time})`, bigquery: sql`UNIX_MILLIS(${time})` });
 }
 
+/** A value written into the text, for views and paths, which cannot take parameters. */
+export function literal(value: string | number): Sql {
+  if (typeof value === "number") {
+    // With an exponent, both warehouses read the very same double.
+    return new Sql(() => `(${Number.isSafeInteger(value) ? value : value.toExponential()})`);
+  }
+  return new Sql(({ name }) =>
+    name === "duckdb" ? `'${value.replaceAll("'", "''")}'` : JSON.stringify(value),
+  );
+}
+
+export function asDouble(value: Sql): Sql {
+  return perDialect({
+    duckdb: sql`TRY_CAST(${value} AS DOUBLE)`,
+    bigquery: sql`SAFE_CAST(${value} AS FLOAT64)`,
+  });
+}
+
+/** One member of a JSON object, as text. */
+export function jsonMember(json: Sql, name: string): Sql {
+  const path = literal(`$.${JSON.stringify(name)}`);
+  return perDialect({
+    duckdb: sql`json_extract_string(${json}, ${path})`,
+    bigquery: sql`JSON_VALUE(${json}, ${path})`,
+  });
+}
+
+/** The start of the period that a time falls in, as milliseconds since 1970. */
+export function periodStart(time: Sql, length: number): Sql {
+  return sql`FLOOR(${epochMillis(time)} / ${literal(length)}) * ${literal(length)}`;
+}
+
 export const duckdbDialect: Dialect = {
   name: "duckdb",
   identifier: (name) => `"${name.replaceAll('"', '""')}"`,

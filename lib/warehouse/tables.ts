@@ -35,12 +35,13 @@ export function fieldColumns(fields: readonly Field[]): Column[] {
     .map(({ name, type, description }) => ({ name, type, description }));
 }
 
+export function idFixesTime({ key, eventTime, identity }: Workload): boolean {
+  return key === undefined && eventTime !== undefined && identity.includes(eventTime);
+}
+
 export function tablesOf(workload: Workload): Table[] {
-  const { input, derived, outcome, key, eventTime, identity, model } = workload;
-  const byEventTime = {
-    partitionBy: EVENT_TIME.name,
-    idFixesTime: key === undefined && eventTime !== undefined && identity.includes(eventTime),
-  };
+  const { input, derived, outcome, model } = workload;
+  const byEventTime = { partitionBy: EVENT_TIME.name, idFixesTime: idFixesTime(workload) };
   const records: Table = {
     name: "record_log",
     description: "Accepted records, with any part of an outcome that came before the whole",

@@ -1,4 +1,5 @@
 import type { Warehouse } from "../ports.ts";
+import type { Services } from "../services.ts";
 import { DAY } from "../time/duration.ts";
 import { type DayOfEvents, withoutStrays } from "../time/strays.ts";
 import type { Workload } from "../workload/define.ts";
@@ -21,4 +22,11 @@ export async function timeSpan(
   // Arrival times are Millrace's own, so none of them is a stray.
   const kept = workload.eventTime === undefined ? days : withoutStrays(days);
   return kept[0] && { from: new Date(kept[0].first), to: new Date(kept.at(-1)!.last) };
+}
+
+/** The data's own clock: its newest event. Replayed history then behaves as live traffic does. */
+export async function dataClock(
+  services: Pick<Services, "warehouse" | "workload" | "clock">,
+): Promise<Date> {
+  return (await timeSpan(services))?.to ?? services.clock.now();
 }

@@ -1,23 +1,35 @@
-import type { Workload } from "../workload/define.ts";
+import { type Workload, modelOf } from "../workload/define.ts";
+import { chartView } from "./chart-views.ts";
 import { type Sql, column, join, perDialect, sql, table } from "./sql.ts";
-import { type TableName, fieldColumns } from "./tables.ts";
+import { type TableName, fieldColumns, idFixesTime } from "./tables.ts";
 
 export interface View {
   name: string;
   description: string;
   /** Has no parameters. */
   query: Sql;
+  /** The view that it reads, if it reads one. */
+  over?: string;
 }
 
 export function viewsOf(workload: Workload): View[] {
-  return [records(workload), ...predictions(workload), REJECTS];
+  return [
+    records(workload),
+    ...predictions(workload),
+    REJECTS,
+    ...workload.charts.map((chart) => chartView(workload, chart)),
+  ];
 }
 
-/** The first row for each id. Only BigQuery has writers that cannot check for a repeat. */
-function firstRows(name: TableName): Sql {
+/**
+ * The first row for each id, of those that meet `condition`; a view could not prune partitions by it.
+ * Only BigQuery has writers that cannot check for a repeat.
+ */
+export function firstRows(name: TableName, condition: Sql = sql`TRUE`): Sql {
+  const rows = sql`SELECT * FROM ${table(name)} WHERE ${condition}`;
   return perDialect({
-    duckdb: table(name),
-    bigquery: sql`(SELECT * FROM ${table(name)} WHERE TRUE QUALIFY ROW_NUMBER() OVER (PARTITION BY id ORDER BY _stored_at) = 1)`,
+    duckdb: sql`(${rows})`,
+    bigquery: sql`(${rows} QUALIFY ROW_NUMBER() OVER (PARTITION BY id ORDER BY _stored_at) = 1)`,
   });
 }
 
@@ -42,14 +54,22 @@ function records({ input, derived, outcome }: Workload): View {
   };
 }
 
-function predictions({ model }: Workload): View[] {
-  if (!model) return [];
-  const decision =
-    model.target.task === "classification" ? sql` p.decision, p.probabilities,` : sql``;
-  const query = sql`SELECT p.id, p.event_time, p.version, p.prediction,${decision}
-  o.${column(model.target.label)} AS outcome, p.features, p.unknown, p._stored_at
-FROM ${firstRows("prediction_log")} p LEFT JOIN ${firstRows("outcome_log")} o ON o.id = p.id`;
-  return [{ name: "predictions", description: "Each prediction once, with its outcome", query }];
+function predictions(workload: Workload): View[] {
+  const description = "Each prediction once, with its outcome";
+  return workload.model
+    ? [{ name: "predictions", description, query: predictionsIn(workload) }]
+    : [];
+}
+
+/** The `predictions` view, for the event times that meet `period`. */
+export function predictionsIn(workload: Workload, period?: Sql): Sql {
+  const { target } = modelOf(workload);
+  const decision = target.task === "classification" ? sql` p.decision, p.probabilities,` : sql``;
+  // Where the id does not fix the time, an outcome can carry a later one than its prediction.
+  const outcomes = firstRows("outcome_log", idFixesTime(workload) ? period : undefined);
+  return sql`SELECT p.id, p.event_time, p.version, p.prediction,${decision}
+  o.${column(target.label)} AS outcome, p.features, p.unknown, p._stored_at
+FROM ${firstRows("prediction_log", period)} p LEFT JOIN ${outcomes} o ON o.id = p.id`;
 }
 
 const REJECTS: View = {

@@ -2,6 +2,7 @@ import * as z from "zod";
 import { UserError } from "../errors.ts";
 import type { Random } from "../random.ts";
 import { TimeZone } from "../time/zone.ts";
+import { type Chart, type ChartDefinition, describeChart } from "./charts.ts";
 import { checkWorkload } from "./check.ts";
 import type { Context, Model, ModelSpec } from "./model.ts";
 import { type Field, type Value, type Values, describeField, describeFields } from "./schema.ts";
@@ -23,6 +24,7 @@ export interface WorkloadDefinition<
   Input extends z.ZodObject,
   Outcome extends z.ZodObject,
   Settings extends z.ZodObject,
+  Derived extends string,
 > {
   /** Lowercase words with hyphens, the same as the folder. Cloud resources are named after it. */
   name: string;
@@ -43,13 +45,15 @@ export interface WorkloadDefinition<
   headerless?: boolean;
   /** Columns that stored records gain. */
   derived?: Record<
-    string,
+    Derived,
     {
       type: z.ZodType;
       from: (record: z.output<Input>, context: Context<z.output<Settings>>) => Value;
     }
   >;
   model?: NoInfer<Model<z.output<Input>, z.output<Outcome>, z.output<Settings>>>;
+  /** By the name of its view, each chart. */
+  charts?: Record<string, NoInfer<ChartDefinition<Name<Input> | Name<Outcome> | Derived>>>;
   /** The workload's own settings, which `--set` and stack config give. */
   settings?: Settings;
   /** This workload's defaults for the settings that all workloads have. */
@@ -80,6 +84,7 @@ export interface Workload {
   identity: readonly string[];
   headerless: boolean;
   model: ModelSpec | undefined;
+  charts: readonly Chart[];
   settings: z.ZodObject;
   defaults: Readonly<Record<string, unknown>>;
   generator: ((context: GeneratorContext) => Iterable<Values>) | undefined;
@@ -90,13 +95,20 @@ export function defineWorkload<
   Input extends z.ZodObject,
   Outcome extends z.ZodObject = Empty,
   Settings extends z.ZodObject = Empty,
->(definition: WorkloadDefinition<Input, Outcome, Settings>): Workload {
+  Derived extends string = never,
+>(definition: WorkloadDefinition<Input, Outcome, Settings, Derived>): Workload {
   const schemas = { input: definition.input, outcome: definition.outcome ?? z.object({}) };
   if (schemas.input?.type !== "object" || schemas.outcome.type !== "object") {
     throw new UserError(`"input" and "outcome" must each be a z.object({ ... }).`);
   }
   const input = describeFields(schemas.input);
   const outcome = describeFields(schemas.outcome);
+  const derivations = Object.entries<{ type: z.ZodType; from: unknown }>(definition.derived ?? {});
+  const derived = derivations.map(([name, { type, from }]) => ({
+    ...describeField(name, type),
+    schema: type,
+    from: from as DerivedField["from"],
+  }));
   const { key } = definition;
   const workload: Workload = {
     name: definition.name,
@@ -106,16 +118,15 @@ export function defineWorkload<
     schemas,
     input,
     outcome,
-    derived: Object.entries(definition.derived ?? {}).map(([name, { type, from }]) => ({
-      ...describeField(name, type),
-      schema: type,
-      from: from as DerivedField["from"],
-    })),
+    derived,
     eventTime: input.find((field) => field.eventTime)?.name,
     key,
     identity: (definition.identity ?? input.map(({ name }) => name)).toSorted(),
     headerless: definition.headerless ?? false,
     model: definition.model?.({ input, outcome, key }),
+    charts: Object.entries(definition.charts ?? {}).map(([name, chart]) =>
+      describeChart(name, chart, [...input, ...outcome, ...derived]),
+    ),
     settings: definition.settings ?? z.object({}),
     defaults: definition.defaults ?? {},
     generator: definition.generator as Workload["generator"],
@@ -138,6 +149,11 @@ export function contextOf(workload: Workload, settings: unknown): Context {
 
 export function hasSource(workload: Workload, kind: Source["kind"]): boolean {
   return workload.sources.some((source) => source.kind === kind);
+}
+
+/** Whether any of its records are scored as they come. */
+export function isLive(workload: Workload): boolean {
+  return hasSource(workload, "stream");
 }
 
 export function modelOf(workload: Workload): ModelSpec {

@@ -1,6 +1,27 @@
 import * as z from "zod";
 import { UsageError } from "../errors.ts";
+import { parseDuration } from "../time/duration.ts";
 import { listOf, quote } from "../words.ts";
+
+/** A length of time, written as "15 minutes" or "daily", and read as milliseconds. */
+export function duration(
+  usual: string,
+  allowed: { zero?: boolean; never?: boolean } = {},
+): z.ZodPrefault<z.ZodType<number, string>> {
+  const fits = (span: number | undefined): boolean =>
+    span !== undefined && (span > 0 || !!allowed.zero) && (span < Infinity || !!allowed.never);
+  return z
+    .string()
+    .refine(
+      (text) => fits(parseDuration(text)),
+      `Give a time such as "15 minutes" or "2 days"${allowed.never ? ', or "never"' : ""}`,
+    )
+    .transform((text) => parseDuration(text)!)
+    .prefault(usual);
+}
+
+const threshold = (usual: number): z.ZodDefault<z.ZodNumber> =>
+  z.number().positive().max(1).default(usual);
 
 /** The settings that every workload has. */
 export const platformSettings = z.object({
@@ -10,6 +31,32 @@ export const platformSettings = z.object({
   trials: z.int().min(1).default(15),
   maxTrainingRows: z.int().min(100).default(300_000),
   gateMargin: z.number().min(0).max(1).default(0.01),
+
+  monitorEvery: duration("15 minutes"),
+  monitorWindow: duration("24 hours"),
+  monitorRows: z.int().min(1).default(200),
+  featureDrift: threshold(0.15),
+  categoryShift: threshold(0.3),
+  predictionDrift: threshold(0.15),
+  classShift: threshold(0.25),
+  errorRatio: z.number().min(1).default(1.6),
+  rejectShare: threshold(0.2),
+  nullRise: threshold(0.25),
+  unknownRise: threshold(0.1),
+  unscoredShare: threshold(0.05),
+  staleAfter: duration("6 hours", { never: true }),
+
+  retrainRows: z.int().min(50).default(500),
+  retrainEvery: duration("never", { never: true }),
+  cooldown: duration("24 hours", { zero: true }),
+  autoTrain: z.boolean().default(true),
+
+  canaryShare: z.number().min(0.01).max(0.99).default(0.1),
+  canaryRows: z.int().min(1).default(200),
+  canaryDeadline: duration("24 hours", { zero: true }),
+  canaryErrors: threshold(0.01),
+  probation: duration("14 days", { zero: true }),
+  rollbackMargin: z.number().min(0).default(0.05),
 });
 
 export type Settings = z.output<typeof platformSettings> & Record<string, unknown>;

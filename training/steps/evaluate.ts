@@ -24,22 +24,18 @@ export async function evaluate(context: StepContext): Promise<void> {
   try {
     const examples = examplesFor(challenger, records);
     const guesses = examples.map(({ features }) => challenger.scorer.baseline(features));
+    const predictions = await challenger.score(examples.map(({ features }) => features));
+    const labels = examples.map(({ label }) => label);
     const scores = {
       rows: examples.length,
-      metrics: await measureOn(target, challenger, examples),
-      baseline: {
-        name: baselineName(target),
-        metrics: measure(
-          target,
-          guesses,
-          examples.map(({ label }) => label),
-        ),
-      },
+      metrics: measure(target, predictions, labels),
+      baseline: { name: baselineName(target), metrics: measure(target, guesses, labels) },
       champion: await scoreChampion(context, target, records),
     };
     await workspace.save("judged", {
       gate: judge(target, scores, services.settings.gateMargin),
       importance: await importance(target, challenger, examples),
+      predictions: predictions.map((each, row) => ({ ...each, time: examples[row]!.time })),
     });
   } finally {
     await challenger.release();

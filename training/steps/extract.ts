@@ -7,7 +7,7 @@ import { timeSpan } from "../../lib/warehouse/time-span.ts";
 import { count } from "../../lib/words.ts";
 import { modelOf } from "../../lib/workload/define.ts";
 import type { Value } from "../../lib/workload/schema.ts";
-import { tooFewRows } from "../run.ts";
+import { tooFewRows } from "../../lib/retrain/run.ts";
 import type { StepContext } from "../workspace.ts";
 
 type StoredRow = Row & { _time: Date; _labelled_at: Date; _label: Value };

@@ -4,19 +4,21 @@ import { fitEncoders, trainingMatrix } from "../../lib/features/fitting.ts";
 import { featureReader } from "../../lib/features/scorer.ts";
 import type { Card } from "../../lib/models/card.ts";
 import { cardOf } from "../../lib/models/versions.ts";
+import { calendarFeatures } from "../../lib/monitor/reference.ts";
 import { count } from "../../lib/words.ts";
-import { modelOf } from "../../lib/workload/define.ts";
+import { type Workload, contextOf, modelOf } from "../../lib/workload/define.ts";
+import type { Values } from "../../lib/workload/schema.ts";
 import { Fitter, styleOf } from "../fitter.ts";
-import { FEWEST_TRAINING_ROWS, modelSettings, tooFewRows } from "../run.ts";
-import { type Split, type SplitRow, splitAtRandom, splitByTime } from "../split.ts";
-import type { ExtractedRow, PreparedRow, StepContext } from "../workspace.ts";
+import { FEWEST_TRAINING_ROWS, modelSettings, tooFewRows } from "../../lib/retrain/run.ts";
+import { type Split, splitAtRandom, splitByTime } from "../split.ts";
+import type { ExtractedRow, GateRow, PreparedRow, StepContext } from "../workspace.ts";
 
 /** Computes features, splits the rows, and encodes those that the search may see. */
 export async function prepare(context: StepContext): Promise<void> {
   const { services, workspace, reporter } = context;
   const { workload } = services;
   reporter.progress("Computing features");
-  const { rows, synthetic } = await computeFeatures(context);
+  const { rows, ...notes } = await computeFeatures(context);
   if (rows.length < FEWEST_TRAINING_ROWS) throw tooFewRows(workload.name, rows.length);
   const { target } = modelOf(workload);
   if (rows.every(({ label }) => label === rows[0]!.label)) {
@@ -25,27 +27,42 @@ export async function prepare(context: StepContext): Promise<void> {
     );
   }
 
+  if (workload.eventTime !== undefined) narrowToDrift(rows, context.run.driftSince);
   const split = workload.eventTime === undefined ? splitAtRandom(rows) : splitByTime(rows);
   const encoders = await writeMatrices(context, split, rows);
   await (
     await workspace.create("examples")
-  )(rows.map(({ features, label, time }) => ({ features, label, time })));
+  )(rows.map(({ features, label, time, fresh }) => ({ features, label, time, fresh })));
   await writeGateRows(context, split, rows);
-  await workspace.save("prepared", { split, encoders, synthetic });
+  await workspace.save("prepared", { split, encoders, ...notes });
 }
 
-type UsableRow = PreparedRow & SplitRow & { position: number };
+type UsableRow = PreparedRow & { position: number };
+
+const FEWEST_CHANGED_ROWS = 200;
+const WATCHED_ROWS = 100;
+
+/**
+ * After a drift, only the rows since count as fresh. A gate cut from all that is new to the champion
+ * could hold every changed row, and leave the challenger none to learn from.
+ */
+function narrowToDrift(rows: PreparedRow[], since: string | null): void {
+  const start = since === null ? -Infinity : Date.parse(since);
+  if (rows.filter(({ fresh, time }) => fresh && time >= start).length < FEWEST_CHANGED_ROWS) return;
+  for (const row of rows) row.fresh &&= row.time >= start;
+}
 
 async function computeFeatures({
   services,
   run,
   workspace,
   reporter,
-}: StepContext): Promise<{ rows: UsableRow[]; synthetic: boolean }> {
+}: StepContext): Promise<{ rows: UsableRow[]; synthetic: boolean; calendar: string[] }> {
   const champion = run.champion === null ? undefined : await cardOf(services, run.champion);
   const isFresh = freshness(champion, services.workload.eventTime !== undefined);
   const read = featureReader(services.workload, modelSettings(services));
   const rows: UsableRow[] = [];
+  const watched: Values[] = [];
   let [position, synthetic, refused] = [0, false, ""];
   for await (const row of workspace.stream("extracted")) {
     const features = read(row.input);
@@ -53,6 +70,7 @@ async function computeFeatures({
       rows.push({ features, label: row.label, time: row.time, fresh: isFresh(row), position });
     else refused ||= features.rejected;
     synthetic ||= row.synthetic;
+    if (watched.length < WATCHED_ROWS) watched.push(withDates(services.workload, row.input));
     position++;
   }
   if (refused) {
@@ -60,7 +78,20 @@ async function computeFeatures({
       `Training leaves out ${count(position - rows.length, "stored row")}. In the first, ${refused}.`,
     );
   }
-  return { rows, synthetic };
+  const { workload, settings } = services;
+  return {
+    rows,
+    synthetic,
+    calendar: calendarFeatures(modelOf(workload), contextOf(workload, settings), watched),
+  };
+}
+
+function withDates({ input: fields }: Workload, input: Values): Values {
+  const times = fields.filter(({ name, type }) => type === "time" && input[name]);
+  return {
+    ...input,
+    ...Object.fromEntries(times.map(({ name }) => [name, new Date(input[name] as string)])),
+  };
 }
 
 function freshness(champion: Card | undefined, timed: boolean): (row: ExtractedRow) => boolean {
@@ -111,10 +142,10 @@ async function writeGateRows(
   rows: readonly UsableRow[],
 ): Promise<void> {
   const positions = new Set(split.gate.map((index) => rows[index]!.position));
-  const gate: Pick<ExtractedRow, "input" | "label">[] = [];
+  const gate: GateRow[] = [];
   let position = 0;
-  for await (const { input, label } of workspace.stream("extracted")) {
-    if (positions.has(position++)) gate.push({ input, label });
+  for await (const { input, label, time } of workspace.stream("extracted")) {
+    if (positions.has(position++)) gate.push({ input, label, time });
   }
   await (
     await workspace.create("gate")

@@ -2,10 +2,12 @@ import { fitEncoders, trainingMatrix } from "../../lib/features/fitting.ts";
 import { digest } from "../../lib/hash.ts";
 import type { Card, Trial } from "../../lib/models/card.ts";
 import { type ModelParts, writeModel } from "../../lib/models/folder.ts";
+import { referenceOf } from "../../lib/models/versions.ts";
+import { buildReference } from "../../lib/monitor/reference.ts";
 import { modelOf } from "../../lib/workload/define.ts";
 import { fitAndExport } from "../export.ts";
 import { Fitter, type SearchTrial, styleOf } from "../fitter.ts";
-import { folderOf } from "../run.ts";
+import { folderOf } from "../../lib/retrain/run.ts";
 import type { PreparedRow, StepContext } from "../workspace.ts";
 import { bestOfEach, readChallenger } from "./tune.ts";
 
@@ -13,9 +15,9 @@ import { bestOfEach, readChallenger } from "./tune.ts";
 export async function register(context: StepContext): Promise<void> {
   const { services, run, workspace, bundle } = context;
   const { target } = modelOf(services.workload);
-  const { split, synthetic } = await workspace.load("prepared");
+  const { split, synthetic, calendar } = await workspace.load("prepared");
   const { trials, chosen } = await workspace.load("tuned");
-  const { gate, importance } = await workspace.load("judged");
+  const { gate, importance, predictions } = await workspace.load("judged");
   const all = await workspace.readAll("examples");
 
   const parts = gate.passed ? await refit(context, chosen, all) : await readChallenger(context);
@@ -44,8 +46,31 @@ export async function register(context: StepContext): Promise<void> {
     gate,
     importance,
   };
-  await writeModel(services.models, folderOf(run), parts, card);
+  const reference = buildReference(services.workload, {
+    encoders: parts.fitted.encoders,
+    calendar,
+    known: offered,
+    recent: await presentRows(context, all.slice(chosen.start)),
+    predictions,
+    gate,
+  });
+  await writeModel(services.models, folderOf(run), parts, card, reference);
   await services.registry.register(folderOf(run));
+}
+
+const FEWEST_REFERENCE_ROWS = 200;
+
+/** After a drift the changed world is the new norm, or the same drift would be found for ever. */
+async function presentRows(
+  { services, run }: StepContext,
+  rows: PreparedRow[],
+): Promise<PreparedRow[]> {
+  if (run.champion === null) return rows;
+  const { since } = await referenceOf(services, run.champion);
+  const present = rows.filter(({ fresh, time }) =>
+    run.driftSince === null ? time >= since : fresh,
+  );
+  return present.length >= FEWEST_REFERENCE_ROWS ? present : rows;
 }
 
 async function refit(

@@ -3,7 +3,7 @@ import type { Applicant } from "./applicant.ts";
 
 /**
  * Made-up applicants. In the shifted world a downturn brings younger ones with overdrawn accounts
- * and no savings, who ask for more and for longer.
+ * and no savings, who ask for more and for longer, and fail more often than their like once did.
  */
 export function* applicants({
   random,
@@ -39,7 +39,7 @@ export function* applicants({
       telephone: code(19, 1, [60, 40]),
       foreign_worker: code(20, 1, [96, 4]),
     };
-    yield { ...applicant, classification: random.chance(riskOf(applicant)) ? 2 : 1 };
+    yield { ...applicant, classification: random.chance(riskOf(applicant, shifted)) ? 2 : 1 };
   }
 }
 
@@ -57,12 +57,12 @@ const LOG_ODDS: Record<string, number> = {
   A65: -0.6,
 };
 
-function riskOf(applicant: Applicant): number {
+function riskOf(applicant: Applicant, downturn: boolean): number {
   const { existing_account, credit_history, purpose, saving, duration_month, age } = applicant;
   const codes = [existing_account, credit_history, purpose, saving];
   const logOdds = codes.reduce(
     (total, code) => total + (LOG_ODDS[code] ?? 0),
-    -1.3 + 0.045 * duration_month - 0.02 * age,
+    (downturn ? 0 : -1.3) + 0.045 * duration_month - 0.02 * age,
   );
   return 1 / (1 + Math.exp(-logOdds));
 }

@@ -53,6 +53,14 @@ export default defineWorkload({
     costs: { good: 1, bad: 5 },
     candidates: [linear(), forest(), xgboost()],
   }),
+  charts: {
+    amount_by_purpose: {
+      title: "Mean amount by purpose",
+      kind: "bar",
+      by: "purpose",
+      values: { amount: { mean: "credit_amount" } },
+    },
+  },
   settings: z.object({
     unknownCodes: z
       .number()
@@ -61,6 +69,6 @@ export default defineWorkload({
       .default(0.01)
       .describe("The share of generated applicants with an unlisted code"),
   }),
-  defaults: { trials: 30 },
+  defaults: { trials: 30, predictionDrift: 0.3 },
   generator: applicants,
 });

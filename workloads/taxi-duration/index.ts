@@ -106,5 +106,19 @@ export default defineWorkload({
     },
     candidates: [linear(), forest(), xgboost()],
   }),
+  charts: {
+    duration_by_hour: {
+      title: "Mean seconds by hour of pickup",
+      kind: "bar",
+      by: "hour_of_day",
+      values: { seconds: { mean: "trip_duration" } },
+    },
+    trips_by_week_hour: {
+      title: "Trips through the week",
+      kind: "heatmap",
+      by: ["hour_of_day", { time: "weekday" }],
+      values: { trips: "count" },
+    },
+  },
   generator: trips,
 });

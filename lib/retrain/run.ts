@@ -1,10 +1,11 @@
-import { UserError } from "../lib/errors.ts";
-import { digest } from "../lib/hash.ts";
-import { rolloutState } from "../lib/rollout/state.ts";
-import type { Services } from "../lib/services.ts";
-import { perDialect, sql, table } from "../lib/warehouse/sql.ts";
-import { count } from "../lib/words.ts";
-import { modelOf } from "../lib/workload/define.ts";
+import { UserError } from "../errors.ts";
+import { digest } from "../hash.ts";
+import { monitorState } from "../monitor/state.ts";
+import { rolloutState } from "../rollout/state.ts";
+import type { Services } from "../services.ts";
+import { perDialect, sql, table } from "../warehouse/sql.ts";
+import { count } from "../words.ts";
+import { modelOf } from "../workload/define.ts";
 
 /** What one training run works on, fixed before it starts. */
 export interface TrainingRun {
@@ -13,11 +14,13 @@ export interface TrainingRun {
   /** Labels stored after this time wait for the next run. */
   labelledThrough: string;
   champion: string | null;
+  /** When the champion's world seems to have changed, if it has. */
+  driftSince: string | null;
 }
 
 export const FEWEST_TRAINING_ROWS = 50;
 
-export async function planRun(services: Services, bundle: string): Promise<TrainingRun> {
+export async function planRun(services: Services, codeHash: string): Promise<TrainingRun> {
   const { workload, warehouse, models, settings } = services;
   modelOf(workload);
   const idHash = perDialect({
@@ -34,16 +37,19 @@ export async function planRun(services: Services, bundle: string): Promise<Train
   const inputs = [
     labels.total,
     labels.fingerprint,
-    digest(bundle),
+    codeHash,
     trials,
     maxTrainingRows,
     gateMargin,
     modelSettings(services),
   ];
+  const { champion } = await rolloutState(models).read();
+  const { drift } = await monitorState(models).read();
   return {
     id: `run-${digest(JSON.stringify(inputs)).slice(0, 16)}`,
     labelledThrough: labels.newest.toISOString(),
-    champion: (await rolloutState(models).read()).champion,
+    champion,
+    driftSince: drift?.version === champion ? drift.since : null,
   };
 }
 

@@ -1,0 +1,112 @@
+import { type Comparison, compareOn } from "../lib/models/compare.ts";
+import { cardOf, withVersion } from "../lib/models/versions.ts";
+import { type RolloutState, rolloutState } from "../lib/rollout/state.ts";
+import { type Cause, promote, rollBack } from "../lib/rollout/transitions.ts";
+import {
+  type Verdict,
+  failsTooOften,
+  judgeCanary,
+  judgeProbation,
+} from "../lib/rollout/verdicts.ts";
+import type { Services } from "../lib/services.ts";
+import { UnseenRecords } from "../lib/warehouse/labelled.ts";
+import { sql, table } from "../lib/warehouse/sql.ts";
+import { dataClock } from "../lib/warehouse/time-span.ts";
+import { modelOf } from "../lib/workload/define.ts";
+
+const COMPARED_ROWS = 2000;
+
+/** Takes the canary, or the champion on probation, one step on. Returns whether anything changed. */
+export async function judgeVersions(services: Services): Promise<boolean> {
+  const stored = rolloutState(services.models);
+  const state = await stored.read();
+  if (!state.canary && !state.probation) return false;
+  const now = await dataClock(services);
+  const next =
+    (await tryCanary(services, state, now)) ?? (await tryProbation(services, state, now));
+  if (!next) return false;
+  // The verdict is about the state that was read. If that has changed, the next tick looks again.
+  await stored.update((current) =>
+    JSON.stringify(current) === JSON.stringify(state) ? next : undefined,
+  );
+  return true;
+}
+
+async function tryCanary(
+  services: Services,
+  state: RolloutState,
+  now: Date,
+): Promise<RolloutState | undefined> {
+  const { warehouse, endpoint, settings } = services;
+  if (!state.canary) return undefined;
+  const { version, since } = state.canary;
+  if (since === null) return { ...state, canary: { version, since: now.toISOString() } };
+
+  const pair: Pair = [version, state.champion!];
+  const unseen = await unseenBy(services, pair, now);
+  const began = new Date(state.moves.findLast((move) => move.to === "canary")!.at);
+  const [served] = await warehouse.query<{ total: number }>(sql`
+    SELECT COUNT(*) AS total FROM ${table("prediction_log")} WHERE version = ${version} AND _stored_at >= ${began}`);
+  const evidence = {
+    served: served!.total,
+    errors: await endpoint.errors(version),
+    passedGate: (await cardOf(services, version)).gate.passed,
+    age: now.getTime() - Date.parse(since),
+  };
+  // A canary that fails requests may not load here either, so it is not compared.
+  const comparable =
+    !failsTooOften(evidence, settings) && (await unseen.count()) >= settings.canaryRows;
+  const comparison = comparable ? await compare(services, pair, unseen) : undefined;
+  const verdict = judgeCanary({ ...evidence, comparison }, pair[1], settings);
+  return (
+    verdict && (verdict.keep ? promote : rollBack)(state, version, causeOf(services, verdict, now))
+  );
+}
+
+async function tryProbation(
+  services: Services,
+  state: RolloutState,
+  now: Date,
+): Promise<RolloutState | undefined> {
+  const { settings } = services;
+  const { probation } = state;
+  if (!probation) return undefined;
+  const pair: Pair = [state.champion!, probation.previous];
+  const over = now.getTime() - Date.parse(probation.since) >= settings.probation;
+  const unseen = await unseenBy(services, pair, now);
+  const judged = await unseen.count();
+  if (settings.probation === 0 || judged - probation.judged < settings.canaryRows) {
+    return over ? { ...state, probation: null } : undefined;
+  }
+  const verdict = judgeProbation(await compare(services, pair, unseen), pair[1], settings);
+  const undone = verdict.keep
+    ? undefined
+    : rollBack(state, pair[0], causeOf(services, verdict, now));
+  return undone ?? { ...state, probation: over ? null : { ...probation, judged } };
+}
+
+type Pair = [version: string, rival: string];
+
+async function unseenBy(services: Services, pair: Pair, now: Date): Promise<UnseenRecords> {
+  return new UnseenRecords(
+    services,
+    await Promise.all(pair.map((each) => cardOf(services, each))),
+    now,
+  );
+}
+
+async function compare(
+  services: Services,
+  [version, rival]: Pair,
+  unseen: UnseenRecords,
+): Promise<Comparison> {
+  const { target } = modelOf(services.workload);
+  const records = await unseen.newest(Math.max(COMPARED_ROWS, services.settings.canaryRows));
+  return withVersion(services, version, (one) =>
+    withVersion(services, rival, (other) => compareOn(target, records, one, other)),
+  );
+}
+
+function causeOf({ clock }: Services, { reason, numbers }: Verdict, now: Date): Cause {
+  return { at: clock.now().toISOString(), dataTime: now.toISOString(), reason, numbers };
+}

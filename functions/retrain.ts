@@ -1,0 +1,89 @@
+import { readIncident } from "../lib/monitor/incident.ts";
+import { flag } from "../lib/monitor/policies.ts";
+import { type Decision, type Situation, decide, whyIgnored } from "../lib/retrain/decide.ts";
+import { planRun } from "../lib/retrain/run.ts";
+import { readSituation } from "../lib/retrain/situation.ts";
+import { REMEMBERED, type RunRecord, retrainState } from "../lib/retrain/state.ts";
+import type { Services } from "../lib/services.ts";
+
+/** Starts a training run if one is due. Called on a schedule, and with each alert. Safe to repeat. */
+export async function retrain(
+  services: Services,
+  codeHash: string,
+  alert?: Uint8Array,
+): Promise<Decision> {
+  const { workload, settings, models, metrics, clock } = services;
+  await followRun(services);
+  const situation = await readSituation(services);
+  const incident = alert && readIncident(alert);
+  if (alert) {
+    const reason = whyIgnored(incident, {
+      ...situation,
+      workload: workload.name,
+      now: clock.now().getTime(),
+    });
+    if (reason) return { start: false, reason };
+    situation.alert = incident!.summary ?? "An alert came";
+  }
+
+  const verdict = decide(situation, settings);
+  const decision = verdict.start ? await startRun(services, codeHash, verdict, situation) : verdict;
+  const { runs } = await retrainState(models).update(
+    (state) =>
+      incident && {
+        ...state,
+        incidents: [...state.incidents, incident.incident_id].slice(-REMEMBERED),
+        alerted: situation.champion!.version,
+      },
+  );
+  const last = runs.at(-1);
+  // A later run by hand settles a failure too.
+  const failed =
+    last?.state === "failed" && last.run.champion === (situation.champion?.version ?? null);
+  await metrics.write([
+    flag("needs-labels", !decision.start && decision.needsLabels && decision.reason),
+    flag("training-failed", failed && (last.error ?? "The run failed")),
+  ]);
+  return decision;
+}
+
+/** The run is written down before it is submitted, so that of two callers only one starts it. */
+async function startRun(
+  services: Services,
+  codeHash: string,
+  decision: Decision & { start: true },
+  { state: seen, now }: Situation,
+): Promise<Decision> {
+  const run = await planRun(services, codeHash);
+  const { trigger, reason } = decision;
+  const record: RunRecord = {
+    run,
+    trigger,
+    reason,
+    startedAt: new Date(now).toISOString(),
+    state: "running",
+  };
+  const { runs } = await retrainState(services.models).update((state) =>
+    state.runs.at(-1)?.run.id !== seen.runs.at(-1)?.run.id ||
+    state.runs.some((each) => each.run.id === run.id)
+      ? undefined
+      : { ...state, runs: [...state.runs, record].slice(-REMEMBERED) },
+  );
+  if (runs.at(-1) !== record) return { start: false, reason: "That run has been started already" };
+  await services.pipelines.submit(run);
+  return decision;
+}
+
+/** Notes how the run under way has ended, or submits it if that was cut short. */
+async function followRun({ models, pipelines }: Services): Promise<void> {
+  const stored = retrainState(models);
+  const last = (await stored.read()).runs.at(-1);
+  if (last?.state !== "running") return;
+  const status = await pipelines.status(last.run.id);
+  if (!status) return pipelines.submit(last.run);
+  if (status.state === "running") return;
+  await stored.update((state) => ({
+    ...state,
+    runs: state.runs.map((each) => (each.run.id === last.run.id ? { ...each, ...status } : each)),
+  }));
+}

@@ -1,0 +1,163 @@
+/** The monitor's counting, all of which the warehouse does. */
+import type { Services } from "../services.ts";
+import { DAY, HOUR } from "../time/duration.ts";
+import { classIs, rowError } from "../warehouse/errors.ts";
+import {
+  type Sql,
+  asDouble,
+  column,
+  join,
+  jsonMember,
+  literal,
+  periodStart,
+  sql,
+  table,
+} from "../warehouse/sql.ts";
+import type { TimeSpan } from "../warehouse/time-span.ts";
+import { firstRows, predictionsIn } from "../warehouse/views.ts";
+import { modelOf } from "../workload/define.ts";
+import type { LabelledHour, Traffic } from "./drift.ts";
+import type { Inflow } from "./health.ts";
+import { type Bins, NUMBER_BINS, binFinder, emptyCounts, periodOf } from "./histogram.ts";
+import type { Reference } from "./reference.ts";
+
+type Source = Pick<Services, "warehouse" | "workload">;
+
+/** Labels that come later than this no longer say how a model is doing. */
+const LATEST_LABEL = 30 * DAY;
+
+function within({ from, to }: TimeSpan): Sql {
+  return sql`event_time > ${from} AND event_time <= ${to}`;
+}
+
+/** By version, its predictions in each part of the week. */
+export async function predictionsByPeriod(
+  { warehouse, workload }: Source,
+  window: TimeSpan,
+): Promise<Map<string, Traffic["rowsByPeriod"]>> {
+  // Half hours, because some zones are offset by them.
+  const groups = await warehouse.query<{ version: string; began: number; total: number }>(sql`
+    SELECT version, ${periodStart(sql`event_time`, HOUR / 2)} AS began, COUNT(*) AS total
+    FROM ${firstRows("prediction_log", within(window))} GROUP BY 1, 2 ORDER BY 1, 2`);
+  const versions = new Map<string, Map<number, number>>();
+  for (const { version, began, total } of groups) {
+    const periods = versions.get(version) ?? new Map<number, number>();
+    const period = periodOf(workload, began);
+    versions.set(version, periods.set(period, (periods.get(period) ?? 0) + total));
+  }
+  return versions;
+}
+
+function binSql(bins: Bins, value: Sql): Sql {
+  if ("levels" in bins) return sql`CAST(${value} AS STRING)`;
+  const position = sql`FLOOR((${asDouble(value)} - ${literal(bins.low)}) / ${literal(bins.width)})`;
+  return sql`CASE WHEN ${position} IS NOT NULL
+    THEN CAST(CAST(LEAST(${literal(NUMBER_BINS - 1)}, GREATEST(0, ${position})) AS INT64) AS STRING) END`;
+}
+
+export async function binnedTraffic(
+  { warehouse }: Source,
+  window: TimeSpan,
+  version: string,
+  reference: Reference,
+): Promise<Omit<Traffic, "rowsByPeriod">> {
+  const columns = [
+    ...reference.features.map(({ name, histogram }) => ({
+      bins: histogram.bins,
+      value: jsonMember(sql`features`, name),
+      isNew: sql`STRPOS(CONCAT(',', COALESCE(unknown, ''), ','), ${literal(`,${name},`)}) > 0`,
+    })),
+    { bins: reference.prediction.bins, value: sql`prediction`, isNew: sql`FALSE` },
+    ...(reference.decision
+      ? [{ bins: reference.decision.bins, value: sql`decision`, isNew: sql`FALSE` }]
+      : []),
+  ];
+  const selects = columns.map(
+    ({ bins, value, isNew }, place) => sql`
+      SELECT ${literal(place)} AS place, is_new, CASE WHEN NOT is_new THEN bin END AS bin, COUNT(*) AS total
+      FROM (SELECT ${isNew} AS is_new, ${binSql(bins, value)} AS bin FROM recent) GROUP BY 2, 3`,
+  );
+  const groups = await warehouse.query<{
+    place: number;
+    is_new: boolean;
+    bin: string | null;
+    total: number;
+  }>(sql`
+    WITH recent AS (SELECT * FROM ${firstRows("prediction_log", within(window))} WHERE version = ${version})
+    ${join(selects, " UNION ALL ")}`);
+
+  const tallies = columns.map(({ bins }) => ({ counts: emptyCounts(bins), nulls: 0, unknown: 0 }));
+  const finders = columns.map(({ bins }) => ("levels" in bins ? binFinder(bins) : Number));
+  for (const { place, is_new, bin, total } of groups) {
+    const tally = tallies[place]!;
+    if (is_new) tally.unknown += total;
+    else if (bin === null) tally.nulls += total;
+    else tally.counts[finders[place]!(bin)]! += total;
+  }
+  const [prediction, decision] = tallies.slice(reference.features.length);
+  return {
+    features: new Map(reference.features.map(({ name }, place) => [name, tallies[place]!])),
+    prediction: prediction!.counts,
+    decision: decision?.counts,
+  };
+}
+
+/** Newest first. */
+export async function labelledHours(
+  { warehouse, workload }: Source,
+  to: Date,
+  version: string,
+): Promise<LabelledHour[]> {
+  const { target } = modelOf(workload);
+  const classes = target.task === "classification" ? target.classes : [];
+  const counts = [
+    sql`COUNT(*) AS total, SUM(${rowError(target)}) AS error`,
+    ...classes.map((each, index) => sql`COUNTIF(${classIs(each)}) AS ${column(`class${index}`)}`),
+  ];
+  const groups = await warehouse.query<Record<string, number>>(sql`
+    SELECT ${periodStart(sql`event_time`, HOUR)} AS began, ${join(counts)}
+    FROM (${predictionsIn(workload, within({ from: new Date(to.getTime() - LATEST_LABEL), to }))})
+    WHERE version = ${version} AND outcome IS NOT NULL GROUP BY 1 ORDER BY 1 DESC`);
+  return groups.map((group) => ({
+    start: group.began!,
+    period: periodOf(workload, group.began!),
+    rows: group.total!,
+    totalError: group.error!,
+    labels: classes.map((_, index) => group[`class${index}`]!),
+  }));
+}
+
+/** Records stored from `dueSince` on should have been scored; with none, no record should. */
+export async function inflowOf(
+  { warehouse, workload, clock }: Source & Pick<Services, "clock">,
+  window: TimeSpan,
+  dueSince: Date | undefined,
+): Promise<Inflow> {
+  const [stored] = await warehouse.query<{
+    total: number;
+    began: Date | null;
+    latest: Date | null;
+  }>(sql`
+    SELECT COUNT(*) AS total, MIN(_stored_at) AS began,
+      (SELECT MAX(_stored_at) FROM ${table("record_log")} WHERE _live) AS latest
+    FROM ${firstRows("record_log", within(window))}`);
+  // A reject has no event time, so those count that came while the window's records did.
+  const began = stored!.began ?? new Date(clock.now().getTime() - DAY);
+  const [rejects] = await warehouse.query<{ total: number }>(sql`
+    SELECT COUNT(*) AS total FROM ${table("rejects")} WHERE _stored_at >= ${began}`);
+  const [live] =
+    workload.model && dueSince
+      ? await warehouse.query<{ due: number; scored: number }>(sql`
+          SELECT COUNT(*) AS due, COUNT(p.id) AS scored FROM ${firstRows("record_log", within(window))} r
+          LEFT JOIN ${firstRows("prediction_log", within(window))} p ON p.id = r.id
+          WHERE r._live AND r._stored_at >= ${dueSince}`)
+      : [];
+  const { due = 0, scored = 0 } = live ?? {};
+  return {
+    records: stored!.total,
+    rejects: rejects!.total,
+    due,
+    unscored: due - scored,
+    lastArrival: stored!.latest,
+  };
+}

@@ -1,0 +1,66 @@
+import { referenceOf } from "../models/versions.ts";
+import { rolloutState } from "../rollout/state.ts";
+import type { Services } from "../services.ts";
+import { sum } from "../statistics.ts";
+import { HOUR } from "../time/duration.ts";
+import { type TimeSpan, dataClock } from "../warehouse/time-span.ts";
+import { binnedTraffic, inflowOf, labelledHours, predictionsByPeriod } from "./aggregates.ts";
+import { type Traffic, measureDrift, measureLabels } from "./drift.ts";
+import { measureFeatureHealth, measureInflow } from "./health.ts";
+import { type Measure, type Report, conclude } from "./report.ts";
+
+/** How long the first model has to deploy, and to catch up on the records that came before it. */
+const CATCHING_UP = HOUR;
+
+/** Measures the newest window, each prediction against its own version's reference. Changes nothing. */
+export async function checkWindow(services: Services): Promise<Report> {
+  const { workload, settings, clock, models } = services;
+  const to = await dataClock(services);
+  const window = { from: new Date(to.getTime() - settings.monitorWindow), to };
+  const { champion, moves } = await rolloutState(models).read();
+
+  const versions = workload.model
+    ? await predictionsByPeriod(services, window)
+    : new Map<string, Traffic["rowsByPeriod"]>();
+  if (champion !== null && !versions.has(champion)) versions.set(champion, new Map());
+  const measures: Measure[] = [];
+  for (const [version, rowsByPeriod] of versions) {
+    const own = await measureVersion(services, window, version, rowsByPeriod);
+    measures.push(...own.map((measure) => ({ ...measure, version })));
+  }
+
+  const first = moves.find((move) => move.to === "champion");
+  const served = first && new Date(first.at);
+  const settled = served && clock.now().getTime() - served.getTime() > CATCHING_UP;
+  const inflow = await inflowOf(services, window, settled ? new Date(0) : served);
+  const enough = workload.model
+    ? measures.some(({ check }) => check === "prediction-drift")
+    : inflow.records >= settings.monitorRows;
+  return {
+    ...conclude([...measures, ...measureInflow(inflow, settings, clock.now())], enough),
+    window: { from: window.from.toISOString(), to: to.toISOString() },
+    rows: sum([...versions.values()].map((periods) => sum(periods.values()))),
+  };
+}
+
+async function measureVersion(
+  services: Services,
+  window: TimeSpan,
+  version: string,
+  rowsByPeriod: Traffic["rowsByPeriod"],
+): Promise<Measure[]> {
+  const { settings } = services;
+  const reference = await referenceOf(services, version);
+  const onLabels = measureLabels(
+    reference,
+    await labelledHours(services, window.to, version),
+    settings,
+  );
+  if (sum(rowsByPeriod.values()) < settings.monitorRows) return onLabels;
+  const traffic = { rowsByPeriod, ...(await binnedTraffic(services, window, version, reference)) };
+  return [
+    ...onLabels,
+    ...measureDrift(reference, traffic, settings),
+    ...measureFeatureHealth(reference, traffic, settings),
+  ];
+}

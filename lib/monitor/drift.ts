@@ -1,0 +1,188 @@
+import { sum } from "../statistics.ts";
+import { HOUR } from "../time/duration.ts";
+import { figure, percent } from "../words.ts";
+import type { Settings } from "../workload/settings.ts";
+import {
+  jensenShannon,
+  jensenShannonByChance,
+  lInfinity,
+  lInfinityByChance,
+  sharesOf,
+} from "./distance.ts";
+import { type Histogram, binNames, expectedShares } from "./histogram.ts";
+import type { Reference } from "./reference.ts";
+import { type Measure, measured } from "./report.ts";
+
+/** One version's predictions in the window, counted into the bins of its reference. */
+export interface Traffic {
+  rowsByPeriod: Map<number, number>;
+  features: Map<string, { counts: number[]; nulls: number; unknown: number }>;
+  prediction: number[];
+  decision?: number[];
+}
+
+/** One version's labelled predictions of one hour. */
+export interface LabelledHour {
+  start: number;
+  period: number;
+  rows: number;
+  totalError: number;
+  /** By class. */
+  labels: number[];
+}
+
+interface Comparison {
+  common: Pick<Measure, "rows" | "lInfinity" | "distribution">;
+  divergence: number;
+  gap: number;
+  byChance: { divergence: number; gap: number };
+}
+
+function compare(
+  histogram: Histogram,
+  counts: number[],
+  rowsByPeriod: ReadonlyMap<number, number>,
+): Comparison | undefined {
+  const { shares: reference, rows: referenceRows } = expectedShares(histogram, rowsByPeriod);
+  const [rows, live] = [sum(counts), sharesOf(counts)];
+  if (rows === 0 || referenceRows === 0) return undefined;
+  const [gap, spread] = [lInfinity(reference, live), 1 / rows + 1 / referenceRows];
+  const distribution = {
+    bins: binNames(histogram.bins),
+    ordered: "low" in histogram.bins,
+    reference,
+    live,
+  };
+  return {
+    common: { rows, lInfinity: gap, distribution },
+    divergence: jensenShannon(reference, live),
+    gap,
+    byChance: {
+      divergence: jensenShannonByChance(reference, spread),
+      gap: lInfinityByChance(reference, spread),
+    },
+  };
+}
+
+function divergenceOf(
+  check: Measure["check"],
+  subject: string,
+  comparison: Comparison,
+  setting: number,
+): Measure {
+  const { common, divergence, byChance } = comparison;
+  return measured({
+    check,
+    subject,
+    ...common,
+    value: divergence,
+    threshold: setting + byChance.divergence,
+    message: `The distribution of ${subject} diverges by ${divergence.toFixed(3)}, and ${figure(setting)} is allowed`,
+  });
+}
+
+function gapOf(
+  check: Measure["check"],
+  subject: string,
+  comparison: Comparison,
+  setting: number,
+): Measure {
+  const { common, gap, byChance } = comparison;
+  const { bins, reference, live } = common.distribution!;
+  const bin = live.findIndex((share, index) => Math.abs(share - reference[index]!) === gap);
+  return measured({
+    check,
+    subject,
+    ...common,
+    value: gap,
+    threshold: setting + byChance.gap,
+    message: `The ${subject} ${bins[bin]} has gone from ${percent(reference[bin]!)} to ${percent(live[bin]!)} of rows`,
+  });
+}
+
+/** Feature drift, prediction drift and the shares of decisions. None needs a label. */
+export function measureDrift(
+  reference: Reference,
+  traffic: Traffic,
+  settings: Settings,
+): Measure[] {
+  const { rowsByPeriod } = traffic;
+  const measures = reference.features.flatMap(({ name, histogram }) => {
+    const { counts } = traffic.features.get(name)!;
+    const comparison =
+      sum(counts) >= settings.monitorRows && compare(histogram, counts, rowsByPeriod);
+    if (!comparison) return [];
+    const divergence = divergenceOf("feature-drift", name, comparison, settings.featureDrift);
+    if (!("levels" in histogram.bins)) return divergence;
+    const gap = gapOf("feature-drift", name, comparison, settings.categoryShift);
+    return gap.severity > 1 && divergence.severity <= 1 ? gap : divergence;
+  });
+  const predictions = compare(reference.prediction, traffic.prediction, rowsByPeriod);
+  if (predictions)
+    measures.push(
+      divergenceOf("prediction-drift", "predictions", predictions, settings.predictionDrift),
+    );
+  const decisions =
+    reference.decision && compare(reference.decision, traffic.decision!, rowsByPeriod);
+  if (decisions)
+    measures.push(gapOf("class-imbalance", "decision", decisions, settings.classShift));
+  return measures;
+}
+
+/**
+ * The live error and the shares of labels. Labels come late, so this window ends at the newest one,
+ * and reaches further back where that is needed to fill it. `hours` are newest first.
+ */
+export function measureLabels(
+  reference: Reference,
+  hours: readonly LabelledHour[],
+  settings: Settings,
+): Measure[] {
+  const taken: LabelledHour[] = [];
+  let rows = 0;
+  for (const hour of hours) {
+    if (
+      rows >= settings.monitorRows &&
+      hours[0]!.start + HOUR - hour.start > settings.monitorWindow
+    )
+      break;
+    taken.push(hour);
+    rows += hour.rows;
+  }
+  if (rows < settings.monitorRows) return [];
+
+  const error = sum(taken.map(({ totalError }) => totalError)) / rows;
+  const ratio = error / Math.max(reference.error, Number.EPSILON);
+  const measures = [
+    measured({
+      check: "model-error",
+      subject: "error",
+      value: ratio,
+      threshold: settings.errorRatio,
+      rows,
+      since: new Date(onset(hours, (reference.error * (1 + ratio)) / 2)).toISOString(),
+      message: `The live error of ${figure(error)} is ${ratio.toFixed(2)} times the gate's ${figure(reference.error)}`,
+    }),
+  ];
+  if (!reference.label) return measures;
+  const rowsByPeriod = new Map<number, number>();
+  for (const { period, rows } of taken)
+    rowsByPeriod.set(period, (rowsByPeriod.get(period) ?? 0) + rows);
+  const counts = binNames(reference.label.bins).map((_, bin) =>
+    sum(taken.map(({ labels }) => labels[bin] ?? 0)),
+  );
+  const labels = compare(reference.label, counts, rowsByPeriod);
+  return labels
+    ? [...measures, gapOf("class-imbalance", "label", labels, settings.classShift)]
+    : measures;
+}
+
+/** The hour since which the most error has piled up beyond `tolerated` a row. */
+function onset(hours: readonly LabelledHour[], tolerated: number): number {
+  let [excess, most, start] = [0, -Infinity, 0];
+  for (const hour of hours) {
+    excess += hour.totalError - tolerated * hour.rows;
+    if (excess > most) [most, start] = [excess, hour.start];
+  }
+  return start;
+}

@@ -1,0 +1,92 @@
+import { sum } from "../statistics.ts";
+import { SECOND, describeDuration } from "../time/duration.ts";
+import { count, percent } from "../words.ts";
+import type { Settings } from "../workload/settings.ts";
+import type { Traffic } from "./drift.ts";
+import type { Reference } from "./reference.ts";
+import { type Measure, measured } from "./report.ts";
+
+/** How records came in during the window. */
+export interface Inflow {
+  records: number;
+  rejects: number;
+  /** Live records that a model should have scored by now, and those of them that none has. */
+  due: number;
+  unscored: number;
+  /** By the wall clock; null if the stream has never been used. */
+  lastArrival: Date | null;
+}
+
+/** A handful of bad rows is not worth waking anyone for, whatever their share. */
+const FEWEST_BAD_ROWS = 20;
+
+export function measureInflow(inflow: Inflow, settings: Settings, now: Date): Measure[] {
+  const { records, rejects, due, unscored, lastArrival } = inflow;
+  const share = (
+    check: Measure["check"],
+    bad: number,
+    rows: number,
+    setting: number,
+    what: string,
+  ): Measure[] =>
+    rows === 0
+      ? []
+      : [
+          measured({
+            check,
+            subject: "records",
+            value: bad / rows,
+            threshold: Math.max(setting, (FEWEST_BAD_ROWS - 1) / rows),
+            rows,
+            message: `${percent(bad / rows)} of ${count(rows, "record")} ${what}`,
+          }),
+        ];
+  const measures = [
+    ...share("rejects", rejects, records + rejects, settings.rejectShare, "were rejected"),
+    ...share("unscored", unscored, due, settings.unscoredShare, "have no prediction"),
+  ];
+  if (!lastArrival || settings.staleAfter === Infinity) return measures;
+  const silence = Math.max(0, now.getTime() - lastArrival.getTime());
+  const staleness = measured({
+    check: "staleness",
+    subject: "records",
+    value: silence / SECOND,
+    threshold: settings.staleAfter / SECOND,
+    rows: records,
+    message: `The last live record came ${describeDuration(silence)} ago`,
+  });
+  return [...measures, staleness];
+}
+
+/** How much more often each feature is missing, or new to the model, than in its reference. */
+export function measureFeatureHealth(
+  reference: Reference,
+  traffic: Traffic,
+  settings: Settings,
+): Measure[] {
+  const rows = sum(traffic.rowsByPeriod.values());
+  return reference.features.flatMap(({ name, histogram, nullShare, unknownShare }) => {
+    const { nulls, unknown } = traffic.features.get(name)!;
+    const rise = (
+      check: Measure["check"],
+      found: number,
+      usual: number,
+      threshold: number,
+      what: string,
+    ): Measure =>
+      measured({
+        check,
+        subject: name,
+        value: Math.max(0, found / rows - usual),
+        threshold,
+        rows,
+        message: `${name} is ${what} in ${percent(found / rows)} of rows, and usually in ${percent(usual)}`,
+      });
+    const missing = rise("nulls", nulls, nullShare, settings.nullRise, "missing");
+    if (!("levels" in histogram.bins)) return missing;
+    return [
+      missing,
+      rise("unknown-categories", unknown, unknownShare, settings.unknownRise, "new to the model"),
+    ];
+  });
+}

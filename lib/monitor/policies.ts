@@ -1,0 +1,103 @@
+import type { Workload } from "../workload/define.ts";
+import type { Check } from "./report.ts";
+
+export type GaugeName = Check | "needs-labels" | "training-failed" | "rolled-back";
+
+/** A measure over its threshold, so that a changed setting needs no change to a policy. */
+export interface Gauge {
+  name: GaugeName;
+  value: number;
+  /** What a person should read if it is a breach. */
+  note?: string;
+}
+
+export const GAUGE_LIMIT = 1;
+
+export function flag(name: GaugeName, note: string | false | undefined): Gauge {
+  return note ? { name, value: 2 * GAUGE_LIMIT, note } : { name, value: 0 };
+}
+
+/** Opens an incident while its gauge is above the limit. */
+export interface AlertPolicy {
+  name: GaugeName;
+  title: string;
+  action: "retrain" | "notify";
+  runbook: string;
+}
+
+const RETRAINS =
+  "A retraining starts by itself once there are new labels. `millrace monitor` shows what changed.";
+
+const FOR_ALL: AlertPolicy[] = [
+  {
+    name: "rejects",
+    title: "Many rejects",
+    action: "notify",
+    runbook: "Run `millrace rejects`. Mend the sender or the rule, then run `millrace replay`.",
+  },
+  {
+    name: "staleness",
+    title: "No live records",
+    action: "notify",
+    runbook: "Check the sender or the feed. If such pauses are usual, raise `staleAfter`.",
+  },
+];
+
+const FOR_MODELS: AlertPolicy[] = [
+  { name: "feature-drift", title: "Feature drift", action: "retrain", runbook: RETRAINS },
+  { name: "prediction-drift", title: "Prediction drift", action: "retrain", runbook: RETRAINS },
+  { name: "model-error", title: "Model error", action: "retrain", runbook: RETRAINS },
+  {
+    name: "nulls",
+    title: "Missing values",
+    action: "notify",
+    runbook:
+      "A sender has probably dropped or renamed a field. `millrace monitor` names the feature. Retraining waits meanwhile; if the field is gone for good, run `millrace train`.",
+  },
+  {
+    name: "unknown-categories",
+    title: "Unknown categories",
+    action: "notify",
+    runbook: "If the new codes are right, run `millrace train`. Otherwise mend the sender.",
+  },
+  {
+    name: "unscored",
+    title: "Records left unscored",
+    action: "notify",
+    runbook: "Check the endpoint. The records are stored, and are scored once it answers.",
+  },
+  {
+    name: "needs-labels",
+    title: "Drift with no new labels",
+    action: "notify",
+    runbook: "Send the outcomes of recent records. Retraining then starts by itself.",
+  },
+  {
+    name: "training-failed",
+    title: "Training failed",
+    action: "notify",
+    runbook: "The champion goes on serving. Mend the cause, then run `millrace train`.",
+  },
+  {
+    name: "rolled-back",
+    title: "A model was rolled back",
+    action: "notify",
+    runbook: "The earlier champion serves. `millrace models` gives the reason and the numbers.",
+  },
+];
+
+const FOR_CLASSES: AlertPolicy = {
+  name: "class-imbalance",
+  title: "Class imbalance",
+  action: "retrain",
+  runbook: RETRAINS,
+};
+
+export function alertPoliciesOf({ model }: Workload): AlertPolicy[] {
+  if (!model) return FOR_ALL;
+  return [
+    ...FOR_ALL,
+    ...FOR_MODELS,
+    ...(model.target.task === "classification" ? [FOR_CLASSES] : []),
+  ];
+}

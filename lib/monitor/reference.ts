@@ -1,0 +1,147 @@
+import type { Example } from "../features/compute.ts";
+import type { Encoder } from "../features/encoding.ts";
+import type { Gate } from "../models/card.ts";
+import { errorOf } from "../models/metrics.ts";
+import type { Prediction } from "../models/prediction.ts";
+import { countBy } from "../statistics.ts";
+import { type Workload, modelOf } from "../workload/define.ts";
+import type { Context, ModelSpec } from "../workload/model.ts";
+import type { Values } from "../workload/schema.ts";
+import {
+  type Histogram,
+  type Observation,
+  histogramOf,
+  levelBins,
+  numberBins,
+  periodOf,
+} from "./histogram.ts";
+
+export interface FeatureReference {
+  name: string;
+  /** Of the values that are present. */
+  histogram: Histogram;
+  nullShare: number;
+  /** The share of new categories to expect, since some are always too rare to have been seen. */
+  unknownShare: number;
+}
+
+/** What traffic looked like when a model version was made. */
+export interface Reference {
+  /** The time of its oldest row. */
+  since: number;
+  /** Calendar features are left out: time passes, and that is no drift. */
+  features: FeatureReference[];
+  prediction: Histogram;
+  decision?: Histogram;
+  label?: Histogram;
+  /** At the gate: the mean absolute error, or the log loss. */
+  error: number;
+}
+
+type Timed<T> = T & { time: number };
+
+export interface ReferenceRows {
+  encoders: readonly Encoder[];
+  calendar: readonly string[];
+  /** All rows that the encoders know. */
+  known: readonly Example[];
+  /** Those that stand for the present. */
+  recent: readonly Timed<Example>[];
+  /** For rows that the model had not seen, since it is surer of the others than it will be live. */
+  predictions: readonly Timed<Prediction>[];
+  gate: Gate;
+}
+
+/** A near-perfect model's error can triple and still be nothing, so it counts as no less than this. */
+const LEAST_SHARE_OF_BASELINE_ERROR = 0.05;
+
+export function buildReference(workload: Workload, rows: ReferenceRows): Reference {
+  const { encoders, calendar, known, recent, predictions, gate } = rows;
+  const { target } = modelOf(workload);
+  const observe = <T>(
+    items: readonly Timed<T>[],
+    read: (item: T) => number | string | null | undefined,
+  ): Observation[] =>
+    items.flatMap((item) => {
+      const value = read(item) ?? null;
+      return value === null ? [] : [{ value, period: periodOf(workload, item.time) }];
+    });
+  const ofNumbers = (seen: Observation[]): Histogram =>
+    histogramOf(numberBins(seen.map(({ value }) => Number(value))), seen);
+  const ofLevels = (seen: Observation[]): Histogram =>
+    histogramOf(levelBins(seen.map(({ value }) => String(value))), seen);
+
+  const features = encoders.flatMap((encoder, position) => {
+    if (calendar.includes(encoder.name)) return [];
+    const seen = observe(recent, ({ features }) => features[position]);
+    return {
+      name: encoder.name,
+      histogram: encoder.kind === "number" ? ofNumbers(seen) : ofLevels(seen),
+      nullShare: 1 - seen.length / recent.length,
+      unknownShare: encoder.kind === "number" ? 0 : unseenShare(known, position, encoder.levels),
+    };
+  });
+  const reference: Reference = {
+    since: recent.reduce((first, { time }) => Math.min(first, time), Infinity),
+    features,
+    prediction: ofNumbers(observe(predictions, ({ prediction }) => prediction)),
+    error: Math.max(
+      errorOf(target, gate.metrics),
+      LEAST_SHARE_OF_BASELINE_ERROR * errorOf(target, gate.baseline.metrics),
+    ),
+  };
+  if (target.task === "regression") return reference;
+  const levels = target.classes.map(({ name }) => name);
+  return {
+    ...reference,
+    decision: histogramOf(
+      { levels },
+      observe(predictions, ({ decision }) => decision),
+    ),
+    label: histogramOf(
+      { levels },
+      observe(recent, ({ label }) => levels[label]),
+    ),
+  };
+}
+
+/** Good and Turing's estimate: new levels are as common as those that were seen once. */
+function unseenShare(
+  known: readonly Example[],
+  position: number,
+  levels: readonly string[],
+): number {
+  const counts = countBy(known.map(({ features }) => String(features[position] ?? "")));
+  const recognised = levels.reduce(
+    (rows, level) => rows + ((counts.get(level) ?? 0) > 1 ? counts.get(level)! : 0),
+    0,
+  );
+  return 1 - recognised / known.length;
+}
+
+/** The features that read nothing but times, found by watching them at work on some records. */
+export function calendarFeatures(
+  model: ModelSpec,
+  context: Context,
+  inputs: readonly Values[],
+): string[] {
+  const readsOnlyTimes = (name: string): boolean => {
+    let [times, others] = [false, false];
+    const watcher: ProxyHandler<Values> = {
+      get(input, field: string) {
+        if (input[field] instanceof Date) times = true;
+        else others = true;
+        return input[field];
+      },
+    };
+    for (const input of inputs) {
+      try {
+        model.features[name]!(new Proxy(input, watcher), context);
+      } catch {
+        // Such a record is rejected, and says nothing about the feature.
+      }
+    }
+    return times && !others;
+  };
+  return Object.keys(model.features).filter(readsOnlyTimes);
+}

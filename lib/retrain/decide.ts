@@ -1,0 +1,112 @@
+import type { Incident } from "../monitor/incident.ts";
+import type { Drift } from "../monitor/state.ts";
+import { DAY, SECOND, describeDuration } from "../time/duration.ts";
+import { count } from "../words.ts";
+import type { Settings } from "../workload/settings.ts";
+import type { RetrainState, Trigger } from "./state.ts";
+
+export interface Champion {
+  version: string;
+  runId: string;
+  /** Its newest training row, on the data's clock. */
+  trainedTo: number;
+  /** When it last took over, on the wall clock. */
+  servingSince: number;
+  /** Its error at the gate over that of the champion that it was trained against. */
+  errorGrowth: number;
+}
+
+export interface Situation {
+  state: RetrainState;
+  champion: Champion | null;
+  hasCanary: boolean;
+  drift: Drift | null;
+  /** What a new alert says, if one has just come. */
+  alert: string | undefined;
+  /** Labelled rows that no run has seen. */
+  newRows: number;
+  /** On the data's clock. */
+  now: number;
+}
+
+export type Decision =
+  | { start: true; trigger: Trigger; reason: string }
+  | { start: false; reason: string; needsLabels?: boolean };
+
+const OLDEST_ALERT = DAY;
+
+/** Why an alert is to be passed over, if it is. `now` is the wall clock's. */
+export function whyIgnored(
+  incident: Incident | undefined,
+  {
+    workload,
+    state,
+    champion,
+    now,
+  }: { workload: string; now: number } & Pick<Situation, "state" | "champion">,
+): string | undefined {
+  if (!incident) return "It is not an alert of Cloud Monitoring";
+  const labels = incident.policy_user_labels ?? {};
+  if (incident.state === "closed") return "The incident is closed";
+  if (labels.workload !== workload) return "It is not about this workload";
+  if (labels.action !== "retrain") return "It is for a person";
+  if (state.incidents.includes(incident.incident_id)) return "It has been seen before";
+  if (!champion) return "No model is in service";
+  // Incidents are timed in whole seconds.
+  const latestStart = ((incident.started_at ?? Infinity) + 1) * SECOND;
+  if (latestStart < champion.servingSince) return "It is about an earlier champion";
+  return now - latestStart > OLDEST_ALERT && !incident.renotify
+    ? "It is over a day old"
+    : undefined;
+}
+
+export function decide(situation: Situation, settings: Settings): Decision {
+  const { state, champion, hasCanary, newRows, now } = situation;
+  const last = state.runs.at(-1);
+  if (!settings.autoTrain) return { start: false, reason: "autoTrain is off" };
+  if (last?.state === "running") return { start: false, reason: "A run is under way" };
+  const due = whatIsDue(situation, settings);
+  if (!due) return { start: false, reason: "Nothing calls for a run" };
+  if (situation.drift?.faulty) return { start: false, reason: "Values are missing from the data" };
+  if (hasCanary) return { start: false, reason: "A canary is being tried" };
+  // With no model, waiting protects nothing.
+  if (champion && last && now - Date.parse(last.startedAt) < settings.cooldown) {
+    return { start: false, reason: "The last run is cooling down" };
+  }
+  if (newRows >= settings.retrainRows) return { start: true, ...due };
+  return {
+    start: false,
+    reason: `${due.reason}. A run needs ${count(settings.retrainRows, "new labelled row")}, and has ${newRows}`,
+    needsLabels: due.trigger === "drift",
+  };
+}
+
+function whatIsDue(
+  { state, champion, drift, alert, now }: Situation,
+  settings: Settings,
+): { trigger: Trigger; reason: string } | undefined {
+  if (!champion) return { trigger: "first-model", reason: "No model is in service" };
+  if (alert !== undefined) return { trigger: "drift", reason: alert };
+  // An incident that stays open is not announced again, and its one announcement can be lost.
+  if (
+    drift?.version === champion.version &&
+    (state.alerted === champion.version || now - Date.parse(drift.noticed) >= settings.cooldown)
+  ) {
+    return { trigger: "drift", reason: drift.message };
+  }
+  // A model fitted on a change's first hours takes its own high error for the norm.
+  const last = state.runs.at(-1);
+  if (
+    last?.trigger === "drift" &&
+    last.run.id === champion.runId &&
+    champion.errorGrowth > settings.errorRatio
+  ) {
+    return {
+      trigger: "follow-up",
+      reason: "The error is still well above what it was before the drift",
+    };
+  }
+  const waited = now - Math.max(champion.trainedTo, last ? Date.parse(last.startedAt) : -Infinity);
+  if (waited < settings.retrainEvery) return undefined;
+  return { trigger: "schedule", reason: `The last training was ${describeDuration(waited)} ago` };
+}

@@ -1,0 +1,48 @@
+import { readCard } from "../models/folder.ts";
+import { errorOf } from "../models/metrics.ts";
+import { cardOf } from "../models/versions.ts";
+import { monitorState } from "../monitor/state.ts";
+import { type RolloutState, rolloutState } from "../rollout/state.ts";
+import type { Services } from "../services.ts";
+import { countLabelledAfter } from "../warehouse/labelled.ts";
+import { dataClock } from "../warehouse/time-span.ts";
+import type { Champion, Situation } from "./decide.ts";
+import { retrainState } from "./state.ts";
+
+/** Gathers what the decision to retrain rests on. */
+export async function readSituation(services: Services): Promise<Situation> {
+  const { models, registry } = services;
+  const state = await retrainState(models).read();
+  const rollout = await rolloutState(models).read();
+  // The newest version may have been trained by hand.
+  const newest = (await registry.list()).at(-1);
+  const seen = [state.runs.at(-1)?.run, newest && (await readCard(models, newest.folder))];
+  const seenThrough = Math.max(
+    ...seen.map((each) => (each ? Date.parse(each.labelledThrough) : 0)),
+  );
+  return {
+    state,
+    champion: await describeChampion(services, rollout),
+    hasCanary: rollout.canary !== null,
+    drift: (await monitorState(models).read()).drift,
+    alert: undefined,
+    newRows: await countLabelledAfter(services, new Date(seenThrough)),
+    now: (await dataClock(services)).getTime(),
+  };
+}
+
+async function describeChampion(
+  services: Services,
+  { champion, moves }: RolloutState,
+): Promise<Champion | null> {
+  if (champion === null) return null;
+  const { runId, to, gate, target } = await cardOf(services, champion);
+  const before = gate.champion && (await cardOf(services, gate.champion.version)).gate;
+  return {
+    version: champion,
+    runId,
+    trainedTo: Date.parse(to),
+    servingSince: Date.parse(moves.findLast((move) => move.to === "champion")!.at),
+    errorGrowth: before ? errorOf(target, gate.metrics) / errorOf(target, before.metrics) : 1,
+  };
+}

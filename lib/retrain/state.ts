@@ -1,0 +1,34 @@
+import type { ObjectStore } from "../ports.ts";
+import { StoredState } from "../stored-state.ts";
+import type { TrainingRun } from "./run.ts";
+
+export type Trigger = "first-model" | "drift" | "follow-up" | "schedule";
+
+export interface RunRecord {
+  run: TrainingRun;
+  trigger: Trigger;
+  reason: string;
+  /** On the data's clock. */
+  startedAt: string;
+  state: "running" | "succeeded" | "failed";
+  error?: string;
+}
+
+export interface RetrainState {
+  /** The newest runs that the loop started, oldest first. */
+  runs: RunRecord[];
+  /** The newest incidents that were acted on. */
+  incidents: string[];
+  /** The champion that the last of them was about. */
+  alerted: string | null;
+}
+
+export const REMEMBERED = 50;
+
+export function retrainState(models: ObjectStore): StoredState<RetrainState> {
+  return new StoredState<RetrainState>(models, "state/retrain.json", {
+    runs: [],
+    incidents: [],
+    alerted: null,
+  });
+}

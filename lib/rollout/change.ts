@@ -1,0 +1,34 @@
+import type { Card } from "../models/card.ts";
+import { lossOf } from "../models/metrics.ts";
+import type { Services } from "../services.ts";
+import { dataClock } from "../warehouse/time-span.ts";
+import { isLive } from "../workload/define.ts";
+import { type RolloutState, rolloutState } from "./state.ts";
+import { type Cause, offer } from "./transitions.ts";
+
+/** Applies a transition to the stored state, timed by both clocks. */
+export async function changeRollout(
+  services: Services,
+  why: Omit<Cause, "at" | "dataTime">,
+  transition: (state: RolloutState, cause: Cause) => RolloutState | undefined,
+): Promise<RolloutState> {
+  const dataTime = (await dataClock(services)).toISOString();
+  const cause = { at: services.clock.now().toISOString(), dataTime, ...why };
+  return rolloutState(services.models).update((state) => transition(state, cause));
+}
+
+/** Hands a trained version to the rollout, with its gate's result. */
+export async function offerVersion(
+  services: Services,
+  version: string,
+  { gate, target }: Card,
+): Promise<void> {
+  const numbers = {
+    rows: gate.rows,
+    loss: lossOf(target, gate.metrics),
+    rivalLoss: lossOf(target, (gate.champion ?? gate.baseline).metrics),
+  };
+  await changeRollout(services, { reason: gate.reason, numbers }, (state, cause) =>
+    offer(state, version, gate, cause, isLive(services.workload)),
+  );
+}

@@ -1,0 +1,55 @@
+import type { Card } from "../models/card.ts";
+import type { LabelledRecord } from "../models/compare.ts";
+import { labelNumber } from "../models/prediction.ts";
+import type { Row } from "../ports.ts";
+import type { Services } from "../services.ts";
+import { modelOf } from "../workload/define.ts";
+import type { Value } from "../workload/schema.ts";
+import { type Sql, column, join, sql, table } from "./sql.ts";
+import { storedInput } from "./stored-input.ts";
+
+type Source = Pick<Services, "warehouse" | "workload">;
+
+export async function countLabelledAfter({ warehouse }: Source, storedAt: Date): Promise<number> {
+  const [found] = await warehouse.query<{ total: number }>(sql`
+    SELECT COUNT(*) AS total FROM ${table("records")} WHERE _labelled_at > ${storedAt}`);
+  return found!.total;
+}
+
+/** The labelled records, up to the data's `now`, that none of the models was trained on. */
+export class UnseenRecords {
+  readonly #rows: Sql;
+
+  constructor(
+    private readonly source: Source,
+    cards: readonly Card[],
+    now: Date,
+  ) {
+    const latest = (time: "to" | "labelledThrough"): Date =>
+      new Date(Math.max(...cards.map((card) => Date.parse(card[time]))));
+    const unseen =
+      source.workload.eventTime === undefined
+        ? sql`_labelled_at > ${latest("labelledThrough")}`
+        : sql`_labelled_at IS NOT NULL AND event_time > ${latest("to")}`;
+    this.#rows = sql`${table("records")} WHERE ${unseen} AND event_time <= ${now}`;
+  }
+
+  async count(): Promise<number> {
+    const [found] = await this.source.warehouse.query<{ total: number }>(
+      sql`SELECT COUNT(*) AS total FROM ${this.#rows}`,
+    );
+    return found!.total;
+  }
+
+  async newest(limit: number): Promise<LabelledRecord[]> {
+    const { warehouse, workload } = this.source;
+    const { target } = modelOf(workload);
+    const rows = await warehouse.query<Row & { _label: Value }>(sql`
+      SELECT ${join(workload.input.map(({ name }) => column(name)))}, ${column(target.label)} AS _label
+      FROM ${this.#rows} ORDER BY event_time DESC, id LIMIT ${limit}`);
+    return rows.flatMap((row) => {
+      const label = labelNumber(target, row._label);
+      return label === undefined ? [] : [{ input: storedInput(workload, row), label }];
+    });
+  }
+}
