@@ -34,7 +34,10 @@ export function createProgram(): Command {
     "demo [workload]",
     "show the whole story on synthetic data",
     () => import("./commands/demo.ts"),
-  );
+  )
+    .option("--once", "write the report and exit")
+    .option("--out <file>", "where --once writes it")
+    .addOption(dashboardPort());
   readsFiles(
     add(
       "load <workload> <files...>",
@@ -54,10 +57,9 @@ export function createProgram(): Command {
     .option("--seed <n>", "make the same synthetic rows each time", wholeNumberFrom(0, 2 ** 31 - 1))
     .option("--shifted", "make them from a changed world")
     .option("--unlabelled", "leave their outcomes out");
-  add("run [workloads...]", "run the local engine", () => import("./commands/run.ts")).option(
-    "--until-idle",
-    "stop when there is nothing left to do",
-  );
+  add("run [workloads...]", "run the local engine", () => import("./commands/run.ts"))
+    .option("--until-idle", "stop when there is nothing left to do")
+    .addOption(dashboardPort());
   add(
     "train <workload>",
     "train a model on the stored records",
@@ -82,6 +84,26 @@ export function createProgram(): Command {
     "answer predictions over HTTP, on this machine only",
     () => import("./commands/serve.ts"),
   ).option("--port <n>", "0 takes any free port", wholeNumberFrom(0, 65535), 8080);
+  add(
+    "monitor <workload>",
+    "check the newest window for drift",
+    () => import("./commands/monitor.ts"),
+  );
+  add(
+    "report <workload>",
+    "write the dashboard as one HTML file",
+    () => import("./commands/report.ts"),
+  ).option("--out <file>", "default: WORKLOAD-report.html");
+  add(
+    "promote <workload> <version>",
+    "put a version in service",
+    () => import("./commands/promote.ts"),
+  ).option("--canary", "only try it, on a share of the traffic");
+  add(
+    "rollback <workload>",
+    "end the canary, or go back to the last champion",
+    () => import("./commands/rollback.ts"),
+  );
   add("models <workload>", "list the model versions", () => import("./commands/models.ts"));
   add(
     "query <workload> <sql>",
@@ -115,6 +137,12 @@ function run(load: () => Promise<{ default: Action }>): (this: Command) => Promi
     }
     if (session.failed) process.exitCode = 1;
   };
+}
+
+function dashboardPort(): Option {
+  return new Option("--port <n>", "the dashboard's; 0 takes any free port").argParser(
+    wholeNumberFrom(0, 65535),
+  );
 }
 
 function readsFiles(command: Command): Command {

@@ -1,5 +1,6 @@
 import { UsageError, UserError } from "../lib/errors.ts";
 import type { LocalServices } from "../lib/local/home.ts";
+import type { Clock } from "../lib/ports.ts";
 import { projectRoot } from "../lib/project/paths.ts";
 import type { Settings } from "../lib/workload/settings.ts";
 import { Output } from "./output.ts";
@@ -26,7 +27,10 @@ export class Session {
   failed = false;
   readonly #opened: LocalServices[] = [];
 
-  constructor(readonly options: CommonOptions) {
+  constructor(
+    readonly options: CommonOptions,
+    private readonly clock?: Clock,
+  ) {
     this.output = new Output(options.json ?? false);
   }
 
@@ -45,7 +49,7 @@ export class Session {
       import("../lib/local/home.ts"),
     ]);
     const { workload, file } = await findWorkload(this.root, name);
-    const services = await openHome(home, workload, { set });
+    const services = await openHome(home, workload, { set, clock: this.clock });
     this.#opened.push(services);
     const flags = Object.entries({ dateOrder, decimal, encoding }).filter(
       ([, value]) => value !== undefined,

@@ -1,5 +1,6 @@
 import type { Tally } from "../dataflow/tally.ts";
 import type { Metrics } from "../lib/models/metrics.ts";
+import type { Move } from "../lib/rollout/state.ts";
 import { count } from "../lib/words.ts";
 import { formatTable } from "./output.ts";
 
@@ -32,4 +33,16 @@ export function compareMetrics(models: Record<string, Metrics | undefined>): str
   return formatTable(
     Object.entries(models).flatMap(([model, metrics]) => (metrics ? [{ model, ...metrics }] : [])),
   );
+}
+
+const BECOMES: Record<Move["to"], string> = {
+  champion: "is in service",
+  canary: "is tried as a canary",
+  retired: "is retired",
+  rejected: "is rejected",
+  "rolled-back": "is rolled back",
+};
+
+export function describeMove({ version, to, reason }: Move): string {
+  return `${version} ${BECOMES[to]}. ${reason}.`;
 }

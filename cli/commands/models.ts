@@ -2,6 +2,9 @@ import { readCard } from "../../lib/models/folder.ts";
 import { rolloutState, stateOfVersion } from "../../lib/rollout/state.ts";
 import { formatTable } from "../output.ts";
 import type { Session } from "../session.ts";
+import { describeMove } from "../summaries.ts";
+
+const MOVES_SHOWN = 8;
 
 export default async function models(session: Session, name: string): Promise<void> {
   const services = await session.open(name);
@@ -39,6 +42,10 @@ export default async function models(session: Session, name: string): Promise<vo
         ...(synthetic && { data: "synthetic" }),
       })),
     ) || "There are no models yet.",
+    state.moves
+      .slice(-MOVES_SHOWN)
+      .map((move) => `${move.dataTime.slice(0, 16)}Z  ${describeMove(move)}`)
+      .join("\n"),
     `Next: ${session.command(state.champion === null ? `train ${name}` : `serve ${name}`)}`,
   ]);
 }

@@ -1,6 +1,7 @@
 import { UsageError } from "../../lib/errors.ts";
 import { findWorkload, workloadNames } from "../../lib/project/workloads.ts";
 import { hasSetting } from "../../lib/workload/settings.ts";
+import { startDashboard } from "../dashboard/server.ts";
 import { Engine, drive } from "../engine/engine.ts";
 import { formatTable } from "../output.ts";
 import type { OpenWorkload, Session } from "../session.ts";
@@ -8,23 +9,34 @@ import type { OpenWorkload, Session } from "../session.ts";
 export default async function run(
   session: Session,
   given: string[],
-  options: { untilIdle?: boolean },
+  options: { untilIdle?: boolean; port?: number },
 ): Promise<void> {
   const { output } = session;
   const { untilIdle = false } = options;
   const signal = session.stopSignal();
   const names = given.length > 0 ? [...new Set(given)] : workloadNames(session.root);
   const engines = (await openAll(session, names)).map((services) => new Engine(services, output));
-  if (!untilIdle) {
+  const dashboard = untilIdle
+    ? undefined
+    : await startDashboard(
+        engines.map(({ services }) => services),
+        options.port,
+      );
+  if (dashboard) {
     const inboxes = engines.map(({ services, hasInbox }) => ({
       workload: services.workload.name,
       inbox: hasInbox ? services.inbox.folder : "",
     }));
     output.say(
-      `${formatTable(inboxes)}\n\nRunning until Ctrl-C. Drop files in an inbox, or: ${session.command(`publish ${names[0]} FILE`)}`,
+      `${formatTable(inboxes)}\n\nDashboard: ${dashboard.url}\nRunning until Ctrl-C. Drop files in an inbox, or: ${session.command(`publish ${names[0]} FILE`)}`,
     );
   }
-  await drive(engines, { untilIdle, signal, output });
+  try {
+    await drive(engines, { untilIdle, signal, output });
+  } finally {
+    await dashboard?.close();
+    for (const engine of engines) await engine.close();
+  }
 
   session.failed = untilIdle && engines.some(({ failures }) => failures > 0);
   const workloads = engines.map(

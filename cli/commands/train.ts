@@ -1,4 +1,4 @@
-import { rolloutState } from "../../lib/rollout/state.ts";
+import { rolloutState, stateOfVersion } from "../../lib/rollout/state.ts";
 import { count } from "../../lib/words.ts";
 import type { Session } from "../session.ts";
 import { compareMetrics } from "../summaries.ts";
@@ -8,7 +8,9 @@ export default async function train(session: Session, name: string): Promise<voi
   const services = await session.open(name);
   const before = await rolloutState(services.models).read();
   const { version, card, repeated } = await trainLocally(services, session.output);
-  const { champion } = await rolloutState(services.models).read();
+  const after = await rolloutState(services.models).read();
+  const { champion } = after;
+  const state = stateOfVersion(after, version);
   const { gate, candidates, rows } = card;
   const promoted = champion === version && before.champion !== version;
   const standing = champion === null ? "No model is in service." : `${champion} is in service.`;
@@ -20,6 +22,7 @@ export default async function train(session: Session, name: string): Promise<voi
       metrics: gate.metrics,
       baseline: gate.baseline,
       champion,
+      state,
       reason: gate.reason,
       rows,
       candidates,
@@ -33,7 +36,9 @@ export default async function train(session: Session, name: string): Promise<voi
         [`baseline (${gate.baseline.name})`]: gate.baseline.metrics,
       })}`,
       `${version} ${gate.passed ? "passed" : "failed"} the gate. ${gate.reason}. ${standing}`,
-      `Next: ${session.command(champion === null ? `load ${name} FILE` : `predict ${name} FILE`)}`,
+      state === "canary"
+        ? `${version} is a canary, and takes over once live traffic proves it. To promote it now: ${session.command(`promote ${name} ${version}`)}`
+        : `Next: ${session.command(champion === null ? `load ${name} FILE` : `predict ${name} FILE`)}`,
     ],
   );
 }

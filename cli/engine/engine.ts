@@ -4,14 +4,16 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { loadFile } from "../../dataflow/load.ts";
 import { processMessages } from "../../dataflow/stream.ts";
 import { Tally } from "../../dataflow/tally.ts";
-import { moveEndpoint, rollout } from "../../functions/rollout.ts";
 import { UserError } from "../../lib/errors.ts";
 import type { Arrival } from "../../lib/local/inbox.ts";
 import { type Unlock, lockNow } from "../../lib/local/lock.ts";
+import type { Delivery } from "../../lib/ports.ts";
 import { count } from "../../lib/words.ts";
 import { explain, isFileProblem } from "../failure.ts";
 import type { Output } from "../output.ts";
 import type { OpenWorkload } from "../session.ts";
+import { consume } from "./consume.ts";
+import { Loop } from "./loop.ts";
 
 const MESSAGES_PER_PULL = 2000;
 const POLL_MS = 200;
@@ -24,7 +26,7 @@ export class Engine {
   /** Inbox files that could not be loaded. */
   failures = 0;
   readonly #unlock: Unlock;
-  #rolloutDue = true;
+  readonly #loop: Loop;
 
   constructor(
     readonly services: OpenWorkload,
@@ -37,6 +39,7 @@ export class Engine {
       );
     }
     this.#unlock = unlock;
+    this.#loop = new Loop(services, output);
     if (this.hasInbox) mkdirSync(services.inbox.folder, { recursive: true });
   }
 
@@ -44,46 +47,43 @@ export class Engine {
     return this.services.topology.buckets.some(({ consumer }) => consumer === "ingest");
   }
 
-  /** `waiting` means that there will be work, but not yet. */
-  async turn(): Promise<"worked" | "waiting" | "idle"> {
-    const { topology } = this.services;
-    if (topology.endpoint) await this.#deploy();
+  /**
+   * `waiting` means that there will be work, but not yet. Replayed history waits for a training run,
+   * as live traffic would not have come yet; so does everything `untilIdle`, to end the same each time.
+   */
+  async turn(untilIdle: boolean): Promise<"worked" | "waiting" | "idle"> {
+    const loop = this.#loop;
+    if (await loop.turn(false)) return "worked";
+    if (untilIdle ? loop.trainer.busy : loop.outrunsTraining) return "waiting";
+
     const inbox = this.hasInbox ? await this.services.inbox.look() : { ready: [], settling: 0 };
     for (const arrival of inbox.ready) await this.#load(arrival);
     let worked = inbox.ready.length > 0;
-    for (const { name } of topology.subscriptions) worked = (await this.#stream(name)) || worked;
-    if (!worked && topology.endpoint && this.#rolloutDue) {
-      worked = this.#rolloutDue = (await rollout(this.services)) !== undefined;
+    for (const { name, consumer } of this.services.topology.subscriptions) {
+      if (consumer !== "stream") continue;
+      worked =
+        (await consume(this.services.queue, name, MESSAGES_PER_PULL, (batch) =>
+          this.#stream(batch),
+        )) || worked;
     }
-    return worked ? "worked" : inbox.settling > 0 ? "waiting" : "idle";
+    if (worked) return "worked";
+    if (inbox.settling > 0) return "waiting";
+    return (await loop.turn(untilIdle ? "at all" : "for now")) ? "worked" : "idle";
   }
 
-  close(): void {
+  async close(): Promise<void> {
+    await this.#loop.trainer.stop();
     this.#unlock();
   }
 
-  async #deploy(): Promise<void> {
-    while (await moveEndpoint(this.services)) this.#rolloutDue = true;
-  }
-
-  async #stream(subscription: string): Promise<boolean> {
-    const { queue, workload } = this.services;
-    const deliveries = await queue.pull(subscription, MESSAGES_PER_PULL);
-    if (deliveries.length === 0) return false;
-    try {
-      const { tally, scored } = await processMessages(this.services, deliveries, this.output);
-      this.tally.add(tally);
-      this.scored += scored;
-    } catch (error) {
-      await queue.nack(subscription, deliveries);
-      throw error;
-    }
-    await queue.ack(subscription, deliveries);
-    this.#rolloutDue = true;
+  async #stream(deliveries: Delivery[]): Promise<void> {
+    const { tally, scored, newest } = await processMessages(this.services, deliveries, this.output);
+    this.tally.add(tally);
+    this.scored += scored;
+    this.#loop.noteData(newest);
     this.output.progress(
-      `${workload.name}: ${count(this.tally.read, "row")} read, ${count(this.scored, "prediction")}`,
+      `${this.services.workload.name}: ${count(this.tally.read, "row")} read, ${count(this.scored, "prediction")}`,
     );
-    return true;
   }
 
   async #load(arrival: Arrival): Promise<void> {
@@ -102,6 +102,7 @@ export class Engine {
       this.tally.add(tally);
     }
     await this.services.inbox.markDone(arrival);
+    this.#loop.noteData();
   }
 }
 
@@ -121,7 +122,7 @@ export async function drive(
   while (!signal.aborted) {
     try {
       const states: string[] = [];
-      for (const engine of engines) states.push(await engine.turn());
+      for (const engine of engines) states.push(await engine.turn(untilIdle));
       if (untilIdle && states.every((state) => state === "idle")) return;
       if (!states.includes("worked")) await pause(POLL_MS);
     } catch (error) {

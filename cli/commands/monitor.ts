@@ -1,0 +1,33 @@
+import { checkWindow } from "../../lib/monitor/check.ts";
+import { isDrift } from "../../lib/monitor/report.ts";
+import { count } from "../../lib/words.ts";
+import { formatTable } from "../output.ts";
+import type { Session } from "../session.ts";
+
+const MEASURES_SHOWN = 8;
+
+export default async function monitor(session: Session, name: string): Promise<void> {
+  const services = await session.open(name);
+  const report = await checkWindow(services);
+  const { verdict, findings, window, rows } = report;
+  const measures = report.measures.map((measure) => ({ ...measure, distribution: undefined }));
+  const nearest = measures
+    .filter(isDrift)
+    .sort((a, b) => b.severity - a.severity)
+    .slice(0, MEASURES_SHOWN);
+  session.output.result({ ...report, measures }, () => [
+    `${verdict}: ${count(rows, "prediction")} from ${window.from} to ${window.to}.` +
+      (verdict === "too-little-data" ? ` A verdict needs ${services.settings.monitorRows}.` : ""),
+    formatTable(
+      nearest.map(({ check, subject, version, value, threshold }) => ({
+        check,
+        of: subject,
+        version,
+        value,
+        threshold,
+      })),
+    ),
+    findings.map(({ message }) => `${message}.`).join("\n"),
+    `Next: ${session.command(verdict === "ok" ? `report ${name} --out report.html` : `run ${name}`)}`,
+  ]);
+}

@@ -1,0 +1,115 @@
+import type { ChartData } from "../queries/charts.ts";
+import { type Child, empty, heading } from "./dom.ts";
+import { compact, figure } from "./format.ts";
+import { type Option, axis, colour, legend, plot, tooltip, wallTimes } from "./plot.ts";
+
+type Row = ChartData["rows"][number];
+type Dimension = ChartData["by"][number];
+
+const WEEKDAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"];
+const MOST_LEVELS = 24;
+const natural = new Intl.Collator("en", { numeric: true }).compare;
+
+export function ownChart(chart: ChartData, timeZone: string): Child {
+  if (chart.rows.length === 0)
+    return [heading(chart.title), empty("There is nothing to draw yet.")];
+  const cut = chart.by.find(
+    (dimension) =>
+      !dimension.time && new Set(chart.rows.map((row) => row[dimension.name])).size > MOST_LEVELS,
+  );
+  return [
+    heading(
+      chart.title,
+      cut && `The top ${MOST_LEVELS} by ${cut.name}; the view ${chart.name} has all`,
+    ),
+    plot(chart.title, chart.kind === "heatmap" ? heatMap(chart) : series(chart, timeZone)),
+  ];
+}
+
+function nameOf(row: Row, { name, time }: Dimension): string {
+  return time === "weekday" ? WEEKDAYS[Number(row[name]) - 1]! : String(row[name] ?? "(none)");
+}
+
+/** Rows come largest first, which is the order for text; numbers and times go in their own. */
+function levelsOf(rows: readonly Row[], dimension: Dimension): string[] {
+  const levels = [...new Set(rows.map((row) => nameOf(row, dimension)))];
+  if (dimension.time === "weekday") return WEEKDAYS;
+  if (dimension.time) return levels.sort(natural);
+  const top = levels.slice(0, MOST_LEVELS);
+  return levels.length <= MOST_LEVELS && rows.some((row) => typeof row[dimension.name] === "number")
+    ? top.sort(natural)
+    : top;
+}
+
+function series({ kind, by, values, rows }: ChartData, timeZone: string): Option {
+  const dimension = by[0]!;
+  const { name, time } = dimension;
+  const overTime = time === "hour" || time === "day" || time === "month";
+  const levels = levelsOf(rows, dimension);
+  const byLevel = new Map(rows.map((row) => [nameOf(row, dimension), row]));
+  const wall = time === "hour" ? wallTimes(timeZone) : Number;
+  const point = (row: Row | undefined, value: string): unknown =>
+    overTime ? [wall(Date.parse(String(row![name]))), row![value]] : row?.[value];
+  return {
+    ...(values.length > 1 && {
+      legend: legend(),
+      grid: { left: 4, right: 12, top: 28, bottom: 4 },
+    }),
+    xAxis: overTime
+      ? axis("time")
+      : axis("category", { data: levels }, { width: 90, overflow: "truncate" }),
+    yAxis: axis("value"),
+    series: values.map((value) => ({
+      name: value,
+      type: kind,
+      data: levels.map((level) => point(byLevel.get(level), value)),
+      showSymbol: levels.length < 3,
+      barMaxWidth: 48,
+      itemStyle: { borderRadius: [3, 3, 0, 0] },
+      ...(values.length === 1 && { areaStyle: { opacity: 0.12 } }),
+    })),
+  };
+}
+
+function heatMap({ by, values, rows }: ChartData): Option {
+  const [across, down] = by.map((dimension) => levelsOf(rows, dimension)) as [string[], string[]];
+  const cells = rows
+    .map(
+      (row) =>
+        [
+          across.indexOf(nameOf(row, by[0]!)),
+          down.indexOf(nameOf(row, by[1]!)),
+          Number(row[values[0]!]),
+        ] as const,
+    )
+    .filter(([x, y]) => x >= 0 && y >= 0);
+  const sizes = cells.map((cell) => cell[2]);
+  return {
+    grid: { left: 4, right: 4, top: 4, bottom: 60 },
+    tooltip: {
+      ...tooltip("item"),
+      formatter: ({ value: [x, y, size] }: { value: (typeof cells)[number] }) =>
+        `${down[y]}, ${across[x]}: ${figure(size)}`,
+    },
+    xAxis: axis("category", { data: across, axisLine: { show: false } }),
+    yAxis: axis("category", { data: down, inverse: true, axisLine: { show: false } }),
+    visualMap: {
+      min: Math.min(0, ...sizes),
+      max: Math.max(...sizes),
+      text: [Math.max(...sizes), Math.min(0, ...sizes)].map(compact),
+      orient: "horizontal",
+      right: 0,
+      bottom: 0,
+      itemWidth: 8,
+      textStyle: { color: colour("muted") },
+      inRange: { color: [colour("faint"), colour("info")] },
+    },
+    series: [
+      {
+        type: "heatmap",
+        data: cells,
+        itemStyle: { borderColor: colour("card"), borderWidth: 1.5, borderRadius: 2 },
+      },
+    ],
+  };
+}

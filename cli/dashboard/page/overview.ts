@@ -1,0 +1,80 @@
+import type { Snapshot } from "../snapshot.ts";
+import { type Child, type Tone, el, empty, pill } from "./dom.ts";
+import { describeDuration, moment, percent, whole } from "./format.ts";
+
+const VERDICTS: Record<Snapshot["report"]["verdict"], [string, Tone]> = {
+  ok: ["No drift", "good"],
+  drift: ["Drift", "bad"],
+  "too-little-data": ["Too little data to judge", "plain"],
+};
+
+export function title({ name, description, flow, report, model }: Snapshot): Child {
+  return [
+    el("div", el("h1", name), el("p", description)),
+    el(
+      ".pills",
+      flow.synthetic > 0 &&
+        pill(flow.synthetic === flow.records ? "Synthetic data" : "Partly synthetic data", "warn"),
+      model?.runs.at(-1)?.state === "running" && pill("Training", "info"),
+      model?.canary && pill(`Canary ${model.canary}`, "warn"),
+      model &&
+        (model.champion
+          ? pill(`Serving ${model.champion}`, "info")
+          : pill("No model yet", "plain")),
+      model?.champion && pill(...VERDICTS[report.verdict]),
+    ),
+  ];
+}
+
+export function flow({ flow, model, takenAt, timeZone }: Snapshot): Child {
+  const { records, live, rejected, scored, unscored, labelled, backlog, lastArrival, newestEvent } =
+    flow;
+  const tile = (name: string, value: string, note: string): Child =>
+    el(".tile", el("span", name), el("strong", value), el("small", note));
+  const age = (time: number): string =>
+    takenAt - time < 60_000 ? "under a minute" : describeDuration(takenAt - time);
+  return [
+    tile("Records", whole(records), `${whole(live)} live, ${whole(records - live)} from files`),
+    tile(
+      "Rejected",
+      whole(rejected),
+      `${percent(rejected / (records + rejected || 1))} of what came`,
+    ),
+    model && tile("Predictions", whole(scored), `${whole(unscored)} waiting for a score`),
+    model && tile("Labelled", whole(labelled), "with a known outcome"),
+    backlog !== null &&
+      tile(
+        "Queue",
+        whole(backlog),
+        lastArrival ? `last record ${age(lastArrival)} ago` : "nothing has come yet",
+      ),
+    tile(
+      "Lag",
+      newestEvent ? age(newestEvent).replace("under a minute", "< 1 minute") : "–",
+      newestEvent ? `at ${moment(newestEvent, timeZone, true)}` : "no event yet",
+    ),
+  ];
+}
+
+const FINDINGS_SHOWN = 4;
+
+export function findings({ name, flow, report, model }: Snapshot): Child {
+  if (flow.records + flow.rejected === 0)
+    return empty("Nothing has come in yet. Load a file to begin.", `load ${name} FILE`);
+  const run = model?.runs.at(-1);
+  const failed = run?.state === "failed" && run.run.champion === model?.champion;
+  const more = report.findings.length - FINDINGS_SHOWN;
+  const lines = [
+    ...(failed ? [el("li", el("b", "training failed"), run.error)] : []),
+    ...report.findings
+      .slice(0, FINDINGS_SHOWN)
+      .map(({ check, message, version }) =>
+        el(
+          "li",
+          el("b", check.replaceAll("-", " ")),
+          `${message}${version ? ` (${version})` : ""}.`,
+        ),
+      ),
+  ];
+  return lines.length > 0 && el("ul.findings", lines, more > 0 && el("li", `And ${more} more.`));
+}
