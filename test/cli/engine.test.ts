@@ -16,7 +16,7 @@ const base = millrace();
 let trained;
 beforeAll(async () => {
   await base.json("publish", W, write(jsonLines(history)));
-  await base.json("run", W, "--until-idle");
+  await base.json("run", W, "--until-idle", "--set", "autoTrain=false");
   trained = await base.json("train", W, "--set", "trials=3");
 });
 

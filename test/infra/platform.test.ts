@@ -48,7 +48,9 @@ test("a view is standard SQL, and waits for every table that it reads", () => {
       (match) => `${inputs.labels["millrace-workload"]}-${match[1]}`,
     );
     expect(tables.length, name).toBeGreaterThan(0);
-    expect(dependsOn).toEqual(expect.arrayContaining(tables));
+    expect(dependsOn.map((each) => each.replace(/-view$/, ""))).toEqual(
+      expect.arrayContaining(tables),
+    );
   }
 });
 
@@ -76,7 +78,7 @@ test.each([false, true])(
   },
 );
 
-test("a workload with files and no model gets no topic and no endpoint", async () => {
+test("a workload with files and no model gets no subscription and no endpoint", async () => {
   const root = scratch();
   write(
     `import { defineWorkload, files, z } from "millrace"; export default defineWorkload({ name: "etl", sources: [files()], input: z.object({ a: z.int() }) });`,
@@ -84,7 +86,7 @@ test("a workload with files and no model gets no topic and no endpoint", async (
     root,
   );
   const types = new Set((await build(GCP, root)).map(({ type }) => type.split(":").at(-1)));
-  expect(types).toEqual(new Set(["Bucket", "Dataset", "Table"]));
+  expect(types).toEqual(new Set(["Bucket", "Dataset", "Table", "Topic"]));
 });
 
 test.each([

@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import workload from "../../workloads/credit-risk/index.ts";
+import { millrace } from "../support/cli.ts";
 import { hasRealData, jsonLines, realData } from "../support/files.ts";
 import { drain, generate, load, open, select, send } from "../support/local.ts";
 import { read, readPath } from "../support/read.ts";
@@ -64,3 +65,22 @@ test.skipIf(!hasRealData)(
     expect(await readPath(workload, realData("credit/german_data.csv"))).toEqual(rows);
   },
 );
+
+test("a shifted population drifts with no labels, and labels sent later join their predictions", async () => {
+  const [cli, W] = [millrace(), "credit-risk"];
+  const stream = async (...args) => {
+    await cli.json("publish", W, "--generate", ...args);
+    await cli.json("run", W, "--until-idle", "--set", "trials=3");
+  };
+  await stream("600", "--seed", "1");
+  await stream("1500", "--seed", "2", "--shifted", "--unlabelled");
+  const { verdict, findings } = await cli.json("monitor", W);
+  expect(verdict).toBe("drift");
+  expect(findings.map(({ check }) => check)).toContain("feature-drift");
+  const labelled = () => cli.value(W, "SELECT count(outcome) FROM predictions");
+  expect(await labelled()).toBe(600);
+  await stream("1500", "--seed", "2", "--shifted");
+  expect([await labelled(), await cli.value(W, "SELECT count(*) FROM predictions")]).toEqual([
+    2100, 2100,
+  ]);
+});
