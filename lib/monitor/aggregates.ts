@@ -133,18 +133,15 @@ export async function inflowOf(
   window: TimeSpan,
   dueSince: Date | undefined,
 ): Promise<Inflow> {
-  const [stored] = await warehouse.query<{
-    total: number;
-    began: Date | null;
-    latest: Date | null;
-  }>(sql`
-    SELECT COUNT(*) AS total, MIN(_stored_at) AS began,
+  const [stored] = await warehouse.query<{ began: Date | null; latest: Date | null }>(sql`
+    SELECT COALESCE(MIN(IF(_live, _stored_at, NULL)), MIN(_stored_at)) AS began,
       (SELECT MAX(_stored_at) FROM ${table("record_log")} WHERE _live) AS latest
-    FROM ${firstRows("record_log", within(window))}`);
-  // A reject has no event time, so those count that came while the window's records did.
+    FROM ${table("record_log")} WHERE ${within(window)}`);
+  // A reject has no event time, so both sides are counted from when the window's records began to come.
   const began = stored!.began ?? new Date(clock.now().getTime() - DAY);
-  const [rejects] = await warehouse.query<{ total: number }>(sql`
-    SELECT COUNT(*) AS total FROM ${table("rejects")} WHERE _stored_at >= ${began}`);
+  const [came] = await warehouse.query<Pick<Inflow, "records" | "rejects">>(sql`
+    SELECT (SELECT COUNT(*) FROM ${firstRows("record_log", sql`_stored_at >= ${began}`)}) AS records,
+      (SELECT COUNT(*) FROM ${table("rejects")} WHERE _stored_at >= ${began}) AS rejects`);
   const [live] =
     workload.model && dueSince
       ? await warehouse.query<{ due: number; scored: number }>(sql`
@@ -154,8 +151,7 @@ export async function inflowOf(
       : [];
   const { due = 0, scored = 0 } = live ?? {};
   return {
-    records: stored!.total,
-    rejects: rejects!.total,
+    ...came!,
     due,
     unscored: due - scored,
     lastArrival: stored!.latest,
