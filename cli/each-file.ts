@@ -1,5 +1,7 @@
 import { expandFolders, nameOf, withFile } from "../dataflow/read/fetch.ts";
 import type { InputFile } from "../dataflow/read/rows.ts";
+import { SavedSnapshots } from "../dataflow/snapshots.ts";
+import type { Services } from "../lib/services.ts";
 import { explain, isFileProblem } from "./failure.ts";
 import type { Session } from "./session.ts";
 
@@ -9,13 +11,37 @@ export async function eachFile(
   sources: readonly string[],
   use: (file: InputFile) => Promise<void>,
 ): Promise<void> {
-  for (const source of await expandFolders(sources)) {
-    try {
-      await withFile(source, use);
-    } catch (error) {
-      if (!isFileProblem(error)) throw error;
-      session.output.complain(`${nameOf(source)}: ${explain(error)}`);
-      session.failed = true;
-    }
+  for (const source of await expandFolders(sources))
+    await orComplain(session, nameOf(source), () => withFile(source, use));
+}
+
+async function orComplain(
+  session: Session,
+  name: string,
+  work: () => Promise<void>,
+): Promise<void> {
+  try {
+    await work();
+  } catch (error) {
+    if (!isFileProblem(error)) throw error;
+    session.output.complain(`${name}: ${explain(error)}`);
+    session.failed = true;
   }
+}
+
+/** As `eachFile`, but a feed's saved snapshots come last, as one file of the records that they give. */
+export async function eachTable(
+  session: Session,
+  services: Services,
+  sources: readonly string[],
+  use: (file: InputFile) => Promise<void>,
+  { remember = true } = {},
+): Promise<void> {
+  const snapshots = new SavedSnapshots(services);
+  await eachFile(
+    session,
+    sources,
+    async (file) => void ((await snapshots.take(file)) || (await use(file))),
+  );
+  await snapshots.derive((file) => orComplain(session, file.name, () => use(file)), remember);
 }

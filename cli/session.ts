@@ -44,12 +44,17 @@ export class Session {
         "Only plan works with --stack so far. Leave it out to work on this machine.",
       );
     }
-    const [{ findWorkload }, { openHome }] = await Promise.all([
+    const [{ findWorkload }, { openHome }, { lookupNotes }] = await Promise.all([
       import("../lib/project/workloads.ts"),
       import("../lib/local/home.ts"),
+      import("../lib/workload/lookup.ts"),
     ]);
     const { workload, file } = await findWorkload(this.root, name);
-    const services = await openHome(home, workload, { set, clock: this.clock });
+    const hasLookups = Object.keys(set).some((setting) => lookupNotes(workload, setting));
+    const values = hasLookups
+      ? await (await import("../dataflow/lookups.ts")).readLookups(workload, set, this.output)
+      : set;
+    const services = await openHome(home, workload, { set: values, clock: this.clock });
     this.#opened.push(services);
     const flags = Object.entries({ dateOrder, decimal, encoding }).filter(
       ([, value]) => value !== undefined,

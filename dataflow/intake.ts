@@ -39,6 +39,7 @@ export class Intake {
   readonly #tally = new Tally();
   readonly #context: Context;
   readonly #now: Date;
+  #late: ReadonlySet<string> = new Set();
 
   constructor(
     private readonly services: Pick<Services, "workload" | "settings" | "warehouse" | "clock">,
@@ -85,6 +86,12 @@ export class Intake {
     return undefined;
   }
 
+  /** These came too late for the reducer. They are stored, and training will see them. */
+  markLate(ids: ReadonlySet<string>): void {
+    for (const row of this.#rows.record_log) row._late = ids.has(row.id as string);
+    this.#late = ids;
+  }
+
   /** Stores the batch, together with `more`. Storing it again would change nothing. */
   async store(more: TableRows = {}): Promise<Tally> {
     const appended = await this.services.warehouse.appendNew({ ...this.#rows, ...more });
@@ -93,6 +100,7 @@ export class Intake {
     for (const { id, record } of this.entries) {
       const isNew = newRecords.delete(id);
       const labels = record.labelled && newOutcomes.delete(id);
+      if (isNew && this.#late.has(id)) this.#tally.late++;
       if (isNew || labels) this.#countAccepted(record);
       else this.#tally.duplicates++;
     }

@@ -49,6 +49,16 @@ export function rowMessage(row: SourceRow, layout: Layout, origin: string): Mess
   };
 }
 
+/** Says that a feed has nothing more from before `time`, so that state moves on between its events. */
+export function heartbeat(time: number): Message {
+  return { data: Buffer.from(String(time)), attributes: { format: "heartbeat" } };
+}
+
+export function heartbeatTime({ data, attributes }: Message): number | undefined {
+  const time = attributes.format === "heartbeat" ? Number(Buffer.from(data).toString()) : NaN;
+  return Number.isFinite(time) ? time : undefined;
+}
+
 export function openMessage({ id, data, attributes }: Delivery): Provenance {
   const origin = attributes.origin ?? `message ${id}`;
   const truncated = data.length > LIMITS.recordBytes;

@@ -23,7 +23,7 @@ export async function parseFile(
   { file, parts, reporter }: FileToParse,
   take: (rows: ParsedRow[], layout: Layout) => Promise<void>,
 ): Promise<void> {
-  const parser = new RecordParser(workload, parts);
+  const parser = new RecordParser(workload, parts, settings);
   let [read, anyGood] = [0, false];
   let first: ParsedRow | undefined;
   await readFile(file, parser, { ...settings, warn: reporter.warn }, async (rows, layout) => {

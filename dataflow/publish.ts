@@ -8,10 +8,11 @@ import type { Reporter, Services } from "../lib/services.ts";
 import { SECOND } from "../lib/time/duration.ts";
 import { TOPICS } from "../lib/topology.ts";
 import { count } from "../lib/words.ts";
-import { hasSource } from "../lib/workload/define.ts";
+import { isLive } from "../lib/workload/define.ts";
 import { recordMessage, rowMessage } from "./messages.ts";
 import { parseFile } from "./parse-file.ts";
 import type { InputFile } from "./read/rows.ts";
+import { TimeOrder } from "./time-order.ts";
 
 const SENDS_PER_SECOND = 5;
 
@@ -25,7 +26,7 @@ export class Publisher {
     private readonly reporter: Reporter,
     private readonly rate?: number,
   ) {
-    if (!hasSource(services.workload, "stream")) {
+    if (!isLive(services.workload)) {
       throw new UserError(
         `${services.workload.name} has no stream. Use load, or add stream() to its sources.`,
       );
@@ -33,14 +34,41 @@ export class Publisher {
   }
 
   async publishFile(file: InputFile): Promise<void> {
+    if (!this.services.workload.reducer)
+      return this.#read(file, (timed) => this.#send(timed.map(([, message]) => message)));
+    // Files are seldom in order, and a reducer waits only so long.
+    await TimeOrder.with<[string, Message["attributes"]], void>(async (order) => {
+      try {
+        await this.#read(file, (timed) =>
+          order.add(
+            timed.map(([time, { data, attributes }]) => [
+              time,
+              [Buffer.from(data).toString(), attributes],
+            ]),
+          ),
+        );
+      } finally {
+        for await (const day of order.days())
+          await this.#send(
+            day.map(([, [text, attributes]]) => ({ data: Buffer.from(text), attributes })),
+          );
+      }
+    });
+  }
+
+  #read(file: InputFile, take: (timed: [time: number, Message][]) => Promise<void>): Promise<void> {
     const { services, reporter } = this;
+    const { eventTime } = services.workload;
     const idOf = fileIds(services.workload);
-    await parseFile(services, { file, parts: "input and outcome", reporter }, (rows, layout) =>
-      this.#send(
+    return parseFile(services, { file, parts: "input and outcome", reporter }, (rows, layout) =>
+      take(
         rows.map(({ row, record }) =>
           record instanceof Rejection
-            ? rowMessage(row, layout, file.name)
-            : recordMessage(record, idOf(record.input), file.name),
+            ? [0, rowMessage(row, layout, file.name)]
+            : [
+                eventTime ? Number(record.input[eventTime]) : 0,
+                recordMessage(record, idOf(record.input), file.name),
+              ],
         ),
       ),
     );

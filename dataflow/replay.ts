@@ -7,7 +7,7 @@ import { count } from "../lib/words.ts";
 import type { Values } from "../lib/workload/schema.ts";
 import { type Entry, Intake, type KeptLayout } from "./intake.ts";
 import { readAgain } from "./read/again.ts";
-import { scoreAndStore } from "./stream.ts";
+import { requestsFor, scoreAndStore } from "./stream.ts";
 import { Tally } from "./tally.ts";
 
 interface StoredReject {
@@ -24,7 +24,7 @@ const PAGE_ROWS = 10_000;
 /** Sends the rejects through today's rules. Those that pass are stored and stop being rejects. */
 export async function replayRejects(services: Services, reporter: Reporter): Promise<Tally> {
   const { workload, settings, warehouse, clock } = services;
-  const parser = new RecordParser(workload, "input and outcome");
+  const parser = new RecordParser(workload, "input and outcome", settings);
   const total = new Tally();
   let file = { origin: "", idOf: fileIds(workload) };
 
@@ -46,9 +46,10 @@ export async function replayRejects(services: Services, reporter: Reporter): Pro
       const original = { text: raw, bytes: bytes ?? undefined };
       if (intake.add(record, { origin, line: line ?? undefined, original, layout }, idOf)) continue;
       resolved.push({ id, _stored_at: clock.now() });
-      if (layout.live) live.push(intake.entries.at(-1)!);
+      // A reducer has long passed the time of a replayed record.
+      if (layout.live && !workload.reducer) live.push(intake.entries.at(-1)!);
     }
-    total.add((await scoreAndStore(services, intake, live, reporter)).tally);
+    total.add((await scoreAndStore(services, intake, requestsFor(live), reporter)).tally);
     // Only after the records are safe may their rejects disappear.
     await warehouse.appendNew({ replay_log: resolved });
     reporter.progress(`Replayed ${count(total.read, "reject")}`);

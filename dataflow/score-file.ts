@@ -61,11 +61,19 @@ export function evaluateFile(
       else if (label === undefined) evaluation.unlabelled++;
       else examples.push({ features, label });
     }
-    const predictions = await predictor.score(examples.map(({ features }) => features));
-    examples.forEach(({ features, label }, index) => {
-      evaluation.model.add(predictions[index]!, label);
-      evaluation.baseline.add(predictor.scorer.baseline(features), label);
-    });
-    evaluation.rows += examples.length;
+    await addExamples(predictor, examples, evaluation);
   });
+}
+
+export async function addExamples(
+  predictor: Predictor,
+  examples: readonly Example[],
+  evaluation: Evaluation,
+): Promise<void> {
+  const predictions = await predictor.score(examples.map(({ features }) => features));
+  examples.forEach(({ features, label }, index) => {
+    evaluation.model.add(predictions[index]!, label);
+    evaluation.baseline.add(predictor.scorer.baseline(features), label);
+  });
+  evaluation.rows += examples.length;
 }

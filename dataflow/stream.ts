@@ -1,18 +1,16 @@
-import { batchesOf } from "../lib/batches.ts";
-import { messageOf } from "../lib/errors.ts";
-import type { Scored } from "../lib/models/prediction.ts";
-import type { Delivery, Message, Row } from "../lib/ports.ts";
+import type { Delivery, TableRows } from "../lib/ports.ts";
 import { identifiesItself, recordId } from "../lib/records/ids.ts";
 import { RecordParser } from "../lib/records/parser.ts";
 import type { Reporter, Services } from "../lib/services.ts";
-import { TOPICS } from "../lib/topology.ts";
+import type { ReducerOutput } from "../lib/state/sequencer.ts";
+import { modelOf } from "../lib/workload/define.ts";
 import type { Values } from "../lib/workload/schema.ts";
 import { type Entry, Intake } from "./intake.ts";
-import { openMessage } from "./messages.ts";
+import { type PartitionStore, openLiveState, storedPartitions } from "./live-state.ts";
+import { heartbeatTime, openMessage } from "./messages.ts";
 import { readAgain } from "./read/again.ts";
+import { type Request, predict } from "./scoring.ts";
 import type { Tally } from "./tally.ts";
-
-const INSTANCES_PER_REQUEST = 250;
 
 export interface StreamResult {
   tally: Tally;
@@ -26,11 +24,50 @@ export async function processMessages(
   services: Services,
   deliveries: readonly Delivery[],
   reporter: Reporter,
+  store: PartitionStore = storedPartitions(services),
 ): Promise<StreamResult> {
+  const { intake, times } = readMessages(services, deliveries);
+  if (!services.workload.reducer)
+    return scoreAndStore(services, intake, requestsFor(intake.entries), reporter);
+
+  const state = await openLiveState(services, store);
+  const events = intake.entries.map(({ id, eventTime, record }) => ({
+    id,
+    time: eventTime.getTime(),
+    record: record.input,
+  }));
+  const { outputs, late } = state.partitions.take(events, { times });
+  intake.markLate(new Set(late));
+  const windows = outputs.flatMap((output) =>
+    "window" in output ? [{ id: output.id, eventTime: output.time, instance: output.window }] : [],
+  );
+  const result = await scoreAndStore(
+    services,
+    intake,
+    windows,
+    reporter,
+    outputRows(services, [...state.labels, ...outputs]),
+  );
+  // Saved last: after a crash the batch comes again, meets the same state, and gives the same rows.
+  await state.save();
+  return result;
+}
+
+/** `times` are those of the feed's heartbeats. */
+export function readMessages(
+  services: Services,
+  deliveries: readonly Delivery[],
+): { intake: Intake; times: number[] } {
   const { workload, settings } = services;
-  const parser = new RecordParser(workload, "input and outcome");
+  const parser = new RecordParser(workload, "input and outcome", settings);
   const intake = new Intake(services);
+  const times: number[] = [];
   for (const delivery of deliveries) {
+    const time = heartbeatTime(delivery);
+    if (time !== undefined) {
+      times.push(time);
+      continue;
+    }
     const provenance = openMessage(delivery);
     const { original, layout } = provenance;
     const { dateOrder = settings.dateOrder, decimal = settings.decimal } = layout;
@@ -39,69 +76,47 @@ export async function processMessages(
       identifiesItself(workload) ? recordId(workload, input) : (layout.id ?? delivery.id);
     intake.add(record, provenance, idOf, delivery.publishedAt);
   }
-  return scoreAndStore(services, intake, intake.entries, reporter);
+  return { intake, times: times.sort((a, b) => a - b) };
 }
 
-/** Stores a batch with predictions for its `live` entries. What cannot be scored is stored without. */
+export function requestsFor(entries: readonly Entry[]): Request[] {
+  return entries.map(({ id, eventTime, record }) => ({ id, eventTime, instance: record.input }));
+}
+
+/** Stores a batch together with its predictions. What cannot be scored is stored without. */
 export async function scoreAndStore(
   services: Services,
   intake: Intake,
-  live: readonly Entry[],
+  requests: readonly Request[],
   reporter: Reporter,
+  more: TableRows = {},
 ): Promise<StreamResult> {
-  const scored = services.workload.model ? await score(services, live, reporter) : [];
-  const now = services.clock.now();
-  const tally = await intake.store({
-    prediction_log: scored.map((each) => predictionRow(each, now)),
-  });
-  if (scored.length > 0)
-    await services.queue.publish(TOPICS.predictions, scored.map(predictionMessage));
+  const predictions = await predict(services, requests, reporter);
+  const tally = await intake.store({ ...more, prediction_log: predictions.rows });
+  await predictions.announce();
   const newest = intake.entries.reduce(
     (latest, { eventTime }) => Math.max(latest, eventTime.getTime()),
     -Infinity,
   );
-  return { tally, scored: scored.length, newest };
+  return { tally, scored: predictions.rows.length, newest };
 }
 
-type ScoredEntry = [Entry, Scored];
-
-async function score(
-  { endpoint }: Services,
-  entries: readonly Entry[],
-  reporter: Reporter,
-): Promise<ScoredEntry[]> {
-  const scored: ScoredEntry[] = [];
-  try {
-    for (const batch of batchesOf(entries, INSTANCES_PER_REQUEST)) {
-      const answers = await endpoint.predict(batch.map(({ record }) => record.input));
-      if (!answers) break;
-      answers.forEach((answer, index) => {
-        if ("rejected" in answer)
-          reporter.warn(`The model could not score a record: ${answer.rejected}`);
-        else scored.push([batch[index]!, answer]);
-      });
-    }
-  } catch (error) {
-    reporter.warn(`Records are being stored unscored, to be scored later. ${messageOf(error)}`);
-  }
-  return scored;
-}
-
-function predictionRow([{ id, eventTime }, answer]: ScoredEntry, now: Date): Row {
-  return {
+function outputRows({ workload, clock }: Services, outputs: readonly ReducerOutput[]): TableRows {
+  const { label } = modelOf(workload).target;
+  const common = ({ id, time }: ReducerOutput): Values => ({
     id,
-    event_time: eventTime,
-    version: answer.version,
-    prediction: answer.prediction,
-    decision: answer.decision,
-    probabilities: JSON.stringify(answer.probabilities),
-    features: JSON.stringify(answer.features),
-    unknown: answer.unknown?.join(","),
+    event_time: time,
     _stored_at: now,
+  });
+  const now = clock.now();
+  return {
+    window_log: outputs.flatMap((output) =>
+      "window" in output
+        ? [{ ...common(output), input: JSON.stringify(output.window), _live: true }]
+        : [],
+    ),
+    outcome_log: outputs.flatMap((output) =>
+      "label" in output ? [{ ...common(output), [label]: output.label }] : [],
+    ),
   };
-}
-
-function predictionMessage([{ id, eventTime }, answer]: ScoredEntry): Message {
-  const body = { id, event_time: eventTime, ...answer, features: undefined };
-  return { data: Buffer.from(JSON.stringify(body)), attributes: { version: answer.version } };
 }

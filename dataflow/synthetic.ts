@@ -36,10 +36,18 @@ export function withSyntheticFile<T>(
   records: Iterable<Values>,
   use: (file: InputFile) => Promise<T>,
 ): Promise<T> {
+  return withRecordsFile(records, SYNTHETIC, use);
+}
+
+export function withRecordsFile<T>(
+  records: Iterable<Values>,
+  name: string,
+  use: (file: InputFile) => Promise<T>,
+): Promise<T> {
   function* lines(): Generator<Uint8Array> {
     for (const batch of batchesOf(records, 1000)) {
       yield Buffer.from(batch.map((record) => `${JSON.stringify(record)}\n`).join(""));
     }
   }
-  return withCopy(lines(), (path) => use({ path, name: SYNTHETIC }));
+  return withCopy(lines(), (path) => use({ path, name }));
 }

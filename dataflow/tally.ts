@@ -7,11 +7,20 @@ export class Tally {
   reasons: Record<string, number> = {};
   /** Of the accepted, those with no outcome yet. */
   unlabelled = 0;
+  /** Of the accepted, those that came too late for the reducer. */
+  late = 0;
   /** Of the accepted, by field, those with a code that the workload does not list. */
   unknown: Record<string, number> = {};
 
   add(other: Tally): void {
-    for (const count of ["read", "accepted", "rejected", "duplicates", "unlabelled"] as const) {
+    for (const count of [
+      "read",
+      "accepted",
+      "rejected",
+      "duplicates",
+      "unlabelled",
+      "late",
+    ] as const) {
       this[count] += other[count];
     }
     for (const group of ["reasons", "unknown"] as const) {

@@ -4,7 +4,7 @@ import { changeRollout } from "../lib/rollout/change.ts";
 import { type EndpointMove, nextEndpointMove } from "../lib/rollout/endpoint-moves.ts";
 import { rolloutState, wantedSplit } from "../lib/rollout/state.ts";
 import { rollBack } from "../lib/rollout/transitions.ts";
-import type { Services } from "../lib/services.ts";
+import type { Reporter, Services } from "../lib/services.ts";
 import { isLive } from "../lib/workload/define.ts";
 import { judgeVersions } from "./judge.ts";
 import { resendUnscored } from "./resend.ts";
@@ -12,13 +12,18 @@ import { resendUnscored } from "./resend.ts";
 export type RolloutStep = EndpointMove | { kind: "judge" } | { kind: "resend"; records: number };
 
 /** Makes one move toward the rollout state, and never waits. Safe to repeat. */
-export async function rollout(services: Services): Promise<RolloutStep | undefined> {
+export async function rollout(
+  services: Services,
+  reporter: Reporter,
+): Promise<RolloutStep | undefined> {
   const { champion } = await rolloutState(services.models).read();
   if (champion === null) return undefined;
   const move = await moveEndpoint(services);
   if (move) return move;
   if (await judgeVersions(services)) return { kind: "judge" };
-  const records = isLive(services.workload) ? await resendUnscored(services, champion) : 0;
+  const records = isLive(services.workload)
+    ? await resendUnscored(services, champion, reporter)
+    : 0;
   return records > 0 ? { kind: "resend", records } : undefined;
 }
 

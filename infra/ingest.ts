@@ -17,6 +17,7 @@ export class Ingest extends WorkloadComponent {
     for (const subscription of args.topology.subscriptions)
       if (subscription.consumer === "stream") this.createSubscription(subscription);
     this.inbox = this.createBucket("inbox");
+    this.createBucket("parquet");
     this.registerOutputs();
   }
 

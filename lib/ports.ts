@@ -43,6 +43,8 @@ export interface Warehouse {
   query<T = Row>(statement: Sql): Promise<T[]>;
   /** For results too large to hold. `take` must not use the warehouse. */
   scan<T = Row>(statement: Sql, take: (rows: T[]) => Promise<void> | void): Promise<void>;
+  /** Replaces a folder of the Parquet bucket by the statement's rows, in Snappy. It has no parameters. */
+  exportParquet(statement: Sql, folder: string): Promise<void>;
   /** Runs a user's own SQL, which can change nothing. */
   queryReadOnly(text: string): Promise<Record<string, unknown>[]>;
 }

@@ -1,8 +1,8 @@
 import { type AlertPolicy, alertPoliciesOf } from "./monitor/policies.ts";
-import { MINUTE } from "./time/duration.ts";
+import { DAY, MINUTE } from "./time/duration.ts";
 import { type Table, tablesOf } from "./warehouse/tables.ts";
 import { type View, viewsOf } from "./warehouse/views.ts";
-import { type Workload, hasSource } from "./workload/define.ts";
+import { type Workload, hasSource, isLive } from "./workload/define.ts";
 import type { Settings } from "./workload/settings.ts";
 
 /** Names here are short and local to a workload. The cloud adds the stack's and the workload's. */
@@ -24,13 +24,13 @@ export interface Subscription {
 
 /** A handler that is called every so often. Locally it is also called when data has come. */
 export interface Schedule {
-  handler: "monitor" | "retrain" | "rollout";
+  handler: "poll" | "ingest" | "monitor" | "retrain" | "rollout";
   /** In milliseconds. */
   every: number;
 }
 
 export interface Bucket {
-  name: "inbox" | "models";
+  name: "inbox" | "models" | "parquet";
   description: string;
   /** The handler that is told of each new object. */
   consumer?: "ingest";
@@ -63,8 +63,14 @@ export function topologyOf(workload: Workload, settings: Settings): WorkloadTopo
   };
   if (hasSource(workload, "files")) {
     topology.buckets.push({ name: "inbox", description: "Files to load", consumer: "ingest" });
+    // The sweep finds any file whose arrival went unnoticed.
+    topology.schedules.push({ handler: "ingest", every: DAY });
   }
-  if (hasSource(workload, "stream")) {
+  if (workload.parquet)
+    topology.buckets.push({ name: "parquet", description: "The records, by month" });
+  if (hasSource(workload, "feed"))
+    topology.schedules.push({ handler: "poll", every: settings.pollEvery });
+  if (isLive(workload)) {
     topology.topics.push({ name: TOPICS.input, description: "Live records" });
     topology.subscriptions.push({ name: "input-stream", topic: TOPICS.input, consumer: "stream" });
   }

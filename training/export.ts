@@ -3,11 +3,12 @@ import { join } from "node:path";
 import { UserError } from "../lib/errors.ts";
 import type { Example } from "../lib/features/compute.ts";
 import type { Encoder } from "../lib/features/encoding.ts";
+import type { Learnt } from "../lib/features/learnt.ts";
 import type { ModelParts } from "../lib/models/folder.ts";
 import { Predictor } from "../lib/models/predictor.ts";
-import { mean } from "../lib/statistics.ts";
+import { mean, quantiles } from "../lib/statistics.ts";
 import { modelOf } from "../lib/workload/define.ts";
-import type { Target } from "../lib/workload/model.ts";
+import { type Target, hasInterval } from "../lib/workload/model.ts";
 import { Fitter, type SearchTrial, styleOf } from "./fitter.ts";
 import { modelSettings } from "../lib/retrain/run.ts";
 import type { StepContext } from "./workspace.ts";
@@ -17,6 +18,7 @@ export interface FitJob {
   folder: string;
   trial: SearchTrial;
   encoders: Encoder[];
+  learnt: Learnt;
   examples: readonly Example[];
 }
 
@@ -34,7 +36,13 @@ export async function fitAndExport(
   const parts = {
     onnx,
     bundle,
-    fitted: { style, encoders: job.encoders, baseline, settings: modelSettings(services) },
+    fitted: {
+      style,
+      encoders: job.encoders,
+      learnt: job.learnt,
+      baseline,
+      settings: modelSettings(services),
+    },
   };
 
   const predictor = await Predictor.load("challenger", parts);
@@ -58,7 +66,8 @@ export async function fitAndExport(
 
 function baselineScores(target: Target, examples: readonly Example[]): number[] {
   const labels = examples.map(({ label }) => label);
-  if (target.task === "regression") return [mean(labels)];
+  if (target.task === "regression")
+    return hasInterval(target) ? quantiles(labels, [0.1, 0.5, 0.9]) : [mean(labels)];
   return target.classes.map((_, index) => mean(labels.map((label) => Number(label === index))));
 }
 

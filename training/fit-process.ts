@@ -4,9 +4,7 @@ import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { UserError, messageOf } from "../lib/errors.ts";
 import { PACKAGE_ROOT } from "../lib/project/paths.ts";
-import type { Reporter } from "../lib/services.ts";
 import { MINUTE } from "../lib/time/duration.ts";
-import { fittingPython } from "./python.ts";
 
 /** How long Python, and its memory, is kept for another job. */
 const LINGER = MINUTE;
@@ -20,10 +18,15 @@ class FitProcess {
   readonly #ended: Promise<string>;
   #linger: NodeJS.Timeout | undefined;
 
-  constructor(python: string) {
+  constructor(readonly python: string) {
     // -B writes nothing into the package, and -P keeps the user's folder off the import path.
     this.#child = spawn(python, ["-B", "-P", "-m", "fit"], {
-      env: { ...process.env, PYTHONPATH: join(PACKAGE_ROOT, "training"), PYTHONWARNINGS: "ignore" },
+      env: {
+        ...process.env,
+        PYTHONPATH: join(PACKAGE_ROOT, "training"),
+        PYTHONWARNINGS: "ignore",
+        TF_CPP_MIN_LOG_LEVEL: "3",
+      },
     });
     let errors = "";
     this.#child.stderr
@@ -83,17 +86,16 @@ class FitProcess {
 const idle = new Set<FitProcess>();
 
 /** Starts Python ahead of need, since its imports take seconds. */
-export async function warmUpFitting(reporter: Reporter): Promise<void> {
-  if (idle.size === 0) new FitProcess(await fittingPython(reporter)).rest();
+export function warmUpFitting(python: string): void {
+  if (![...idle].some((each) => each.python === python)) new FitProcess(python).rest();
 }
 
 export async function runFitJob(
   job: object,
-  reporter: Reporter,
+  python: string,
   onProgress?: (progress: unknown) => void,
 ): Promise<unknown> {
-  const [waiting] = idle;
-  const fitter = waiting ?? new FitProcess(await fittingPython(reporter));
+  const fitter = [...idle].find((each) => each.python === python) ?? new FitProcess(python);
   idle.delete(fitter);
   try {
     const result = await fitter.run(job, onProgress);

@@ -1,10 +1,13 @@
 import { mkdir, readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import type { MatrixStyle } from "../lib/features/encoding.ts";
+import type { MatrixEncoder, MatrixStyle } from "../lib/features/encoding.ts";
 import type { Metrics } from "../lib/models/metrics.ts";
 import type { Reporter } from "../lib/services.ts";
-import type { Candidate, Target } from "../lib/workload/model.ts";
+import { sum } from "../lib/statistics.ts";
+import type { Candidate } from "../lib/workload/candidates.ts";
+import type { Target } from "../lib/workload/model.ts";
 import { runFitJob } from "./fit-process.ts";
+import { fittingPython } from "./python.ts";
 import type { Split } from "./split.ts";
 
 export const SEED = 1;
@@ -21,18 +24,18 @@ export interface SearchTrial {
 }
 
 export function styleOf(kind: Candidate["kind"]): MatrixStyle {
-  return kind === "linear" ? "linear" : "trees";
+  return kind === "linear" ? "linear" : kind === "tft" ? "sequence" : "trees";
 }
 
-/** Boosting has the most settings to find, so it gets the most trials. */
-const EFFORT: Record<Candidate["kind"], number> = { linear: 1, forest: 1, xgboost: 3 };
+/** Boosting has the most settings to find, so it gets the most trials. A network gets just one. */
+const EFFORT: Record<Candidate["kind"], number> = { linear: 1, forest: 1, xgboost: 3, tft: 0 };
 
 /** Shares `total` trials out, at least one each. */
 export function trialsFor(candidates: readonly Candidate[], total: number): number[] {
   const shares = candidates.map(() => 1);
   for (let left = total - shares.length; left > 0; left--) {
     const served = candidates.map(({ kind }, index) => shares[index]! / EFFORT[kind]);
-    shares[served.lastIndexOf(Math.min(...served))]!++;
+    if (Math.min(...served) < Infinity) shares[served.lastIndexOf(Math.min(...served))]!++;
   }
   return shares;
 }
@@ -53,6 +56,15 @@ export class Fitter {
     await writeFile(join(this.folder, name), values);
   }
 
+  async writeMatrix(
+    style: MatrixStyle,
+    matrix: Float32Array,
+    { layout }: MatrixEncoder,
+  ): Promise<void> {
+    await this.write(`${style}.f32`, matrix);
+    await writeFile(join(this.folder, `${style}.json`), JSON.stringify(layout));
+  }
+
   async search(
     candidates: readonly Candidate[],
     total: number,
@@ -70,14 +82,18 @@ export class Fitter {
       })),
     };
     let done = 0;
-    const { trials } = await this.#run<{ trials: SearchTrial[] }>(spec, (trial) => {
-      const { stage, candidate } = trial as SearchTrial;
-      this.reporter.progress(
-        stage === "history"
-          ? "Choosing how much history to use"
-          : `Tuning: trial ${++done} of ${Math.max(total, shares.length)} (${candidate})`,
-      );
-    });
+    const { trials } = await this.#run<{ trials: SearchTrial[] }>(
+      spec,
+      candidates.map(({ kind }) => kind),
+      (trial) => {
+        const { stage, candidate } = trial as SearchTrial;
+        this.reporter.progress(
+          stage === "history"
+            ? "Choosing how much history to use"
+            : `Tuning: trial ${++done} of ${sum(shares)} (${candidate})`,
+        );
+      },
+    );
     return trials;
   }
 
@@ -85,20 +101,33 @@ export class Fitter {
   async fit(
     trial: Omit<SearchTrial, "stage" | "metrics">,
   ): Promise<{ onnx: Uint8Array; lastScores: number[][] }> {
-    const { lastScores } = await this.#run<{ lastScores: number[][] }>({
-      job: "fit",
-      ...trial,
-      style: styleOf(trial.candidate),
-    });
+    const { lastScores } = await this.#run<{ lastScores: number[][] }>(
+      {
+        job: "fit",
+        ...trial,
+        style: styleOf(trial.candidate),
+      },
+      [trial.candidate],
+    );
     return { onnx: await readFile(join(this.folder, "model.onnx")), lastScores };
   }
 
-  #run<Result>(job: object, onProgress?: (progress: unknown) => void): Promise<Result> {
+  async #run<Result>(
+    job: object,
+    kinds: Candidate["kind"][],
+    onProgress?: (progress: unknown) => void,
+  ): Promise<Result> {
     const { folder, target, reporter } = this;
     const classes = target.task === "classification" ? target.classes.length : 0;
     return runFitJob(
-      { ...job, folder, classes, seed: SEED },
-      reporter,
+      {
+        ...job,
+        folder,
+        classes,
+        predicts: target.task === "regression" ? target.predicts : undefined,
+        seed: SEED,
+      },
+      await fittingPython(reporter, kinds.includes("tft")),
       onProgress,
     ) as Promise<Result>;
   }

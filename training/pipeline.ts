@@ -2,8 +2,11 @@ import { rm } from "node:fs/promises";
 import type { Card } from "../lib/models/card.ts";
 import { readCard } from "../lib/models/folder.ts";
 import { offerVersion } from "../lib/rollout/change.ts";
+import { chosenCandidates } from "../lib/workload/candidates.ts";
+import { modelOf } from "../lib/workload/define.ts";
 import { warmUpFitting } from "./fit-process.ts";
 import { folderOf } from "../lib/retrain/run.ts";
+import { fittingPython } from "./python.ts";
 import { evaluate } from "./steps/evaluate.ts";
 import { extract } from "./steps/extract.ts";
 import { prepare } from "./steps/prepare.ts";
@@ -26,12 +29,19 @@ export async function runPipeline(
   context: Omit<StepContext, "workspace">,
   folder: string,
 ): Promise<Trained> {
-  const { registry, models } = context.services;
+  const { registry, models, workload, settings } = context.services;
+  const candidates = chosenCandidates(modelOf(workload).candidates, settings.candidates);
   const modelFolder = folderOf(context.run);
   const repeated = (await registry.list()).some((entry) => entry.folder === modelFolder);
   try {
     const workspace = new Workspace(folder);
-    if (!repeated) await warmUpFitting(context.reporter);
+    if (!repeated)
+      warmUpFitting(
+        await fittingPython(
+          context.reporter,
+          candidates.some(({ kind }) => kind === "tft"),
+        ),
+      );
     for (const step of repeated ? [] : Object.values(STEPS)) await step({ ...context, workspace });
   } finally {
     await rm(folder, { recursive: true, force: true });

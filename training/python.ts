@@ -9,7 +9,6 @@ import { PACKAGE_ROOT } from "../lib/project/paths.ts";
 import type { Reporter } from "../lib/services.ts";
 import { runProgram } from "./subprocess.ts";
 
-const FIT_REQUIREMENTS = join(PACKAGE_ROOT, "training/fit/requirements.txt");
 const INTERPRETERS = [
   "python3",
   "python",
@@ -22,8 +21,12 @@ const INTERPRETERS = [
 const WINDOWS = process.platform === "win32";
 
 /** The Python that fits models. `MILLRACE_PYTHON` names one that already has the packages. */
-export async function fittingPython(reporter: Reporter): Promise<string> {
-  return process.env.MILLRACE_PYTHON || pythonWith(FIT_REQUIREMENTS, reporter);
+export async function fittingPython(reporter: Reporter, deepLearning = false): Promise<string> {
+  const requirements = join(
+    PACKAGE_ROOT,
+    `training/fit/requirements${deepLearning ? "-deep" : ""}.txt`,
+  );
+  return process.env.MILLRACE_PYTHON || pythonWith(requirements, reporter);
 }
 
 /** A Python with the given pinned packages, made on first use and shared by the user's projects. */

@@ -9,13 +9,12 @@ import type { Fitted } from "../lib/features/scorer.ts";
 import type { Card, Gate } from "../lib/models/card.ts";
 import type { ReferenceRows } from "../lib/monitor/reference.ts";
 import type { Reporter, Services } from "../lib/services.ts";
-import type { Values } from "../lib/workload/schema.ts";
 import type { SearchTrial } from "./fitter.ts";
 import type { TrainingRun } from "../lib/retrain/run.ts";
 import type { Split } from "./split.ts";
 
 export interface ExtractedRow {
-  input: Values;
+  input: object;
   label: number;
   time: number;
   labelledAt: number;
@@ -32,7 +31,14 @@ export type GateRow = Pick<ExtractedRow, "input" | "label" | "time">;
 
 /** The small files that steps leave for later ones. */
 interface Documents {
-  prepared: { split: Split; encoders: Encoder[]; synthetic: boolean; calendar: string[] };
+  extracted: { rows: number };
+  prepared: {
+    split: Split;
+    encoders: Encoder[];
+    synthetic: boolean;
+    calendar: string[];
+    learnt: Fitted["learnt"];
+  };
   tuned: { trials: SearchTrial[]; chosen: SearchTrial; fitted: Fitted };
   judged: { gate: Gate; importance: Card["importance"]; predictions: ReferenceRows["predictions"] };
 }

@@ -1,10 +1,12 @@
+import type { InputFile } from "../../dataflow/read/rows.ts";
 import { type Evaluation, evaluateFile } from "../../dataflow/score-file.ts";
+import { evaluateWindows } from "../../dataflow/score-windows.ts";
 import { UserError } from "../../lib/errors.ts";
 import { scoreboard } from "../../lib/models/metrics.ts";
 import { cardOf, requireChampion, withVersion } from "../../lib/models/versions.ts";
 import { count } from "../../lib/words.ts";
 import { modelOf } from "../../lib/workload/define.ts";
-import { eachFile } from "../each-file.ts";
+import { eachTable } from "../each-file.ts";
 import type { Session } from "../session.ts";
 import { compareMetrics } from "../summaries.ts";
 
@@ -23,11 +25,14 @@ export default async function evaluate(
     model: scoreboard(target),
     baseline: scoreboard(target),
   };
-  await withVersion(services, version, (predictor) =>
-    eachFile(session, sources, (file) =>
-      evaluateFile({ ...services, predictor, reporter: session.output }, file, evaluation),
-    ),
-  );
+  const tables = (use: (file: InputFile) => Promise<void>): Promise<void> =>
+    eachTable(session, services, sources, use, { remember: false });
+  await withVersion(services, version, (predictor) => {
+    const scoring = { ...services, predictor, reporter: session.output };
+    return services.workload.reducer
+      ? evaluateWindows(scoring, tables, evaluation)
+      : tables((file) => evaluateFile(scoring, file, evaluation));
+  });
   const { rows, rejected, unlabelled } = evaluation;
   if (rows === 0 && session.failed) return;
   if (rows === 0)

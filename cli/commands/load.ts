@@ -1,6 +1,8 @@
+import { join } from "node:path";
 import { loadFile } from "../../dataflow/load.ts";
+import { updateParquet } from "../../dataflow/parquet-output.ts";
 import { Tally } from "../../dataflow/tally.ts";
-import { eachFile } from "../each-file.ts";
+import { eachTable } from "../each-file.ts";
 import type { Session } from "../session.ts";
 import { describeTally } from "../summaries.ts";
 
@@ -11,13 +13,17 @@ export default async function load(
 ): Promise<void> {
   const services = await session.open(name);
   const tally = new Tally();
-  await eachFile(session, sources, (file) => loadFile(services, file, tally, session.output));
+  await eachTable(session, services, sources, (file) =>
+    loadFile(services, file, tally, session.output),
+  );
+  await updateParquet(services);
   if (session.failed && tally.read === 0) return;
   const trainable = services.workload.model && tally.accepted > tally.unlabelled;
   session.output.result(tally, () => [
     ...describeTally(tally),
+    services.workload.parquet && `The Parquet output is in ${join(services.folder, "parquet")}.`,
     trainable
       ? `Next: ${session.command(`train ${name}`)}`
-      : tally.rejected > 0 && `Next: ${session.command(`rejects ${name}`)}`,
+      : `Next: ${session.command(tally.rejected > 0 ? `rejects ${name}` : `report ${name}`)}`,
   ]);
 }

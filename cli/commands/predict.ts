@@ -1,4 +1,5 @@
 import { predictFile } from "../../dataflow/score-file.ts";
+import { predictWindows } from "../../dataflow/score-windows.ts";
 import { requireChampion, withVersion } from "../../lib/models/versions.ts";
 import { eachFile } from "../each-file.ts";
 import type { Session } from "../session.ts";
@@ -12,8 +13,10 @@ export default async function predict(
   const { output } = session;
   await withVersion(services, await requireChampion(services), (predictor) =>
     eachFile(session, [source], (file) =>
-      predictFile({ ...services, predictor, reporter: output }, file, (answers) =>
-        output.jsonLines(answers),
+      (services.workload.reducer ? predictWindows : predictFile)(
+        { ...services, predictor, reporter: output },
+        file,
+        (answers) => output.jsonLines(answers),
       ),
     ),
   );

@@ -7,7 +7,7 @@ import { StoredState } from "../../lib/stored-state.ts";
 import { SECOND } from "../../lib/time/duration.ts";
 import { timeSpan } from "../../lib/warehouse/time-span.ts";
 import { count } from "../../lib/words.ts";
-import { eachFile } from "../each-file.ts";
+import { eachTable } from "../each-file.ts";
 import type { Session } from "../session.ts";
 
 interface Options {
@@ -33,7 +33,7 @@ export default async function publish(
   const services = await session.open(name);
   const publisher = new Publisher(services, session.output, rate);
   if (generate === undefined) {
-    await eachFile(session, sources, (file) => publisher.publishFile(file));
+    await eachTable(session, services, sources, (file) => publisher.publishFile(file));
   } else {
     const start = await startOf(services, seed);
     const records = syntheticRecords(services, {

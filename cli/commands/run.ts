@@ -1,5 +1,7 @@
+import type { ZodType } from "zod";
 import { UsageError } from "../../lib/errors.ts";
 import { findWorkload, workloadNames } from "../../lib/project/workloads.ts";
+import { feedOf } from "../../lib/workload/define.ts";
 import { hasSetting } from "../../lib/workload/settings.ts";
 import { startDashboard } from "../dashboard/server.ts";
 import { Engine, drive } from "../engine/engine.ts";
@@ -15,7 +17,12 @@ export default async function run(
   const { untilIdle = false } = options;
   const signal = session.stopSignal();
   const names = given.length > 0 ? [...new Set(given)] : workloadNames(session.root);
-  const engines = (await openAll(session, names)).map((services) => new Engine(services, output));
+  const engines = (await openAll(session, names)).map(
+    (services) =>
+      new Engine(services, output, {
+        polls: (given.length > 0 && !untilIdle) || hasOwnFeed(services),
+      }),
+  );
   const dashboard = untilIdle
     ? undefined
     : await startDashboard(
@@ -40,12 +47,13 @@ export default async function run(
 
   session.failed = untilIdle && engines.some(({ failures }) => failures > 0);
   const workloads = engines.map(
-    ({ services, tally: { read, accepted, rejected, duplicates }, scored }) => ({
+    ({ services, tally: { read, accepted, rejected, duplicates, late }, scored }) => ({
       workload: services.workload.name,
       read,
       accepted,
       rejected,
       duplicates,
+      late,
       scored,
     }),
   );
@@ -55,6 +63,15 @@ export default async function run(
     formatTable(workloads),
     `Next: ${session.command(`query ${busiest.workload} "SELECT * FROM ${view} LIMIT 5"`)}`,
   ]);
+}
+
+/** A run of everything, or a batch run, must not start calling a default address unasked. */
+function hasOwnFeed({ workload, settings }: OpenWorkload): boolean {
+  const url = feedOf(workload)?.url;
+  return (
+    url !== undefined &&
+    settings[url] !== (workload.settings.shape[url] as ZodType).safeParse(undefined).data
+  );
 }
 
 /** Each `--set` goes to the workloads that have that setting. */

@@ -9,6 +9,7 @@ import type { Services } from "../../lib/services.ts";
 import { type RejectGroup, rejectsByReason } from "../../lib/warehouse/rejects.ts";
 import { timeSpan } from "../../lib/warehouse/time-span.ts";
 import { isLive } from "../../lib/workload/define.ts";
+import { type Board, boardOf } from "./queries/board.ts";
 import { type ChartData, chartsOf } from "./queries/charts.ts";
 import { type Flow, flowOf } from "./queries/flow.ts";
 import { type FieldProfile, profileOf } from "./queries/profile.ts";
@@ -35,6 +36,7 @@ export interface Snapshot {
   rejects: RejectGroup[];
   profile: FieldProfile[];
   charts: ChartData[];
+  board: Board | null;
   model: ModelView | null;
 }
 
@@ -69,6 +71,7 @@ export async function takeSnapshot(services: Services): Promise<Snapshot> {
     rejects: await rejectsByReason(warehouse),
     profile: await profileOf(services),
     charts: await chartsOf(services, span),
+    board: await boardOf(services, span),
     model: await modelView(services),
   };
 }

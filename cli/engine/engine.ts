@@ -2,6 +2,9 @@ import { mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { loadFile } from "../../dataflow/load.ts";
+import { Publisher } from "../../dataflow/publish.ts";
+import type { InputFile } from "../../dataflow/read/rows.ts";
+import { SavedSnapshots } from "../../dataflow/snapshots.ts";
 import { processMessages } from "../../dataflow/stream.ts";
 import { Tally } from "../../dataflow/tally.ts";
 import { UserError } from "../../lib/errors.ts";
@@ -9,11 +12,13 @@ import type { Arrival } from "../../lib/local/inbox.ts";
 import { type Unlock, lockNow } from "../../lib/local/lock.ts";
 import type { Delivery } from "../../lib/ports.ts";
 import { count } from "../../lib/words.ts";
+import { hasLiveInbox } from "../../lib/workload/define.ts";
 import { explain, isFileProblem } from "../failure.ts";
 import type { Output } from "../output.ts";
 import type { OpenWorkload } from "../session.ts";
 import { consume } from "./consume.ts";
 import { Loop } from "./loop.ts";
+import { Poller } from "./poller.ts";
 
 const MESSAGES_PER_PULL = 2000;
 const POLL_MS = 200;
@@ -27,10 +32,12 @@ export class Engine {
   failures = 0;
   readonly #unlock: Unlock;
   readonly #loop: Loop;
+  readonly #poller: Poller | undefined;
 
   constructor(
     readonly services: OpenWorkload,
     private readonly output: Output,
+    { polls = false } = {},
   ) {
     const unlock = lockNow(join(services.folder, "engine.lock"));
     if (!unlock) {
@@ -40,6 +47,8 @@ export class Engine {
     }
     this.#unlock = unlock;
     this.#loop = new Loop(services, output);
+    if (polls && services.topology.schedules.some(({ handler }) => handler === "poll"))
+      this.#poller = new Poller(services, output);
     if (this.hasInbox) mkdirSync(services.inbox.folder, { recursive: true });
   }
 
@@ -58,7 +67,7 @@ export class Engine {
 
     const inbox = this.hasInbox ? await this.services.inbox.look() : { ready: [], settling: 0 };
     for (const arrival of inbox.ready) await this.#load(arrival);
-    let worked = inbox.ready.length > 0;
+    let worked = (await this.#poller?.turn(untilIdle)) || inbox.ready.length > 0;
     for (const { name, consumer } of this.services.topology.subscriptions) {
       if (consumer !== "stream") continue;
       worked =
@@ -86,14 +95,28 @@ export class Engine {
     );
   }
 
+  async #take(file: InputFile, tally: Tally): Promise<void> {
+    const { services, output } = this;
+    const { name } = services.workload;
+    if (hasLiveInbox(services.workload)) {
+      const publisher = new Publisher(services, output);
+      await publisher.publishFile(file);
+      return output.say(
+        `${name}: sent ${count(publisher.published, "row")} of ${file.name} to the stream`,
+      );
+    }
+    await loadFile(services, file, tally, output);
+    output.say(
+      `${name}: loaded ${file.name}, accepting ${tally.accepted.toLocaleString("en-US")} of ${count(tally.read, "row")}`,
+    );
+  }
+
   async #load(arrival: Arrival): Promise<void> {
     const tally = new Tally();
-    const { name } = this.services.workload;
     try {
-      await loadFile(this.services, arrival, tally, this.output);
-      this.output.say(
-        `${name}: loaded ${arrival.name}, accepting ${tally.accepted.toLocaleString("en-US")} of ${count(tally.read, "row")}`,
-      );
+      const snapshots = new SavedSnapshots(this.services);
+      const take = (file: InputFile): Promise<void> => this.#take(file, tally);
+      await ((await snapshots.take(arrival)) ? snapshots.derive(take, true) : take(arrival));
     } catch (error) {
       if (!isFileProblem(error)) throw error;
       this.output.complain(`${arrival.path}: ${explain(error)} It is read again when it changes.`);

@@ -1,3 +1,4 @@
+import { updateParquet } from "../../dataflow/parquet-output.ts";
 import { monitor } from "../../functions/monitor.ts";
 import { retrain } from "../../functions/retrain.ts";
 import { moveEndpoint, rollout } from "../../functions/rollout.ts";
@@ -65,7 +66,11 @@ export class Loop {
     const { topology } = this.services;
     if (topology.endpoint) await this.#followModels();
 
-    const every = Math.min(...topology.schedules.map((schedule) => schedule.every));
+    const every = Math.min(
+      ...topology.schedules
+        .filter(({ handler }) => ORDER.includes(handler))
+        .map((schedule) => schedule.every),
+    );
     const rested = performance.now() - this.#last.wallTime;
     const timeHasCome =
       this.#newestEvent - this.#last.dataTime >= this.services.settings.monitorEvery;
@@ -92,6 +97,7 @@ export class Loop {
     const { services } = this;
     const began = performance.now();
     let dataTime = this.#last.dataTime;
+    await updateParquet(services);
     for (const handler of ORDER.filter((name) =>
       services.topology.schedules.some((each) => each.handler === name),
     )) {
@@ -107,10 +113,9 @@ export class Loop {
 
   async #rollOut(): Promise<void> {
     for (;;) {
-      const step = await rollout(this.services);
+      const step = await rollout(this.services, this.output);
       await this.#tellMoves();
-      // What was resent goes through the stream before more is.
-      if (!step || step.kind === "resend" || step.kind === "wait") return;
+      if (!step || step.kind === "wait") return;
     }
   }
 

@@ -59,7 +59,7 @@ async function opener(
   const text = new TextFile(file.path, head, options.encoding, (warning) =>
     options.warn(`${file.name}: ${warning}`),
   );
-  const start = await firstChunk(text);
+  const start = await text.firstChunk();
   if (/^\s*<(!doctype|html|\?xml)/i.test(start)) {
     throw new UserError(
       "It is a web page or XML, as a failed download leaves. Download the data itself.",
@@ -99,11 +99,6 @@ function refuseOtherFormats(head: Buffer): void {
       "It is not text or Parquet. Give CSV, TSV, JSON, JSON Lines or Parquet, plain or gzipped.",
     );
   }
-}
-
-async function firstChunk(text: TextFile): Promise<string> {
-  for await (const chunk of text.chunks()) return chunk;
-  return "";
 }
 
 async function firstLines(text: TextFile): Promise<Piece[]> {

@@ -30,14 +30,20 @@ export class TextFile {
     private readonly warn: (text: string) => void,
   ) {
     if (encoding !== undefined && !iconv.encodingExists(encoding)) {
-      throw new UsageError(`There is no encoding "${String(encoding)}". Use a name such as windows-1250.`);
+      throw new UsageError(
+        `There is no encoding "${String(encoding)}". Use a name such as windows-1250.`,
+      );
     }
     this.#wide = wideEncoding(head);
   }
 
+  async firstChunk(): Promise<string> {
+    for await (const chunk of this.chunks()) return chunk;
+    return "";
+  }
+
   async *chunks(): AsyncGenerator<string> {
-    const decoder =
-      this.#wide === undefined ? undefined : iconv.getDecoder(this.#wide);
+    const decoder = this.#wide === undefined ? undefined : iconv.getDecoder(this.#wide);
     let first = true;
     for await (const bytes of readBytes(this.path)) {
       const chunk = (decoder ? Buffer.from(decoder.write(bytes)) : bytes).toString("latin1");

@@ -1,11 +1,16 @@
 import { messageOf } from "../errors.ts";
 import { Rejection } from "../records/reasons.ts";
-import type { Context, ModelSpec } from "../workload/model.ts";
+import type { FeatureContext, ModelSpec, Steps } from "../workload/model.ts";
 import type { Values } from "../workload/schema.ts";
+import { baselineKey } from "./learnt.ts";
 
 /** Text is a category, and null is a missing value. */
 export type FeatureCell = number | string | null;
-/** One record's features, in the order of the model's definition. */
+/**
+ * One record's features, in the order of the model's definition. A model with a baseline or with
+ * steps has more after them: the baseline's key, how many steps there are, and if asked for, the
+ * features of each step, padded at the front.
+ */
 export type FeatureRow = FeatureCell[];
 
 /** `label` is the number to predict, or the position of the class. */
@@ -17,21 +22,38 @@ export interface Example {
 /** Models compute in 32 bits, where anything larger is infinite. */
 const LARGEST = 1e30;
 
+export const AFTER_FEATURES = { baselineKey: 0, stepCount: 1, steps: 2 } as const;
+
 export function featureComputer(
   model: ModelSpec,
-  context: Context,
+  context: FeatureContext,
+  withSteps: boolean,
 ): (input: Values) => FeatureRow | Rejection {
+  const { baseline, steps } = model;
   const features = Object.entries(model.features);
+  const stepFeatures = Object.entries(steps?.features ?? {});
   return (input) => {
     const row: FeatureRow = [];
-    for (const [name, feature] of features) {
-      try {
-        row.push(toCell(feature(input, context)));
-      } catch (error) {
-        return new Rejection(`the feature ${name} failed`, `(${messageOf(error)})`);
+    let name = "";
+    let feature: Steps<Values, Values, unknown>["features"][string];
+    try {
+      for ([name, feature] of features) row.push(toCell(feature(input, context, input)));
+      if (!baseline && !steps) return row;
+      name = "baseline";
+      const sequence = steps?.of(input).slice(-steps.length) ?? [];
+      row.push(
+        baseline?.by(input, context).map(baselineKey).find(context.learnt) ?? null,
+        sequence.length,
+      );
+      for (let back = withSteps ? steps!.length : 0; back > 0; back--) {
+        const step = sequence[sequence.length - back];
+        for ([name, feature] of stepFeatures)
+          row.push(step ? toCell(feature(step, context, input)) : null);
       }
+      return row;
+    } catch (error) {
+      return new Rejection(`the feature ${name} failed`, `(${messageOf(error)})`);
     }
-    return row;
   };
 }
 

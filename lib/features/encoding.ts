@@ -1,4 +1,6 @@
-import type { FeatureCell, FeatureRow } from "./compute.ts";
+import { sum } from "../statistics.ts";
+import type { ModelSpec } from "../workload/model.ts";
+import { AFTER_FEATURES, type FeatureCell, type FeatureRow } from "./compute.ts";
 
 export interface NumberEncoder {
   kind: "number";
@@ -27,8 +29,17 @@ export interface CategoryEncoder {
 /** What was learnt about one feature from the training rows. */
 export type Encoder = NumberEncoder | CategoryEncoder;
 
-/** Linear models need scaled numbers and one-hot categories; trees do better with fewer columns. */
-export type MatrixStyle = "linear" | "trees";
+/**
+ * Linear models need scaled numbers and one-hot categories; trees do better with fewer columns.
+ * A sequence is each step in the linear style with a flag for "present", and then the features.
+ */
+export type MatrixStyle = "linear" | "trees" | "sequence";
+
+/** A model's steps. Their features are its first `features`, and share those encoders. */
+export interface StepShape {
+  length: number;
+  features: number;
+}
 
 /** Above this many levels, a category is also described by how common it is and by its effect. */
 export const FEW_LEVELS = 12;
@@ -44,12 +55,25 @@ interface ColumnWriter {
 export class MatrixEncoder {
   readonly width: number;
   readonly #writers: ColumnWriter[];
+  readonly #stepWriters: ColumnWriter[];
+  readonly #steps: number;
 
-  constructor(encoders: readonly Encoder[], style: MatrixStyle) {
+  constructor(encoders: readonly Encoder[], style: MatrixStyle, steps?: StepShape) {
+    const own = style === "trees" ? style : "linear";
     this.#writers = encoders.map((encoder) =>
-      encoder.kind === "number" ? numberWriter(encoder, style) : categoryWriter(encoder, style),
+      encoder.kind === "number" ? numberWriter(encoder, own) : categoryWriter(encoder, own),
     );
-    this.width = this.#writers.reduce((total, { width }) => total + width, 0);
+    this.#steps = style === "sequence" ? steps!.length : 0;
+    this.#stepWriters = this.#writers.slice(0, steps?.features ?? 0);
+    const { step, rest } = this.layout;
+    this.width = this.#steps * (sum(step) + 1) + sum(rest);
+  }
+
+  /** How many columns each feature takes, in a step and after the steps. */
+  get layout(): { steps: number; step: number[]; rest: number[] } {
+    const widths = (writers: ColumnWriter[]): number[] =>
+      writers.map(({ width }) => width).filter(Boolean);
+    return { steps: this.#steps, step: widths(this.#stepWriters), rest: widths(this.#writers) };
   }
 
   encode(rows: readonly FeatureRow[]): Float32Array {
@@ -60,11 +84,22 @@ export class MatrixEncoder {
 
   write(row: FeatureRow, matrix: Float32Array, rowIndex: number): void {
     let at = rowIndex * this.width;
-    this.#writers.forEach((writer, index) => {
-      writer.write(row[index] ?? null, matrix, at);
-      at += writer.width;
-    });
+    const writeAll = (writers: ColumnWriter[], from: number): void =>
+      writers.forEach((writer, index) => {
+        writer.write(row[from + index] ?? null, matrix, at);
+        at += writer.width;
+      });
+    const after = this.#writers.length;
+    for (let step = 0; step < this.#steps; step++) {
+      writeAll(this.#stepWriters, after + AFTER_FEATURES.steps + step * this.#stepWriters.length);
+      matrix[at++] = Number(step >= this.#steps - Number(row[after + AFTER_FEATURES.stepCount]));
+    }
+    writeAll(this.#writers, 0);
   }
+}
+
+export function stepShapeOf({ steps }: ModelSpec): StepShape | undefined {
+  return steps && { length: steps.length, features: Object.keys(steps.features).length };
 }
 
 export function levelOf(cell: FeatureCell | undefined): string {

@@ -8,6 +8,7 @@ import {
   MatrixEncoder,
   type MatrixStyle,
   type NumberEncoder,
+  type StepShape,
   levelOf,
   unskew,
 } from "./encoding.ts";
@@ -39,12 +40,15 @@ export function trainingMatrix(
   style: MatrixStyle,
   examples: readonly Example[],
   target: Target,
+  steps?: StepShape,
 ): Float32Array {
-  const matrix = new Float32Array(examples.length * new MatrixEncoder(encoders, style).width);
+  const matrix = new Float32Array(
+    examples.length * new MatrixEncoder(encoders, style, steps).width,
+  );
   const signals = labelSignals(encoders, examples, target);
   for (let fold = 0; fold < EFFECT_FOLDS; fold++) {
     const others = withEffects(encoders, examples, signals, (row) => row % EFFECT_FOLDS !== fold);
-    const encoder = new MatrixEncoder(others, style);
+    const encoder = new MatrixEncoder(others, style, steps);
     for (let row = fold; row < examples.length; row += EFFECT_FOLDS) {
       encoder.write(examples[row]!.features, matrix, row);
     }

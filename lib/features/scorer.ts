@@ -3,9 +3,13 @@ import type { Conventions } from "../records/cells.ts";
 import { RecordParser } from "../records/parser.ts";
 import { fromValue } from "../records/raw.ts";
 import { Rejection } from "../records/reasons.ts";
+import { windowReader } from "../records/windows.ts";
 import { type Workload, contextOf, modelOf } from "../workload/define.ts";
-import { type FeatureRow, featureComputer } from "./compute.ts";
-import { type Encoder, MatrixEncoder, type MatrixStyle } from "./encoding.ts";
+import { type FeatureContext, hasInterval } from "../workload/model.ts";
+import type { Values } from "../workload/schema.ts";
+import { AFTER_FEATURES, type FeatureRow, featureComputer } from "./compute.ts";
+import { type Encoder, MatrixEncoder, type MatrixStyle, stepShapeOf } from "./encoding.ts";
+import { type Learnt, summaryOf } from "./learnt.ts";
 
 /** What a model version learnt besides its ONNX weights. */
 export interface Fitted {
@@ -13,6 +17,7 @@ export interface Fitted {
   encoders: Encoder[];
   /** The scores of a model that ignores its features. */
   baseline: number[];
+  learnt: Learnt;
   /** As they were in training, so that a later change cannot skew a feature. */
   settings: Conventions & Record<string, unknown>;
 }
@@ -26,29 +31,50 @@ export interface Scorer {
   width: number;
   features(instance: unknown): FeatureRow | { rejected: string };
   encode(rows: readonly FeatureRow[]): Float32Array;
-  interpret(scores: readonly number[]): Prediction;
+  interpret(scores: readonly number[], row: FeatureRow): Prediction;
   baseline(row: FeatureRow): Prediction;
   /** The features whose category the training rows never had. */
   unknown(row: FeatureRow): string[];
 }
 
+/** From a raw record, or a raw window, to what the features read. */
+export function inputReader(
+  workload: Workload,
+  settings: Fitted["settings"],
+): (instance: unknown) => Values | Rejection {
+  if (workload.reducer) return windowReader(workload.reducer.window, workload.zone, settings);
+  const parser = new RecordParser(workload, "input", settings);
+  return (instance) => {
+    const record = parser.parse(fromValue(workload, instance), settings);
+    return record instanceof Rejection ? record : record.input;
+  };
+}
+
+export function featureContext(
+  workload: Workload,
+  { settings, learnt }: Pick<Fitted, "settings" | "learnt">,
+): FeatureContext {
+  return { ...contextOf(workload, settings), learnt: (key) => summaryOf(learnt, key) };
+}
+
 /** From a raw record to its features: the one way, in training and in serving. */
 export function featureReader(
   workload: Workload,
-  settings: Fitted["settings"],
+  fitted: Pick<Fitted, "settings" | "learnt">,
+  withSteps: boolean,
 ): Scorer["features"] {
-  const parser = new RecordParser(workload, "input");
-  const compute = featureComputer(modelOf(workload), contextOf(workload, settings));
+  const read = inputReader(workload, fitted.settings);
+  const compute = featureComputer(modelOf(workload), featureContext(workload, fitted), withSteps);
   return (instance) => {
-    const record = parser.parse(fromValue(workload, instance), settings);
-    const row = record instanceof Rejection ? record : compute(record.input);
+    const input = read(instance);
+    const row = input instanceof Rejection ? input : compute(input);
     return row instanceof Rejection ? { rejected: row.detail } : row;
   };
 }
 
 export function createScorer(workload: Workload, fitted: Fitted): Scorer {
   const model = modelOf(workload);
-  const encoder = new MatrixEncoder(fitted.encoders, fitted.style);
+  const encoder = new MatrixEncoder(fitted.encoders, fitted.style, stepShapeOf(model));
   const names = fitted.encoders.map(({ name }) => name);
   const levels = fitted.encoders.map((each) =>
     each.kind === "category" ? new Set(each.levels) : undefined,
@@ -56,10 +82,24 @@ export function createScorer(workload: Workload, fitted: Fitted): Scorer {
   return {
     names,
     width: encoder.width,
-    features: featureReader(workload, fitted.settings),
+    features: featureReader(workload, fitted, fitted.style === "sequence"),
     encode: (rows) => encoder.encode(rows),
-    interpret: (scores) => interpret(model.target, scores),
-    baseline: () => interpret(model.target, fitted.baseline),
+    interpret(scores, row) {
+      const cold =
+        model.steps && Number(row[names.length + AFTER_FEATURES.stepCount]) < model.steps.length;
+      return model.steps
+        ? { ...interpret(model.target, scores), cold }
+        : interpret(model.target, scores);
+    },
+    baseline(row) {
+      const group = summaryOf(
+        fitted.learnt,
+        String(row[names.length + AFTER_FEATURES.baselineKey]),
+      );
+      const scores =
+        group && (hasInterval(model.target) ? [group.p10, group.median, group.p90] : [group.mean]);
+      return interpret(model.target, scores ?? fitted.baseline);
+    },
     unknown: (row) =>
       names.filter(
         (_, index) => row[index] !== null && levels[index]?.has(String(row[index])) === false,

@@ -49,7 +49,7 @@ export async function openHome(
   const settings = resolveSettings(workload, await rememberSettings(engineState, workload, set));
   const topology = topologyOf(workload, settings);
   const queue = new FolderQueue(join(folder, "queues"), topology, clock);
-  const warehouse = new DuckDbWarehouse(join(folder, "warehouse.duckdb"), topology);
+  const warehouse = new DuckDbWarehouse(folder, topology);
   const endpoint = new LocalEndpoint(engineState, models);
   return {
     workload,

@@ -1,4 +1,5 @@
 import { type DuckDBConnection, DuckDBInstance } from "@duckdb/node-api";
+import { duckdbDialect, literal, sql } from "../warehouse/sql.ts";
 import { type Unlock, lock, lockNow, withLock } from "./lock.ts";
 
 /** DuckDB must never fetch an extension: Millrace works offline. */
@@ -27,6 +28,8 @@ export class SharedDatabase {
 
   constructor(
     private readonly path: string,
+    /** The one folder besides that DuckDB may write to. */
+    private readonly scratch: string,
     private readonly prepare: (connection: DuckDBConnection) => Promise<void>,
   ) {}
 
@@ -62,6 +65,9 @@ export class SharedDatabase {
       instance = await DuckDBInstance.create(this.path, OFFLINE);
       connection = await instance.connect();
       await connection.run("SET GLOBAL TimeZone = 'UTC'; SET GLOBAL Calendar = 'gregorian'");
+      await connection.run(
+        sql`SET GLOBAL allowed_directories = [${literal(this.scratch)}]`.render(duckdbDialect).text,
+      );
       await connection.run("SET GLOBAL enable_external_access = false");
       await this.prepare(connection);
     } catch (error) {

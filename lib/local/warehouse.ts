@@ -1,7 +1,9 @@
+import { mkdir, rename } from "node:fs/promises";
+import { resolve } from "node:path";
 import { type DuckDBConnection, type DuckDBResult, StatementType } from "@duckdb/node-api";
 import { UserError, messageOf } from "../errors.ts";
 import type { AppendedIds, Row, TableRows, Warehouse } from "../ports.ts";
-import { type Sql, column, duckdbDialect, join, sql, table } from "../warehouse/sql.ts";
+import { type Sql, column, duckdbDialect, join, literal, sql, table } from "../warehouse/sql.ts";
 import type { Table } from "../warehouse/tables.ts";
 import {
   STAGED_TYPES,
@@ -18,10 +20,18 @@ export class DuckDbWarehouse implements Warehouse {
   readonly #database: SharedDatabase;
 
   constructor(
-    path: string,
+    private readonly folder: string,
     private readonly schema: Schema,
   ) {
-    this.#database = new SharedDatabase(path, (connection) => applySchema(connection, schema));
+    this.#database = new SharedDatabase(
+      resolve(folder, "warehouse.duckdb"),
+      this.#scratch,
+      (connection) => applySchema(connection, schema),
+    );
+  }
+
+  get #scratch(): string {
+    return resolve(this.folder, "exporting");
   }
 
   appendNew(rows: TableRows): Promise<AppendedIds> {
@@ -46,6 +56,22 @@ export class DuckDbWarehouse implements Warehouse {
   scan<T = Row>(statement: Sql, take: (rows: T[]) => Promise<void> | void): Promise<void> {
     return this.#database.use(async (connection) => {
       for await (const rows of rowsOf(await stream(connection, statement))) await take(rows as T[]);
+    });
+  }
+
+  exportParquet(statement: Sql, folder: string): Promise<void> {
+    return this.#database.use(async (connection) => {
+      const [unfinished, target] = [
+        resolve(this.#scratch, "part"),
+        resolve(this.folder, "parquet", folder),
+      ];
+      for (const each of [this.#scratch, target]) await mkdir(each, { recursive: true });
+      await connection.run(
+        sql`COPY (${statement}) TO ${literal(unfinished)} (FORMAT parquet, COMPRESSION snappy)`.render(
+          duckdbDialect,
+        ).text,
+      );
+      await rename(unfinished, resolve(target, "part-0.parquet"));
     });
   }
 

@@ -26,6 +26,8 @@ export interface Card {
   workload: string;
   runId: string;
   codeHash: string;
+  /** Of the reducer whose windows it was trained on, if there is one. */
+  reducerHash: string | null;
   trainedAt: string;
   target: Target;
   /** The rows that the weights were fitted on. */

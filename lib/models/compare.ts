@@ -1,13 +1,13 @@
 import type { Example, FeatureRow } from "../features/compute.ts";
 import { deviation, mean } from "../statistics.ts";
 import type { Target } from "../workload/model.ts";
-import type { Values } from "../workload/schema.ts";
 import { type Metrics, lossName, lossOf, measure, rowLoss } from "./metrics.ts";
 import type { Prediction } from "./prediction.ts";
 import type { Predictor } from "./predictor.ts";
 
 export interface LabelledRecord {
-  input: Values;
+  /** A record, or a window. */
+  input: object;
   label: number;
 }
 

@@ -1,5 +1,5 @@
 import { figure } from "../words.ts";
-import type { Target } from "../workload/model.ts";
+import { type ModelSpec, type Target, hasInterval } from "../workload/model.ts";
 import type { Gate } from "./card.ts";
 import { lossName, lossOf } from "./metrics.ts";
 
@@ -28,6 +28,11 @@ export function judge(target: Target, scores: GateScores, margin: number): Gate 
     : verdict(false, `${own} does not beat ${rival}${by}`);
 }
 
-export function baselineName(target: Target): string {
-  return target.task === "regression" ? "mean" : "class shares";
+export function baselineName({ target, baseline }: ModelSpec): string {
+  if (baseline) return baseline.name;
+  return target.task === "classification"
+    ? "class shares"
+    : hasInterval(target)
+      ? "median"
+      : "mean";
 }

@@ -1,5 +1,5 @@
 import { mean, sum } from "../statistics.ts";
-import type { Target, TargetClass } from "../workload/model.ts";
+import { type Target, type TargetClass, hasInterval } from "../workload/model.ts";
 import type { Prediction } from "./prediction.ts";
 
 /** A figure is null where it is undefined, as AUC is when one class is absent. */
@@ -7,7 +7,7 @@ export type Metrics = Record<string, number | null>;
 
 /** The metric by which models are tuned and compared; lower is better. */
 export function lossName(target: Target): string {
-  return target.task === "regression" ? "rmse" : "logLoss";
+  return target.task === "classification" ? "logLoss" : hasInterval(target) ? "pinball" : "rmse";
 }
 
 export function lossOf(target: Target, metrics: Metrics): number {
@@ -21,8 +21,19 @@ export function errorOf(target: Target, metrics: Metrics): number {
 
 /** What one row adds to the loss. */
 export function rowLoss(target: Target, prediction: Prediction, label: number): number {
+  if (hasInterval(target)) return pinball(prediction, label);
   if (target.task === "regression") return (prediction.prediction - label) ** 2;
   return surprise(probabilitiesOf(target.classes, prediction)[label]!);
+}
+
+/** Lowest, over many rows, for the true 10th, 50th and 90th percentiles. */
+function pinball(
+  { prediction, p10 = prediction, p90 = prediction }: Prediction,
+  label: number,
+): number {
+  const at = (share: number, guess: number): number =>
+    Math.max(share * (label - guess), (share - 1) * (label - guess));
+  return (at(0.1, p10) + at(0.5, prediction) + at(0.9, p90)) / 3;
 }
 
 function probabilitiesOf(
@@ -45,7 +56,8 @@ export interface Scoreboard {
 }
 
 export function scoreboard(target: Target): Scoreboard {
-  return target.task === "regression" ? regressionBoard() : classificationBoard(target.classes);
+  if (target.task === "classification") return classificationBoard(target.classes);
+  return hasInterval(target) ? intervalBoard() : regressionBoard();
 }
 
 export function measure(
@@ -72,6 +84,24 @@ function regressionBoard(): Scoreboard {
       rmse: count > 0 ? Math.sqrt(squared / count) : null,
       mae: ratio(absolute, count),
       r2: labelSpread > 0 ? 1 - squared / labelSpread : null,
+    }),
+  };
+}
+
+function intervalBoard(): Scoreboard {
+  const medians = regressionBoard();
+  let [count, inside, loss] = [0, 0, 0];
+  return {
+    add(prediction, label) {
+      medians.add(prediction, label);
+      count++;
+      inside += Number(prediction.p10! <= label && label <= prediction.p90!);
+      loss += pinball(prediction, label);
+    },
+    metrics: () => ({
+      ...medians.metrics(),
+      coverage: ratio(inside, count),
+      pinball: ratio(loss, count),
     }),
   };
 }

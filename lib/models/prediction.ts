@@ -5,6 +5,11 @@ import type { Value } from "../workload/schema.ts";
 export interface Prediction {
   /** The number; of two classes, the positive one's probability; of more, the decision's. */
   prediction: number;
+  /** With an interval, `prediction` is the median, and eight outcomes in ten lie between these. */
+  p10?: number;
+  p90?: number;
+  /** The window had fewer steps than the model reads, and was padded. */
+  cold?: boolean;
   decision?: string;
   /** By class, when there are more than two. */
   probabilities?: Record<string, number>;
@@ -23,7 +28,13 @@ export type Answer = Scored | { rejected: string };
 
 /** Turns a model's output into a prediction: one number, or a probability for each class. */
 export function interpret(target: Target, scores: readonly number[]): Prediction {
-  if (target.task === "regression") return { prediction: tidy(scores[0]!) };
+  if (target.task === "regression") {
+    if (target.predicts === "counts") return { prediction: tidy(Math.max(0, scores[0]!)) };
+    if (target.predicts !== "interval") return { prediction: tidy(scores[0]!) };
+    // Quantiles that are fitted apart can cross.
+    const [p10, prediction, p90] = scores.map(tidy).sort((a, b) => a - b);
+    return { prediction: prediction!, p10, p90 };
+  }
   const probabilities = scores.map((score) => tidy(Math.min(1, Math.max(0, score))));
   // Choosing a class avoids the cost of missing it, so the cheapest choice avoids the most.
   const avoided = target.classes.map(({ cost }, index) => cost * probabilities[index]!);

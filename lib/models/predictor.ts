@@ -12,7 +12,7 @@ interface Bundle {
 }
 
 /** The runtime's memory never shrinks, so it is kept from seeing a large matrix. */
-const ROWS_PER_RUN = 4096;
+const ROWS_PER_RUN = 1024;
 
 /** A model in memory: raw records in, predictions out. Every path that scores goes through here. */
 export class Predictor {
@@ -57,9 +57,8 @@ export class Predictor {
   async score(rows: readonly FeatureRow[]): Promise<Prediction[]> {
     const predictions: Prediction[] = [];
     for (const batch of batchesOf(rows, ROWS_PER_RUN)) {
-      for (const scores of await this.run(this.scorer.encode(batch))) {
-        predictions.push(this.scorer.interpret(scores));
-      }
+      const scores = await this.run(this.scorer.encode(batch));
+      batch.forEach((row, index) => predictions.push(this.scorer.interpret(scores[index]!, row)));
     }
     return predictions;
   }

@@ -13,6 +13,7 @@ import {
   sql,
   table,
 } from "../warehouse/sql.ts";
+import { modelInputs } from "../warehouse/stored-input.ts";
 import type { TimeSpan } from "../warehouse/time-span.ts";
 import { firstRows, predictionsIn } from "../warehouse/views.ts";
 import { modelOf } from "../workload/define.ts";
@@ -145,7 +146,7 @@ export async function inflowOf(
   const [live] =
     workload.model && dueSince
       ? await warehouse.query<{ due: number; scored: number }>(sql`
-          SELECT COUNT(*) AS due, COUNT(p.id) AS scored FROM ${firstRows("record_log", within(window))} r
+          SELECT COUNT(*) AS due, COUNT(p.id) AS scored FROM ${firstRows(modelInputs(workload).log, within(window))} r
           LEFT JOIN ${firstRows("prediction_log", within(window))} p ON p.id = r.id
           WHERE r._live AND r._stored_at >= ${dueSince}`)
       : [];

@@ -1,7 +1,7 @@
-import type { Workload } from "../workload/define.ts";
+import { type Workload, feedOf } from "../workload/define.ts";
 import type { Check } from "./report.ts";
 
-export type GaugeName = Check | "needs-labels" | "training-failed" | "rolled-back";
+export type GaugeName = Check | "stale-feed" | "needs-labels" | "training-failed" | "rolled-back";
 
 /** A measure over its threshold, so that a changed setting needs no change to a policy. */
 export interface Gauge {
@@ -93,11 +93,20 @@ const FOR_CLASSES: AlertPolicy = {
   runbook: RETRAINS,
 };
 
-export function alertPoliciesOf({ model }: Workload): AlertPolicy[] {
-  if (!model) return FOR_ALL;
+const FOR_FEEDS: AlertPolicy = {
+  name: "stale-feed",
+  title: "Stale feed",
+  action: "notify",
+  runbook:
+    "Open the feed's address. Polling goes on, and the alert closes with the next new snapshot.",
+};
+
+export function alertPoliciesOf(workload: Workload): AlertPolicy[] {
+  const { model } = workload;
   return [
     ...FOR_ALL,
-    ...FOR_MODELS,
-    ...(model.target.task === "classification" ? [FOR_CLASSES] : []),
+    ...(feedOf(workload) ? [FOR_FEEDS] : []),
+    ...(model ? FOR_MODELS : []),
+    ...(model?.target.task === "classification" ? [FOR_CLASSES] : []),
   ];
 }

@@ -5,7 +5,7 @@ import { errorOf } from "../models/metrics.ts";
 import type { Prediction } from "../models/prediction.ts";
 import { countBy } from "../statistics.ts";
 import { type Workload, modelOf } from "../workload/define.ts";
-import type { Context, ModelSpec } from "../workload/model.ts";
+import type { FeatureContext, ModelSpec } from "../workload/model.ts";
 import type { Values } from "../workload/schema.ts";
 import {
   type Histogram,
@@ -57,7 +57,7 @@ const LEAST_SHARE_OF_BASELINE_ERROR = 0.05;
 
 export function buildReference(workload: Workload, rows: ReferenceRows): Reference {
   const { encoders, calendar, known, recent, predictions, gate } = rows;
-  const { target } = modelOf(workload);
+  const { target, unwatched } = modelOf(workload);
   const observe = <T>(
     items: readonly Timed<T>[],
     read: (item: T) => number | string | null | undefined,
@@ -72,7 +72,7 @@ export function buildReference(workload: Workload, rows: ReferenceRows): Referen
     histogramOf(levelBins(seen.map(({ value }) => String(value))), seen);
 
   const features = encoders.flatMap((encoder, position) => {
-    if (calendar.includes(encoder.name)) return [];
+    if (calendar.includes(encoder.name) || unwatched.includes(encoder.name)) return [];
     const seen = observe(recent, ({ features }) => features[position]);
     return {
       name: encoder.name,
@@ -122,21 +122,23 @@ function unseenShare(
 /** The features that read nothing but times, found by watching them at work on some records. */
 export function calendarFeatures(
   model: ModelSpec,
-  context: Context,
+  context: FeatureContext,
   inputs: readonly Values[],
 ): string[] {
   const readsOnlyTimes = (name: string): boolean => {
     let [times, others] = [false, false];
-    const watcher: ProxyHandler<Values> = {
-      get(input, field: string) {
-        if (input[field] instanceof Date) times = true;
-        else others = true;
-        return input[field];
+    const watcher: ProxyHandler<Record<string | symbol, unknown>> = {
+      get(holder, member) {
+        const value = holder[member];
+        if (value instanceof Date) times = true;
+        else if (typeof value === "object" && value !== null) return new Proxy(value, watcher);
+        else if (typeof value !== "function" && member !== "length") others = true;
+        return value;
       },
     };
     for (const input of inputs) {
       try {
-        model.features[name]!(new Proxy(input, watcher), context);
+        model.features[name]!(new Proxy<Values>(input, watcher), context);
       } catch {
         // Such a record is rejected, and says nothing about the feature.
       }

@@ -3,6 +3,7 @@ import { dirname, join, relative, resolve } from "node:path";
 import { type BuildFailure, type BuildOptions, type BuildResult, build } from "esbuild";
 import * as zod from "zod";
 import { UserError, messageOf } from "../errors.ts";
+import { digest } from "../hash.ts";
 import * as millrace from "../index.ts";
 import type { Workload } from "../workload/define.ts";
 import { evaluateModule } from "./evaluate.ts";
@@ -17,6 +18,9 @@ export async function loadDefinition(file: string): Promise<Workload> {
     entryPoints: [file],
     external: Object.keys(shared),
     sourcemap: "external",
+    // This drops the comments that name paths, so the code hashes the same in any folder.
+    minifyWhitespace: true,
+    minifyIdentifiers: true,
   });
   let workload: Workload | undefined;
   try {
@@ -24,7 +28,7 @@ export async function loadDefinition(file: string): Promise<Workload> {
   } catch (error) {
     throw new UserError(`${placeOf(error, file, map!)}: ${messageOf(error)}`);
   }
-  if (workload?.schemas) return workload;
+  if (workload?.schemas) return { ...workload, sourceHash: digest(code!) };
   throw new UserError(`${shown(file)} must have: export default defineWorkload({ ... })`);
 }
 

@@ -1,7 +1,7 @@
 import type * as z from "zod";
 import { messageOf } from "../errors.ts";
 import { SECOND } from "../time/duration.ts";
-import type { Workload } from "../workload/define.ts";
+import { type Workload, contextOf } from "../workload/define.ts";
 import type { Field, Value, Values } from "../workload/schema.ts";
 import {
   type CellReader,
@@ -29,6 +29,7 @@ export class RecordParser {
   readonly fields: readonly Field[];
   readonly #outcome: readonly Field[];
   readonly #partialOutcome: readonly (readonly [string, z.ZodType])[];
+  readonly #reject: ((input: Values) => string | undefined) | undefined;
   readonly #readers: readonly CellReader[];
   readonly #bindings = new Map<string, Binding>();
   #last: { columns: readonly string[]; binding: Binding } | undefined;
@@ -37,7 +38,11 @@ export class RecordParser {
   constructor(
     readonly workload: Workload,
     parts: "input" | "input and outcome",
+    settings?: unknown,
   ) {
+    const { reject } = workload;
+    this.#reject =
+      reject && settings ? (input) => reject(input, contextOf(workload, settings)) : undefined;
     this.#outcome = parts === "input" ? [] : workload.outcome;
     this.fields = [...workload.input, ...this.#outcome];
     this.#readers = this.fields.map((field) => cellReader(field, workload.zone));
@@ -115,6 +120,8 @@ export class RecordParser {
     }
     const input = check<Values>(schemas.input, pick(values, inputFields));
     if (input instanceof Rejection) return input;
+    const refusal = this.#reject?.(input);
+    if (refusal) return new Rejection(refusal);
 
     const labelled =
       this.#outcome.some(({ name }) => (values[name] ?? null) !== null) &&

@@ -14,6 +14,8 @@ export interface Champion {
   servingSince: number;
   /** Its error at the gate over that of the champion that it was trained against. */
   errorGrowth: number;
+  /** The reducer has changed since, and no run has been made with the new one. */
+  outdated: boolean;
 }
 
 export interface Situation {
@@ -69,6 +71,7 @@ export function decide(situation: Situation, settings: Settings): Decision {
   if (!due) return { start: false, reason: "Nothing calls for a run" };
   if (situation.drift?.faulty) return { start: false, reason: "Values are missing from the data" };
   if (hasCanary) return { start: false, reason: "A canary is being tried" };
+  if (due.trigger === "new-reducer") return { start: true, ...due };
   // With no model, waiting protects nothing.
   if (champion && last && now - Date.parse(last.startedAt) < settings.cooldown) {
     return { start: false, reason: "The last run is cooling down" };
@@ -86,6 +89,7 @@ function whatIsDue(
   settings: Settings,
 ): { trigger: Trigger; reason: string } | undefined {
   if (!champion) return { trigger: "first-model", reason: "No model is in service" };
+  if (champion.outdated) return { trigger: "new-reducer", reason: "The reducer has changed" };
   if (alert !== undefined) return { trigger: "drift", reason: alert };
   // An incident that stays open is not announced again, and its one announcement can be lost.
   if (

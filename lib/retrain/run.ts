@@ -3,6 +3,7 @@ import { digest } from "../hash.ts";
 import { monitorState } from "../monitor/state.ts";
 import { rolloutState } from "../rollout/state.ts";
 import type { Services } from "../services.ts";
+import { reducerHash } from "../state/partitions.ts";
 import { perDialect, sql, table } from "../warehouse/sql.ts";
 import { count } from "../words.ts";
 import { modelOf } from "../workload/define.ts";
@@ -14,6 +15,7 @@ export interface TrainingRun {
   /** Labels stored after this time wait for the next run. */
   labelledThrough: string;
   champion: string | null;
+  reducerHash: string | null;
   /** When the champion's world seems to have changed, if it has. */
   driftSince: string | null;
 }
@@ -27,18 +29,21 @@ export async function planRun(services: Services, codeHash: string): Promise<Tra
     duckdb: sql`md5_number_lower(id)`,
     bigquery: sql`FARM_FINGERPRINT(id)`,
   });
+  // A reducer makes its labels from all records.
+  const labelledAt = workload.reducer ? sql`_stored_at` : sql`_labelled_at`;
   const [labels] = await warehouse.query<{ total: number; fingerprint: string; newest: Date }>(sql`
-    SELECT COUNT(*) AS total, CAST(BIT_XOR(${idHash}) AS STRING) AS fingerprint, MAX(_labelled_at) AS newest
-    FROM ${table("records")} WHERE _labelled_at IS NOT NULL`);
+    SELECT COUNT(*) AS total, CAST(BIT_XOR(${idHash}) AS STRING) AS fingerprint, MAX(${labelledAt}) AS newest
+    FROM ${table("records")} WHERE ${labelledAt} IS NOT NULL`);
   if (!labels || labels.total < FEWEST_TRAINING_ROWS)
     throw tooFewRows(workload.name, labels?.total ?? 0);
 
-  const { trials, maxTrainingRows, gateMargin } = settings;
+  const { trials, candidates, maxTrainingRows, gateMargin } = settings;
   const inputs = [
     labels.total,
     labels.fingerprint,
     codeHash,
     trials,
+    candidates,
     maxTrainingRows,
     gateMargin,
     modelSettings(services),
@@ -49,6 +54,7 @@ export async function planRun(services: Services, codeHash: string): Promise<Tra
     id: `run-${digest(JSON.stringify(inputs)).slice(0, 16)}`,
     labelledThrough: labels.newest.toISOString(),
     champion,
+    reducerHash: reducerHash(workload, settings),
     driftSince: drift?.version === champion ? drift.since : null,
   };
 }

@@ -4,6 +4,7 @@ import { cardOf } from "../models/versions.ts";
 import { monitorState } from "../monitor/state.ts";
 import { type RolloutState, rolloutState } from "../rollout/state.ts";
 import type { Services } from "../services.ts";
+import { reducerHash } from "../state/partitions.ts";
 import { countLabelledAfter } from "../warehouse/labelled.ts";
 import { dataClock } from "../warehouse/time-span.ts";
 import type { Champion, Situation } from "./decide.ts";
@@ -16,13 +17,19 @@ export async function readSituation(services: Services): Promise<Situation> {
   const rollout = await rolloutState(models).read();
   // The newest version may have been trained by hand.
   const newest = (await registry.list()).at(-1);
-  const seen = [state.runs.at(-1)?.run, newest && (await readCard(models, newest.folder))];
+  const card = newest && (await readCard(models, newest.folder));
+  const seen = [state.runs.at(-1)?.run, card];
+  const hash = reducerHash(services.workload, services.settings);
+  const champion = await describeChampion(services, rollout);
   const seenThrough = Math.max(
     ...seen.map((each) => (each ? Date.parse(each.labelledThrough) : 0)),
   );
   return {
     state,
-    champion: await describeChampion(services, rollout),
+    champion: champion && {
+      ...champion,
+      outdated: seen.every((each) => each?.reducerHash !== hash),
+    },
     hasCanary: rollout.canary !== null,
     drift: (await monitorState(models).read()).drift,
     alert: undefined,
@@ -34,7 +41,7 @@ export async function readSituation(services: Services): Promise<Situation> {
 async function describeChampion(
   services: Services,
   { champion, moves }: RolloutState,
-): Promise<Champion | null> {
+): Promise<Omit<Champion, "outdated"> | null> {
   if (champion === null) return null;
   const { runId, to, gate, target } = await cardOf(services, champion);
   const before = gate.champion && (await cardOf(services, gate.champion.version)).gate;

@@ -2,7 +2,7 @@ import type { ObjectStore } from "../ports.ts";
 import { StoredState } from "../stored-state.ts";
 import type { TrainingRun } from "./run.ts";
 
-export type Trigger = "first-model" | "drift" | "follow-up" | "schedule";
+export type Trigger = "first-model" | "drift" | "follow-up" | "new-reducer" | "schedule";
 
 export interface RunRecord {
   run: TrainingRun;

@@ -45,7 +45,7 @@ export function chartQuery(
   return sql`SELECT ${join(columns)} FROM ${table(from)} WHERE ${condition} GROUP BY ${positions} ORDER BY ${positions}`;
 }
 
-function timePart(part: TimePart, zoneName: string): Sql {
+export function timePart(part: TimePart, zoneName: string): Sql {
   const zone = literal(zoneName);
   const local = perDialect({
     duckdb: sql`timezone(${zone}, event_time)`,

@@ -5,14 +5,21 @@ import type { Row } from "../ports.ts";
 import type { Services } from "../services.ts";
 import { modelOf } from "../workload/define.ts";
 import type { Value } from "../workload/schema.ts";
-import { type Sql, column, join, sql, table } from "./sql.ts";
-import { storedInput } from "./stored-input.ts";
+import { type Sql, column, sql, table } from "./sql.ts";
+import { modelInputs } from "./stored-input.ts";
 
 type Source = Pick<Services, "warehouse" | "workload">;
 
-export async function countLabelledAfter({ warehouse }: Source, storedAt: Date): Promise<number> {
+/** For a reducer, loaded records count too, since only a replay can tell how many windows they make. */
+export async function countLabelledAfter(
+  { warehouse, workload }: Source,
+  storedAt: Date,
+): Promise<number> {
+  const loaded = workload.reducer
+    ? sql`(SELECT COUNT(*) FROM ${table("records")} WHERE NOT _live AND _stored_at > ${storedAt})`
+    : sql`0`;
   const [found] = await warehouse.query<{ total: number }>(sql`
-    SELECT COUNT(*) AS total FROM ${table("records")} WHERE _labelled_at > ${storedAt}`);
+    SELECT COUNT(*) + ${loaded} AS total FROM ${modelInputs(workload).view} WHERE _labelled_at > ${storedAt}`);
   return found!.total;
 }
 
@@ -31,7 +38,7 @@ export class UnseenRecords {
       source.workload.eventTime === undefined
         ? sql`_labelled_at > ${latest("labelledThrough")}`
         : sql`_labelled_at IS NOT NULL AND event_time > ${latest("to")}`;
-    this.#rows = sql`${table("records")} WHERE ${unseen} AND event_time <= ${now}`;
+    this.#rows = sql`${modelInputs(source.workload).view} WHERE ${unseen} AND event_time <= ${now}`;
   }
 
   async count(): Promise<number> {
@@ -44,12 +51,13 @@ export class UnseenRecords {
   async newest(limit: number): Promise<LabelledRecord[]> {
     const { warehouse, workload } = this.source;
     const { target } = modelOf(workload);
+    const inputs = modelInputs(workload);
     const rows = await warehouse.query<Row & { _label: Value }>(sql`
-      SELECT ${join(workload.input.map(({ name }) => column(name)))}, ${column(target.label)} AS _label
+      SELECT ${inputs.columns}, ${column(target.label)} AS _label
       FROM ${this.#rows} ORDER BY event_time DESC, id LIMIT ${limit}`);
     return rows.flatMap((row) => {
       const label = labelNumber(target, row._label);
-      return label === undefined ? [] : [{ input: storedInput(workload, row), label }];
+      return label === undefined ? [] : [{ input: inputs.read(row), label }];
     });
   }
 }

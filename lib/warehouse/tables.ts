@@ -1,8 +1,9 @@
 import type { Workload } from "../workload/define.ts";
+import { hasInterval } from "../workload/model.ts";
 import type { Field, FieldType } from "../workload/schema.ts";
 
 export type TableName =
-  "record_log" | "outcome_log" | "prediction_log" | "reject_log" | "replay_log";
+  "record_log" | "window_log" | "outcome_log" | "prediction_log" | "reject_log" | "replay_log";
 
 export interface Column {
   name: string;
@@ -40,7 +41,7 @@ export function idFixesTime({ key, eventTime, identity }: Workload): boolean {
 }
 
 export function tablesOf(workload: Workload): Table[] {
-  const { input, derived, outcome, model } = workload;
+  const { input, derived, outcome, model, reducer } = workload;
   const byEventTime = { partitionBy: EVENT_TIME.name, idFixesTime: idFixesTime(workload) };
   const records: Table = {
     name: "record_log",
@@ -53,13 +54,29 @@ export function tablesOf(workload: Workload): Table[] {
       { name: "_stored_at", type: "time" },
       { name: "_live", type: "boolean", description: "Whether it came by stream, to be scored" },
       { name: "_origin", type: "text", description: "Its file, or synthetic" },
+      ...(reducer
+        ? [
+            {
+              name: "_late",
+              type: "boolean",
+              description: "Whether it came too late for the reducer",
+            } as const,
+          ]
+        : []),
     ],
   };
   const outcomes: Table = {
     name: "outcome_log",
     description: "What became of each record",
     ...byEventTime,
-    columns: [ID, EVENT_TIME, ...fieldColumns(outcome), { name: "_stored_at", type: "time" }],
+    columns: [
+      ID,
+      EVENT_TIME,
+      ...(reducer
+        ? [{ name: model!.target.label, type: "number" } as const]
+        : fieldColumns(outcome)),
+      { name: "_stored_at", type: "time" },
+    ],
   };
   const predictions: Table = {
     name: "prediction_log",
@@ -70,12 +87,7 @@ export function tablesOf(workload: Workload): Table[] {
       EVENT_TIME,
       { name: "version", type: "text" },
       { name: "prediction", type: "number" },
-      ...(model?.target.task === "classification"
-        ? ([
-            { name: "decision", type: "text" },
-            { name: "probabilities", type: "text", description: "JSON, by class" },
-          ] as const)
-        : []),
+      ...answerColumns(workload),
       { name: "features", type: "text", description: "JSON, as the model saw them" },
       { name: "unknown", type: "text", description: "Features with a category new to the model" },
       { name: "_stored_at", type: "time" },
@@ -83,12 +95,45 @@ export function tablesOf(workload: Workload): Table[] {
   };
   return [
     records,
-    ...(outcome.length > 0 ? [outcomes] : []),
+    ...(reducer ? [{ ...WINDOWS, ...byEventTime }] : []),
+    ...(outcome.length > 0 || reducer ? [outcomes] : []),
     ...(model ? [predictions] : []),
     REJECTS,
     REPLAYS,
   ];
 }
+
+/** What a prediction has besides its number, for this kind of model. */
+export function answerColumns({ model, subject }: Workload): Column[] {
+  const columns = fieldColumns(subject);
+  if (model?.target.task === "classification") {
+    columns.push(
+      { name: "decision", type: "text" },
+      { name: "probabilities", type: "text", description: "JSON, by class" },
+    );
+  }
+  if (model && hasInterval(model.target))
+    columns.push({ name: "p10", type: "number" }, { name: "p90", type: "number" });
+  if (model?.steps)
+    columns.push({
+      name: "cold",
+      type: "boolean",
+      description: "Whether its window was short, and padded",
+    });
+  return columns;
+}
+
+const WINDOWS: Omit<Table, "partitionBy" | "idFixesTime"> = {
+  name: "window_log",
+  description: "What the reducer has given out to be scored",
+  columns: [
+    ID,
+    EVENT_TIME,
+    { name: "input", type: "text", description: "JSON: the raw window" },
+    { name: "_stored_at", type: "time" },
+    { name: "_live", type: "boolean" },
+  ],
+};
 
 const REJECTS: Table = {
   name: "reject_log",

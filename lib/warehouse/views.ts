@@ -1,7 +1,7 @@
 import { type Workload, modelOf } from "../workload/define.ts";
 import { chartView } from "./chart-views.ts";
 import { type Sql, column, join, perDialect, sql, table } from "./sql.ts";
-import { type TableName, fieldColumns, idFixesTime } from "./tables.ts";
+import { type TableName, answerColumns, fieldColumns, idFixesTime } from "./tables.ts";
 
 export interface View {
   name: string;
@@ -15,6 +15,7 @@ export interface View {
 export function viewsOf(workload: Workload): View[] {
   return [
     records(workload),
+    ...windows(workload),
     ...predictions(workload),
     REJECTS,
     ...workload.charts.map((chart) => chartView(workload, chart)),
@@ -33,7 +34,7 @@ export function firstRows(name: TableName, condition: Sql = sql`TRUE`): Sql {
   });
 }
 
-function records({ input, derived, outcome }: Workload): View {
+function records({ input, derived, outcome, reducer }: Workload): View {
   const hasOutcome = outcome.length > 0;
   const columns = [
     sql`r.id, r.event_time`,
@@ -42,6 +43,7 @@ function records({ input, derived, outcome }: Workload): View {
       .map(({ name }) => column(name))
       .map((name) => sql`COALESCE(o.${name}, r.${name}) AS ${name}`),
     sql`r._live, r._origin, r._stored_at`,
+    ...(reducer ? [sql`COALESCE(r._late, FALSE) AS _late`] : []),
     ...(hasOutcome ? [sql`o._stored_at AS _labelled_at`] : []),
   ];
   const outcomes = hasOutcome
@@ -54,6 +56,13 @@ function records({ input, derived, outcome }: Workload): View {
   };
 }
 
+function windows({ reducer, model }: Workload): View[] {
+  if (!reducer) return [];
+  const query = sql`SELECT w.*, o.${column(model!.target.label)}, o._stored_at AS _labelled_at
+FROM ${firstRows("window_log")} w LEFT JOIN ${firstRows("outcome_log")} o ON o.id = w.id`;
+  return [{ name: "windows", description: "Each live window once, with its label", query }];
+}
+
 function predictions(workload: Workload): View[] {
   const description = "Each prediction once, with its outcome";
   return workload.model
@@ -64,10 +73,12 @@ function predictions(workload: Workload): View[] {
 /** The `predictions` view, for the event times that meet `period`. */
 export function predictionsIn(workload: Workload, period?: Sql): Sql {
   const { target } = modelOf(workload);
-  const decision = target.task === "classification" ? sql` p.decision, p.probabilities,` : sql``;
+  const answer = ["version", "prediction", ...answerColumns(workload).map(({ name }) => name)].map(
+    (name) => sql`p.${column(name)}`,
+  );
   // Where the id does not fix the time, an outcome can carry a later one than its prediction.
   const outcomes = firstRows("outcome_log", idFixesTime(workload) ? period : undefined);
-  return sql`SELECT p.id, p.event_time, p.version, p.prediction,${decision}
+  return sql`SELECT p.id, p.event_time, ${join(answer)},
   o.${column(target.label)} AS outcome, p.features, p.unknown, p._stored_at
 FROM ${firstRows("prediction_log", period)} p LEFT JOIN ${outcomes} o ON o.id = p.id`;
 }

@@ -31,7 +31,7 @@ export function dimensionName(dimension: Dimension<string>): string {
   return typeof dimension === "string" ? dimension : dimension.time;
 }
 
-const TAKEN = /^(records|predictions|rejects|.*_log)$/;
+const TAKEN = /^(records|windows|predictions|rejects|.*_log)$/;
 const COLUMN = /^[a-z][a-z0-9_]*$/;
 
 export function describeChart(

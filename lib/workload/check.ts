@@ -7,7 +7,11 @@ const LONGEST_NAME = 24;
 
 /** Refuses a definition whose parts do not fit together. */
 export function checkWorkload(workload: Workload): void {
-  const [problem] = [...namingProblems(workload), ...referenceProblems(workload)];
+  const [problem] = [
+    ...namingProblems(workload),
+    ...referenceProblems(workload),
+    ...timeProblems(workload),
+  ];
   if (problem !== undefined) throw new UserError(problem);
 }
 
@@ -63,5 +67,14 @@ function* referenceProblems({ input, outcome, key, identity }: Workload): Genera
         yield `"${field.name}" is measured by "${end}", which is not a timestamp known by then.`;
       }
     }
+  }
+}
+
+function* timeProblems({ eventTime, reducer, model, outcome }: Workload): Generator<string> {
+  if (eventTime === undefined && (reducer || model?.observe || model?.baseline)) {
+    yield `"state", "observe" and "baseline" work in the order of time. Give the input an eventTime().`;
+  }
+  if (reducer && (!model || outcome.length > 0)) {
+    yield `A workload with "state" needs a "model", and has no "outcome": its reducer gives the labels.`;
   }
 }

@@ -5,9 +5,10 @@ import { TimeZone } from "../time/zone.ts";
 import { type Chart, type ChartDefinition, describeChart } from "./charts.ts";
 import { checkWorkload } from "./check.ts";
 import type { Context, Model, ModelSpec } from "./model.ts";
+import type { Reducer, ReducerSpec } from "./reducer.ts";
 import { type Field, type Value, type Values, describeField, describeFields } from "./schema.ts";
 import type { platformSettings } from "./settings.ts";
-import { type Source, files, stream } from "./sources.ts";
+import { type Feed, type Source, files, stream } from "./sources.ts";
 
 export interface GeneratorContext<Settings = unknown> extends Context<Settings> {
   random: Random;
@@ -25,6 +26,7 @@ export interface WorkloadDefinition<
   Outcome extends z.ZodObject,
   Settings extends z.ZodObject,
   Derived extends string,
+  Window,
 > {
   /** Lowercase words with hyphens, the same as the folder. Cloud resources are named after it. */
   name: string;
@@ -51,7 +53,17 @@ export interface WorkloadDefinition<
       from: (record: z.output<Input>, context: Context<z.output<Settings>>) => Value;
     }
   >;
-  model?: NoInfer<Model<z.output<Input>, z.output<Outcome>, z.output<Settings>>>;
+  /** A rule that needs the settings. It returns why a record is rejected, with no value in it. */
+  reject?: (record: z.output<Input>, context: Context<z.output<Settings>>) => string | undefined;
+  /** Makes the model read windows of several records, in place of single ones. */
+  state?: Reducer<NoInfer<z.output<Input>>, Window, NoInfer<z.output<Settings>>>;
+  model?: NoInfer<
+    [Window] extends [never]
+      ? Model<z.output<Input>, z.output<Outcome>, z.output<Settings>>
+      : Model<Window, Record<string, number>, z.output<Settings>>
+  >;
+  /** Whether the records are also kept as Snappy Parquet, by month. */
+  parquet?: boolean;
   /** By the name of its view, each chart. */
   charts?: Record<string, NoInfer<ChartDefinition<Name<Input> | Name<Outcome> | Derived>>>;
   /** The workload's own settings, which `--set` and stack config give. */
@@ -61,7 +73,12 @@ export interface WorkloadDefinition<
   /** Endless synthetic records, oldest first. */
   generator?: (
     context: GeneratorContext<z.output<Settings>>,
-  ) => Iterable<NoInfer<z.input<Input> & Partial<z.input<Outcome>>>>;
+  ) => Iterable<
+    NoInfer<
+      z.input<Input> &
+        ([keyof Outcome["shape"]] extends [never] ? unknown : Partial<z.input<Outcome>>)
+    >
+  >;
 }
 
 export interface DerivedField extends Field {
@@ -83,6 +100,13 @@ export interface Workload {
   key: string | undefined;
   identity: readonly string[];
   headerless: boolean;
+  reject: ((record: Values, context: Context) => string | undefined) | undefined;
+  reducer: ReducerSpec | undefined;
+  /** The fields of a window that predictions are stored with. */
+  subject: readonly Field[];
+  /** Of the definition's own code, once it has been loaded from its file. */
+  sourceHash: string;
+  parquet: boolean;
   model: ModelSpec | undefined;
   charts: readonly Chart[];
   settings: z.ZodObject;
@@ -96,7 +120,8 @@ export function defineWorkload<
   Outcome extends z.ZodObject = Empty,
   Settings extends z.ZodObject = Empty,
   Derived extends string = never,
->(definition: WorkloadDefinition<Input, Outcome, Settings, Derived>): Workload {
+  Window = never,
+>(definition: WorkloadDefinition<Input, Outcome, Settings, Derived, Window>): Workload {
   const schemas = { input: definition.input, outcome: definition.outcome ?? z.object({}) };
   if (schemas.input?.type !== "object" || schemas.outcome.type !== "object") {
     throw new UserError(`"input" and "outcome" must each be a z.object({ ... }).`);
@@ -110,6 +135,7 @@ export function defineWorkload<
     from: from as DerivedField["from"],
   }));
   const { key } = definition;
+  const reducer = definition.state?.spec;
   const workload: Workload = {
     name: definition.name,
     description: definition.description ?? "",
@@ -123,7 +149,15 @@ export function defineWorkload<
     key,
     identity: (definition.identity ?? input.map(({ name }) => name)).toSorted(),
     headerless: definition.headerless ?? false,
-    model: definition.model?.({ input, outcome, key }),
+    reject: definition.reject as Workload["reject"],
+    reducer,
+    subject:
+      reducer?.subject.map((name) =>
+        describeField(name, reducer.window.shape[name] as z.ZodType),
+      ) ?? [],
+    sourceHash: "",
+    parquet: definition.parquet ?? false,
+    model: definition.model?.({ input, outcome, key, windowed: reducer !== undefined }),
     charts: Object.entries(definition.charts ?? {}).map(([name, chart]) =>
       describeChart(name, chart, [...input, ...outcome, ...derived]),
     ),
@@ -153,7 +187,15 @@ export function hasSource(workload: Workload, kind: Source["kind"]): boolean {
 
 /** Whether any of its records are scored as they come. */
 export function isLive(workload: Workload): boolean {
-  return hasSource(workload, "stream");
+  return workload.sources.some((source) => source.kind !== "files" || source.live);
+}
+
+export function hasLiveInbox(workload: Workload): boolean {
+  return workload.sources.some((source) => source.kind === "files" && source.live);
+}
+
+export function feedOf(workload: Workload): Feed | undefined {
+  return workload.sources.find((source) => source.kind === "feed")?.feed;
 }
 
 export function modelOf(workload: Workload): ModelSpec {

@@ -1,6 +1,8 @@
 import { UserError } from "../errors.ts";
+import type { Summary } from "../features/learnt.ts";
 import type { LocalTime } from "../time/zone.ts";
 import { listOf } from "../words.ts";
+import { type Candidate, forest, linear, xgboost } from "./candidates.ts";
 import type { Field, Values } from "./schema.ts";
 
 /** What features and derived columns may use besides the record. */
@@ -10,41 +12,72 @@ export interface Context<Settings = unknown> {
   settings: Settings;
 }
 
+export interface FeatureContext<Settings = unknown> extends Context<Settings> {
+  /** What training saw under a key of `observe`. It is stored with the model version. */
+  learnt: (key: string) => Summary | undefined;
+}
+
 /** Text is a category; numbers and booleans are quantities; nothing is imputed. */
 export type FeatureValue = number | string | boolean | null | undefined;
 
 /** A pure function of what is known when the prediction is made. */
 export type Feature<Input, Settings = unknown> = (
   record: Readonly<Input>,
-  context: Context<Settings>,
+  context: FeatureContext<Settings>,
 ) => FeatureValue;
-
-/** A kind of model to try. Options that are given are fixed, and the rest are tuned. */
-export interface Candidate {
-  kind: "linear" | "forest" | "xgboost";
-  fixed: { trees?: number; depth?: number };
-}
-
-/** Ridge or logistic regression on one-hot categories and scaled numbers. */
-export function linear(): Candidate {
-  return { kind: "linear", fixed: {} };
-}
-
-export function forest(options: { trees?: number; depth?: number } = {}): Candidate {
-  return { kind: "forest", fixed: options };
-}
-
-export function xgboost(options: { trees?: number; depth?: number } = {}): Candidate {
-  return { kind: "xgboost", fixed: options };
-}
 
 export interface ModelOptions<Input, Outcome, Settings> {
   /** The outcome field to predict. */
   label: keyof Outcome & string;
   /** Default: every input field but the key and the timestamps. */
   features?: Record<string, Feature<Input, Settings>>;
+  /** Features that are not checked for drift, because they move slowly and a window sees few values. */
+  unwatched?: readonly string[];
   /** Default: `linear()`, `forest()` and `xgboost()`. */
   candidates?: readonly Candidate[];
+}
+
+export interface RegressionOptions<Input, Outcome, Settings> extends ModelOptions<
+  Input,
+  Outcome,
+  Settings
+> {
+  /** `counts` are fitted as log1p, or as Poisson. An `interval` adds `p10` and `p90` to the median. */
+  predicts?: "counts" | "interval";
+  /** Numbers to learn the usual size of, by key, from the training rows alone. */
+  observe?: (
+    record: Readonly<Input>,
+    label: number,
+    context: Context<Settings>,
+  ) => Iterable<readonly [key: string, value: number | null | undefined]>;
+  /** The label's mean, or for an interval its percentiles, in the first group that training saw. */
+  baseline?: {
+    name: string;
+    by: (record: Readonly<Input>, context: Context<Settings>) => string[];
+  };
+  /** A sequence in the record. Its newest step's features are features too; a short one is `cold`. */
+  steps?: Steps<Input, StepOf<Input>, Settings>;
+}
+
+/** The objects in any of the record's lists. */
+type StepOf<Input> = {
+  [Name in keyof Input]-?: Input[Name] extends readonly (infer Step extends object)[]
+    ? Step
+    : never;
+}[keyof Input];
+
+export interface Steps<Input, Step, Settings> {
+  length: number;
+  /** Oldest first. */
+  of: (record: Readonly<Input>) => readonly Step[];
+  features: Record<
+    string,
+    (
+      step: Readonly<Step>,
+      context: FeatureContext<Settings>,
+      record: Readonly<Input>,
+    ) => FeatureValue
+  >;
 }
 
 export type LabelValue = string | number | boolean;
@@ -70,19 +103,26 @@ export interface TargetClass {
 
 /** What is predicted. Of two classes, the positive one is last. */
 export type Target =
-  | { task: "regression"; label: string }
+  | { task: "regression"; label: string; predicts?: "counts" | "interval" }
   | { task: "classification"; label: string; classes: TargetClass[] };
 
-export interface ModelSpec {
+export interface ModelSpec extends Pick<
+  RegressionOptions<Values, unknown, unknown>,
+  "observe" | "baseline"
+> {
+  steps?: Steps<Values, Values, unknown>;
   target: Target;
   features: Record<string, Feature<Values>>;
   candidates: readonly Candidate[];
+  unwatched: readonly string[];
 }
 
 export interface ModelFields {
   input: readonly Field[];
   outcome: readonly Field[];
   key: string | undefined;
+  /** The features read a reducer's windows, and the label is what it gives out. */
+  windowed: boolean;
 }
 
 /**
@@ -94,17 +134,49 @@ export type Model<Input, Outcome, Settings> = (
   types?: [Input, Outcome, Settings],
 ) => ModelSpec;
 
-/** Predicts a number. The candidate with the lowest RMSE wins. */
+/** Predicts a number. The candidate with the lowest RMSE wins, or for an interval, pinball loss. */
 export function regression<Input, Outcome, Settings>(
-  options: NoInfer<ModelOptions<Input, Outcome, Settings>>,
+  options: NoInfer<RegressionOptions<Input, Outcome, Settings>>,
 ): Model<Input, Outcome, Settings> {
   return (fields) => {
-    const { type } = labelField(options.label, fields);
+    const { label, predicts } = options;
+    const type = fields.windowed ? "number" : labelField(label, fields).type;
     if (type !== "number" && type !== "integer") {
-      throw new UserError(`The label "${options.label}" is not a number. Use classification().`);
+      throw new UserError(`The label "${label}" is not a number. Use classification().`);
     }
-    return specify({ task: "regression", label: options.label }, options, fields);
+    const { observe, baseline, steps } = options as unknown as ModelSpec;
+    const { candidates = predicts === "interval" ? [xgboost()] : undefined } = options;
+    const features =
+      fields.windowed || steps ? { ...newestStep(steps), ...options.features } : options.features;
+    const spec = specify(
+      { task: "regression", label, predicts },
+      { label, features, candidates, unwatched: options.unwatched },
+      fields,
+    );
+    const misfit = spec.candidates.find(({ kind }) =>
+      predicts === "interval" ? kind === "linear" || kind === "forest" : kind === "tft",
+    );
+    if (misfit)
+      throw new UserError(
+        `An interval is predicted by xgboost() or tft(), and tft() predicts nothing else. Remove ${misfit.kind}().`,
+      );
+    if (!steps && spec.candidates.some(({ kind }) => kind === "tft"))
+      throw new UserError(`tft() needs "steps".`);
+    return { ...spec, observe, baseline, steps };
   };
+}
+
+function newestStep(steps: ModelSpec["steps"]): Record<string, Feature<unknown>> {
+  const features = Object.entries(steps?.features ?? {});
+  return Object.fromEntries(
+    features.map(([name, feature]) => [
+      name,
+      (record, context) => {
+        const step = steps!.of(record as Values).at(-1);
+        return step && feature(step, context, record as Values);
+      },
+    ]),
+  );
 }
 
 /** Predicts a class. The candidate with the lowest log loss wins, since decisions rest on odds. */
@@ -113,6 +185,9 @@ export function classification<Input, Outcome, Settings>(
 ): Model<Input, Outcome, Settings> {
   return (fields) => {
     const { label, positive, costs = {} } = options;
+    if (fields.windowed) throw new UserError("A reducer's labels are numbers. Use regression().");
+    if (options.candidates?.some(({ kind }) => kind === "tft"))
+      throw new UserError("tft() predicts an interval, not a class. Remove it.");
     labelField(label, fields);
     const names = Object.keys(options.classes);
     if (names.length < 2) throw new UserError(`"classes" needs at least two classes.`);
@@ -157,5 +232,13 @@ function specify<Input, Outcome, Settings>(
   if (misnamed !== undefined) {
     throw new UserError(`Name the feature "${misnamed}" with letters, digits and underscores.`);
   }
-  return { target, features, candidates };
+  const { unwatched = [] } = options;
+  const stranger = unwatched.find((name) => !Object.hasOwn(features, name));
+  if (stranger !== undefined)
+    throw new UserError(`"unwatched" names "${stranger}", which is not a feature.`);
+  return { target, features, candidates, unwatched };
+}
+
+export function hasInterval(target: Target): boolean {
+  return target.task === "regression" && target.predicts === "interval";
 }

@@ -2,6 +2,7 @@ import * as z from "zod";
 import { UsageError } from "../errors.ts";
 import { parseDuration } from "../time/duration.ts";
 import { listOf, quote } from "../words.ts";
+import { CANDIDATE_KINDS } from "./candidates.ts";
 
 /** A length of time, written as "15 minutes" or "daily", and read as milliseconds. */
 export function duration(
@@ -29,8 +30,12 @@ export const platformSettings = z.object({
   decimal: z.enum(["point", "comma"]).optional(),
   encoding: z.string().optional(),
   trials: z.int().min(1).default(15),
+  candidates: z.array(z.enum(CANDIDATE_KINDS)).min(1).optional(),
   maxTrainingRows: z.int().min(100).default(300_000),
   gateMargin: z.number().min(0).max(1).default(0.01),
+
+  pollEvery: duration("30 seconds"),
+  feedStaleAfter: duration("5 minutes"),
 
   monitorEvery: duration("15 minutes"),
   monitorWindow: duration("24 hours"),

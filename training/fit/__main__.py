@@ -26,10 +26,12 @@ def send(**message: object) -> None:
 
 def search(problem: Problem, spec: dict[str, Any]) -> Result:
     run = Search(problem, report=lambda trial: send(progress=trial))
-    strongest = max(reversed(spec["candidates"]), key=lambda candidate: candidate["trials"])
-    history = choose_history(
-        partial(run.try_history, strongest), spec["starts"], spec["lastFullDay"]
+    strongest = max(
+        reversed(spec["candidates"]), key=lambda each: (each["kind"] != "tft", each["trials"])
     )
+    # A network takes too long to be fitted once for each length of history.
+    starts = [] if strongest["kind"] == "tft" else spec["starts"]
+    history = choose_history(partial(run.try_history, strongest), starts, spec["lastFullDay"])
     for candidate in spec["candidates"]:
         run.tune(candidate, history)
     return {"trials": run.trials}

@@ -18,6 +18,8 @@ SMALL_TABLE = 5_000
 
 def losses(problem: Problem) -> list[str]:
     """Outliers and a long tail can each make another loss reach a lower RMSE than its own."""
+    if problem.predicts:
+        return ["poisson" if problem.predicts == "counts" else "quantile"]
     positive = problem.labels.min() >= 0 < problem.labels.max()
     return ["squared", "huber", *(["tweedie"] if positive else [])]
 
@@ -27,6 +29,8 @@ def starting_points(kind: str, problem: Problem, history: History) -> list[Param
     small = history.rows(problem) < SMALL_TABLE
     if kind == "linear":
         return [{"penalty": 5.0}]
+    if kind == "tft":
+        return []
     if kind == "forest":
         return [{"depth": 16, "leaf": 4, "columns": 0.2 if problem.classes else 0.4}]
     usual = {
@@ -39,6 +43,8 @@ def starting_points(kind: str, problem: Problem, history: History) -> list[Param
     }
     if problem.classes:
         return [usual]
+    if problem.predicts and not small:
+        usual |= {"trees": 250, "rate": 0.05, "depth": 6}
     # Tweedie works on logarithms, where a change by a factor is one step, so it leads after one.
     order = losses(problem)[:: -1 if history.older == "marked" else 1]
     return [{**usual, "loss": loss} for loss in order]
@@ -48,6 +54,8 @@ def suggest(kind: str, problem: Problem, history: History, trial: Trial) -> Para
     small = history.rows(problem) < SMALL_TABLE
     if kind == "linear":
         return {"penalty": trial.suggest_float("penalty", 0.01, 100, log=True)}
+    if kind == "tft":
+        return {"width": 16, "epochs": 25 if small else 8}
     if kind == "forest":
         return {
             "trees": 100 if small else 50,
@@ -71,6 +79,11 @@ def build(kind: str, chosen: Parameters, problem: Problem, labels: Array) -> Any
         if problem.classes:
             return LogisticRegression(C=1 / chosen["penalty"], max_iter=1000)
         return Ridge(alpha=chosen["penalty"])
+    if kind == "tft":
+        # Imported here, since its packages are an optional install.
+        from .tft import Transformer
+
+        return Transformer(problem, chosen["width"], chosen["epochs"])
     if kind == "forest":
         return (RandomForestClassifier if problem.classes else RandomForestRegressor)(
             n_estimators=chosen["trees"],
@@ -91,11 +104,16 @@ def build(kind: str, chosen: Parameters, problem: Problem, labels: Array) -> Any
         colsample_bytree=chosen["columns"],
         random_state=problem.seed,
         n_jobs=None if len(labels) >= SMALL_TABLE else 1,
-        **objective(chosen.get("loss"), labels),
+        **objective(chosen, labels),
     )
 
 
-def objective(loss: str | None, labels: Array) -> Parameters:
+def objective(chosen: Parameters, labels: Array) -> Parameters:
+    loss = chosen.get("loss")
+    if loss == "quantile":
+        return {"objective": "reg:quantileerror", "quantile_alpha": chosen["quantile"]}
+    if loss == "poisson":
+        return {"objective": "count:poisson"}
     if loss == "huber":
         return {
             "objective": "reg:pseudohubererror",

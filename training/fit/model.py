@@ -3,7 +3,7 @@
 import numpy as np
 
 from .candidates import build
-from .spec import Array, History, Parameters, Problem
+from .spec import QUANTILES, Array, History, Parameters, Problem
 
 
 class Model:
@@ -29,14 +29,23 @@ class Model:
             features = np.vstack([features, np.repeat(features[:1], len(absent), axis=0)])
             labels = np.concatenate([labels, absent])
         self.width = features.shape[1]
-        self.estimator = build(kind, parameters, problem, labels)
-        self.estimator.fit(features, labels, sample_weight=weights)
+        self.in_logs = problem.predicts == "counts" and kind != "xgboost"
+        labels = np.log1p(np.maximum(labels, 0)) if self.in_logs else labels
+        # One booster for each quantile, because one with several exports to wrong ONNX.
+        apart = problem.predicts == "interval" and kind == "xgboost"
+        self.estimators = [
+            build(kind, {**parameters, "quantile": quantile}, problem, labels).fit(
+                features, labels, sample_weight=weights
+            )
+            for quantile in (QUANTILES if apart else [None])
+        ]
 
     def scores(self, matrix: Array) -> Array:
         features = self.with_mark(matrix, recent=np.ones(len(matrix)))
         if self.classes:
-            return np.asarray(self.estimator.predict_proba(features))
-        return np.asarray(self.estimator.predict(features)).reshape(-1, 1)
+            return np.asarray(self.estimators[0].predict_proba(features))
+        scores = np.column_stack([estimator.predict(features) for estimator in self.estimators])
+        return np.expm1(scores) if self.in_logs else scores
 
     def with_mark(self, matrix: Array, recent: Array) -> Array:
         return np.column_stack([matrix, recent.astype("f4")]) if self.marked else matrix

@@ -10,9 +10,11 @@ from sklearn import metrics
 
 from .candidates import starting_points, suggest
 from .model import Model
-from .spec import Array, History, Problem
+from .spec import QUANTILES, Array, History, Problem
 
 Result = dict[str, Any]
+
+LOSSES = ("logLoss", "pinball", "rmse")
 
 
 class Search:
@@ -31,7 +33,7 @@ class Search:
         scores = model.scores(self.problem.matrix(candidate["style"])[self.folds < 0])
         if self.problem.classes:
             return loss, 1 - scores[np.arange(len(labels)), labels]
-        return loss, labels - scores[:, 0]
+        return loss, labels - scores[:, scores.shape[1] // 2]
 
     def tune(self, candidate: dict[str, Any], history: History) -> None:
         self.new_study(candidate, history).optimize(
@@ -53,7 +55,7 @@ class Search:
         kind, problem = candidate["kind"], self.problem
         parameters = {**suggest(kind, problem, history, trial), **candidate["fixed"]}
         features = problem.matrix(candidate["style"])
-        scores = np.zeros((len(problem.labels), max(1, problem.classes)))
+        scores = np.zeros((len(problem.labels), problem.outputs))
         for fold in range(self.folds.max() + 1):
             held = self.folds == fold
             model = Model(kind, parameters, problem, features, history, np.flatnonzero(~held))
@@ -62,9 +64,20 @@ class Search:
         result = {"candidate": kind, "parameters": parameters, "stage": stage, **asdict(history)}
         self.trials.append({**result, "metrics": measured})
         self.report(self.trials[-1])
-        return measured["logLoss" if problem.classes else "rmse"], model
+        return next(measured[name] for name in LOSSES if name in measured), model
 
     def measure(self, labels: Array, scores: Array) -> dict[str, float]:
+        if self.problem.predicts == "interval" and scores.shape[1] > 1:
+            low, median, high = ordered = np.sort(scores).T
+            losses = [
+                metrics.mean_pinball_loss(labels, guesses, alpha=quantile)
+                for quantile, guesses in zip(QUANTILES, ordered, strict=True)
+            ]
+            return {
+                **self.measure(labels, median[:, None]),
+                "coverage": float(((low <= labels) & (labels <= high)).mean()),
+                "pinball": float(np.mean(losses)),
+            }
         if not self.problem.classes:
             return {
                 "rmse": float(metrics.root_mean_squared_error(labels, scores)),

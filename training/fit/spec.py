@@ -10,12 +10,15 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Parameters = dict[str, Any]
 
+QUANTILES = (0.1, 0.5, 0.9)
+
 
 @dataclass(frozen=True)
 class Problem:
     folder: Path
     classes: int
     """Zero for regression."""
+    predicts: Literal["counts", "interval"] | None
     seed: int
     labels: Array
 
@@ -23,7 +26,12 @@ class Problem:
     def read(folder: Path, spec: dict[str, Any]) -> "Problem":
         labels = np.fromfile(folder / "labels.f64", dtype="<f8")
         classes = spec["classes"]
-        return Problem(folder, classes, spec["seed"], labels.astype(int) if classes else labels)
+        labels = labels.astype(int) if classes else labels
+        return Problem(folder, classes, spec.get("predicts"), spec["seed"], labels)
+
+    @property
+    def outputs(self) -> int:
+        return len(QUANTILES) if self.predicts == "interval" else max(1, self.classes)
 
     def matrix(self, style: str) -> Array:
         values = np.memmap(self.folder / f"{style}.f32", dtype="<f4", mode="r")

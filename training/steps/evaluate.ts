@@ -29,7 +29,10 @@ export async function evaluate(context: StepContext): Promise<void> {
     const scores = {
       rows: examples.length,
       metrics: measure(target, predictions, labels),
-      baseline: { name: baselineName(target), metrics: measure(target, guesses, labels) },
+      baseline: {
+        name: baselineName(modelOf(services.workload)),
+        metrics: measure(target, guesses, labels),
+      },
       champion: await scoreChampion(context, target, records),
     };
     await workspace.save("judged", {
@@ -50,8 +53,10 @@ async function scoreChampion(
   const version = run.champion;
   if (version === null) return null;
   const { split } = await workspace.load("prepared");
-  if (!split.gateIsFresh)
-    return { version, metrics: (await cardOf(services, version)).gate.metrics, stored: true };
+  const card = await cardOf(services, version);
+  // Its stored score is from other windows, so only the canary can compare the two.
+  if (!split.gateIsFresh && card.reducerHash !== run.reducerHash) return null;
+  if (!split.gateIsFresh) return { version, metrics: card.gate.metrics, stored: true };
   const metrics = await withVersion(services, version, (champion) =>
     measureOn(target, champion, examplesFor(champion, records)),
   );

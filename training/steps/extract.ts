@@ -1,6 +1,8 @@
 import { labelNumber } from "../../lib/models/prediction.ts";
 import type { Row } from "../../lib/ports.ts";
 import { SYNTHETIC } from "../../lib/records/origins.ts";
+import { type LabelledWindow, labelJoiner, scanHistory } from "../../lib/state/history.ts";
+import { Partitions } from "../../lib/state/partitions.ts";
 import { column, join, sql, table } from "../../lib/warehouse/sql.ts";
 import { storedInput } from "../../lib/warehouse/stored-input.ts";
 import { timeSpan } from "../../lib/warehouse/time-span.ts";
@@ -12,8 +14,57 @@ import type { StepContext } from "../workspace.ts";
 
 type StoredRow = Row & { _time: Date; _labelled_at: Date; _label: Value };
 
-/** Copies the newest labelled records out of the warehouse, oldest first and without strays. */
-export async function extract({ services, run, workspace, reporter }: StepContext): Promise<void> {
+/** Copies the newest labelled records, or windows, out of the warehouse: oldest first, without strays. */
+export async function extract(context: StepContext): Promise<void> {
+  const rows = await (context.services.workload.reducer ? extractWindows : extractRecords)(context);
+  await context.workspace.save("extracted", { rows });
+}
+
+/** History goes through the very reducer that the stream uses. */
+async function extractWindows({
+  services,
+  run,
+  workspace,
+  reporter,
+}: StepContext): Promise<number> {
+  const { workload, settings, warehouse } = services;
+  const stored = sql`_stored_at <= ${new Date(run.labelledThrough)}`;
+  const partitions = new Partitions(workload, settings);
+  const joinLabels = labelJoiner();
+  const newest = (all: LabelledWindow[]): LabelledWindow[] =>
+    all.sort((a, b) => a.time - b.time).slice(-settings.maxTrainingRows);
+  let [windows, read] = [[] as LabelledWindow[], 0];
+  await scanHistory(services, stored, (events) => {
+    for (const window of joinLabels(partitions.take(events, { vetted: true }).outputs))
+      windows.push(window);
+    if (windows.length > 1.2 * settings.maxTrainingRows) windows = newest(windows);
+    reporter.progress(`Replaying ${count((read += events.length), "record")}`);
+  });
+  const synthetic =
+    (
+      await warehouse.query(
+        sql`SELECT id FROM ${table("record_log")} WHERE ${stored} AND _origin = ${SYNTHETIC} LIMIT 1`,
+      )
+    ).length > 0;
+  const rows = newest(windows).map(({ window, label, time }) => ({
+    input: window,
+    label,
+    time,
+    labelledAt: time,
+    synthetic,
+  }));
+  await (
+    await workspace.create("extracted")
+  )(rows);
+  return rows.length;
+}
+
+async function extractRecords({
+  services,
+  run,
+  workspace,
+  reporter,
+}: StepContext): Promise<number> {
   const { workload, warehouse, settings } = services;
   const { target } = modelOf(workload);
   const labelled = sql`(SELECT * FROM ${table("records")} WHERE _labelled_at <= ${new Date(run.labelledThrough)})`;
@@ -49,4 +100,5 @@ export async function extract({ services, run, workspace, reporter }: StepContex
     );
     reporter.progress(`Reading ${count((read += rows.length), "labelled row")}`);
   });
+  return read;
 }

@@ -1,15 +1,17 @@
 import { UserError } from "../../lib/errors.ts";
-import { type Encoder, MatrixEncoder } from "../../lib/features/encoding.ts";
+import { type Encoder, MatrixEncoder, stepShapeOf } from "../../lib/features/encoding.ts";
 import { fitEncoders, trainingMatrix } from "../../lib/features/fitting.ts";
-import { featureReader } from "../../lib/features/scorer.ts";
+import type { Learnt } from "../../lib/features/learnt.ts";
+import { featureContext, inputReader } from "../../lib/features/scorer.ts";
 import type { Card } from "../../lib/models/card.ts";
 import { cardOf } from "../../lib/models/versions.ts";
 import { calendarFeatures } from "../../lib/monitor/reference.ts";
-import { count } from "../../lib/words.ts";
-import { type Workload, contextOf, modelOf } from "../../lib/workload/define.ts";
+import { chosenCandidates } from "../../lib/workload/candidates.ts";
+import { modelOf } from "../../lib/workload/define.ts";
 import type { Values } from "../../lib/workload/schema.ts";
+import { computeFeatures, learnFrom } from "../examples.ts";
 import { Fitter, styleOf } from "../fitter.ts";
-import { FEWEST_TRAINING_ROWS, modelSettings, tooFewRows } from "../../lib/retrain/run.ts";
+import { FEWEST_TRAINING_ROWS, tooFewRows } from "../../lib/retrain/run.ts";
 import { type Split, splitAtRandom, splitByTime } from "../split.ts";
 import type { ExtractedRow, GateRow, PreparedRow, StepContext } from "../workspace.ts";
 
@@ -18,7 +20,7 @@ export async function prepare(context: StepContext): Promise<void> {
   const { services, workspace, reporter } = context;
   const { workload } = services;
   reporter.progress("Computing features");
-  const { rows, ...notes } = await computeFeatures(context);
+  const { rows, ...notes } = await readRows(context);
   if (rows.length < FEWEST_TRAINING_ROWS) throw tooFewRows(workload.name, rows.length);
   const { target } = modelOf(workload);
   if (rows.every(({ label }) => label === rows[0]!.label)) {
@@ -52,45 +54,34 @@ function narrowToDrift(rows: PreparedRow[], since: string | null): void {
   for (const row of rows) row.fresh &&= row.time >= start;
 }
 
-async function computeFeatures({
-  services,
-  run,
-  workspace,
-  reporter,
-}: StepContext): Promise<{ rows: UsableRow[]; synthetic: boolean; calendar: string[] }> {
-  const champion = run.champion === null ? undefined : await cardOf(services, run.champion);
-  const isFresh = freshness(champion, services.workload.eventTime !== undefined);
-  const read = featureReader(services.workload, modelSettings(services));
-  const rows: UsableRow[] = [];
-  const watched: Values[] = [];
-  let [position, synthetic, refused] = [0, false, ""];
-  for await (const row of workspace.stream("extracted")) {
-    const features = read(row.input);
-    if (Array.isArray(features))
-      rows.push({ features, label: row.label, time: row.time, fresh: isFresh(row), position });
-    else refused ||= features.rejected;
-    synthetic ||= row.synthetic;
-    if (watched.length < WATCHED_ROWS) watched.push(withDates(services.workload, row.input));
-    position++;
-  }
-  if (refused) {
-    reporter.warn(
-      `Training leaves out ${count(position - rows.length, "stored row")}. In the first, ${refused}.`,
-    );
-  }
+/** Validation and the gate take the rest, and must not show through what is learnt. */
+const TRAINING_SHARE = 0.7;
+
+async function readRows(
+  context: StepContext,
+): Promise<{ rows: UsableRow[]; synthetic: boolean; calendar: string[]; learnt: Learnt }> {
+  const { services, run } = context;
   const { workload, settings } = services;
+  const model = modelOf(workload);
+  const champion = run.champion === null ? undefined : await cardOf(services, run.champion);
+  const isFresh = freshness(champion, workload.eventTime !== undefined);
+  const learnt = await learnFrom(context, TRAINING_SHARE);
+  const withSteps = chosenCandidates(model.candidates, settings.candidates).some(
+    ({ kind }) => styleOf(kind) === "sequence",
+  );
+  const readInput = inputReader(workload, settings);
+  const [rows, watched] = [[] as UsableRow[], [] as Values[]];
+  let synthetic = false;
+  await computeFeatures(context, learnt, withSteps, (features, row, position) => {
+    rows.push({ features, label: row.label, time: row.time, fresh: isFresh(row), position });
+    synthetic ||= row.synthetic;
+    if (watched.length < WATCHED_ROWS) watched.push(readInput(row.input) as Values);
+  });
   return {
     rows,
     synthetic,
-    calendar: calendarFeatures(modelOf(workload), contextOf(workload, settings), watched),
-  };
-}
-
-function withDates({ input: fields }: Workload, input: Values): Values {
-  const times = fields.filter(({ name, type }) => type === "time" && input[name]);
-  return {
-    ...input,
-    ...Object.fromEntries(times.map(({ name }) => [name, new Date(input[name] as string)])),
+    learnt,
+    calendar: calendarFeatures(model, featureContext(workload, { settings, learnt }), watched),
   };
 }
 
@@ -105,7 +96,9 @@ async function writeMatrices(
   split: Split,
   rows: readonly PreparedRow[],
 ): Promise<Encoder[]> {
-  const { target, features, candidates } = modelOf(services.workload);
+  const model = modelOf(services.workload);
+  const { target, features } = model;
+  const candidates = chosenCandidates(model.candidates, services.settings.candidates);
   const learn = split.learn.map((index) => rows[index]!);
   // With one validation slice, statistics come from the rows before it alone.
   const crossValidated = !split.folds.includes(-1);
@@ -120,10 +113,10 @@ async function writeMatrices(
   );
   await fitter.write("folds.i8", Int8Array.from(split.folds));
   for (const style of new Set(candidates.map(({ kind }) => styleOf(kind)))) {
-    const encoder = new MatrixEncoder(encoders, style);
+    const encoder = new MatrixEncoder(encoders, style, stepShapeOf(model));
     if (encoder.width === 0)
       throw new UserError("No feature differs from row to row, so there is nothing to learn from.");
-    const own = trainingMatrix(encoders, style, fittedOn, target);
+    const own = trainingMatrix(encoders, style, fittedOn, target, stepShapeOf(model));
     const matrix = new Float32Array(learn.length * encoder.width);
     let next = 0;
     learn.forEach((row, index) => {
@@ -131,7 +124,7 @@ async function writeMatrices(
         matrix.set(own.subarray(next, (next += encoder.width)), index * encoder.width);
       else encoder.write(row.features, matrix, index);
     });
-    await fitter.write(`${style}.f32`, matrix);
+    await fitter.writeMatrix(style, matrix, encoder);
   }
   return encoders;
 }

@@ -1,3 +1,5 @@
+import type { Example } from "../../lib/features/compute.ts";
+import { MatrixEncoder, stepShapeOf } from "../../lib/features/encoding.ts";
 import { fitEncoders, trainingMatrix } from "../../lib/features/fitting.ts";
 import { digest } from "../../lib/hash.ts";
 import type { Card, Trial } from "../../lib/models/card.ts";
@@ -5,6 +7,7 @@ import { type ModelParts, writeModel } from "../../lib/models/folder.ts";
 import { referenceOf } from "../../lib/models/versions.ts";
 import { buildReference } from "../../lib/monitor/reference.ts";
 import { modelOf } from "../../lib/workload/define.ts";
+import { computeFeatures, learnFrom } from "../examples.ts";
 import { fitAndExport } from "../export.ts";
 import { Fitter, type SearchTrial, styleOf } from "../fitter.ts";
 import { folderOf } from "../../lib/retrain/run.ts";
@@ -33,6 +36,7 @@ export async function register(context: StepContext): Promise<void> {
     workload: services.workload.name,
     runId: run.id,
     codeHash: digest(bundle),
+    reducerHash: run.reducerHash,
     trainedAt: services.clock.now().toISOString(),
     target,
     rows: used.length,
@@ -76,18 +80,31 @@ async function presentRows(
 async function refit(
   context: StepContext,
   trial: SearchTrial,
-  examples: readonly PreparedRow[],
+  prepared: readonly PreparedRow[],
 ): Promise<ModelParts> {
   const { services, workspace, reporter } = context;
-  const { target, features } = modelOf(services.workload);
+  const model = modelOf(services.workload);
+  const { target, features } = model;
   reporter.progress("Fitting the final model on all rows");
-  const encoders = fitEncoders(Object.keys(features), examples, target);
   const [folder, style] = [workspace.path("final"), styleOf(trial.candidate)];
+  const learnt = await learnFrom(context, 1);
+  // Features that read what is learnt change with it.
+  const examples: Example[] = model.observe ? [] : [...prepared];
+  if (model.observe)
+    await computeFeatures(context, learnt, style === "sequence", (features, { label }) =>
+      examples.push({ features, label }),
+    );
+  const encoders = fitEncoders(Object.keys(features), examples, target);
   const fitter = new Fitter(folder, target, reporter);
   await fitter.write(
     "labels.f64",
     Float64Array.from(examples, ({ label }) => label),
   );
-  await fitter.write(`${style}.f32`, trainingMatrix(encoders, style, examples, target));
-  return fitAndExport(context, { folder, trial, encoders, examples });
+  const steps = stepShapeOf(model);
+  await fitter.writeMatrix(
+    style,
+    trainingMatrix(encoders, style, examples, target, steps),
+    new MatrixEncoder(encoders, style, steps),
+  );
+  return fitAndExport(context, { folder, trial, encoders, learnt, examples });
 }

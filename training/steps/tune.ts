@@ -1,6 +1,7 @@
 import { readFile } from "node:fs/promises";
 import type { ModelParts } from "../../lib/models/folder.ts";
 import { lossOf } from "../../lib/models/metrics.ts";
+import { chosenCandidates } from "../../lib/workload/candidates.ts";
 import { modelOf } from "../../lib/workload/define.ts";
 import type { Target } from "../../lib/workload/model.ts";
 import { fitAndExport } from "../export.ts";
@@ -11,10 +12,10 @@ import type { StepContext } from "../workspace.ts";
 export async function tune(context: StepContext): Promise<void> {
   const { services, workspace, reporter } = context;
   const { target, candidates } = modelOf(services.workload);
-  const { split, encoders } = await workspace.load("prepared");
+  const { split, encoders, learnt } = await workspace.load("prepared");
   const folder = workspace.path("search");
   const trials = await new Fitter(folder, target, reporter).search(
-    candidates,
+    chosenCandidates(candidates, services.settings.candidates),
     services.settings.trials,
     split,
   );
@@ -23,7 +24,13 @@ export async function tune(context: StepContext): Promise<void> {
   reporter.progress(`Fitting the challenger (${chosen.candidate})`);
   const all = await workspace.readAll("examples");
   const examples = split.learn.map((index) => all[index]!);
-  const { fitted } = await fitAndExport(context, { folder, trial: chosen, encoders, examples });
+  const { fitted } = await fitAndExport(context, {
+    folder,
+    trial: chosen,
+    encoders,
+    learnt,
+    examples,
+  });
   await workspace.save("tuned", { trials, chosen, fitted });
 }
 

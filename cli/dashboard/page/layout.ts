@@ -4,7 +4,7 @@ import { profile, rejects } from "./data.ts";
 import { type Child, el } from "./dom.ts";
 import { drift } from "./drift.ts";
 import { history, inside } from "./models.ts";
-import { findings, flow, title } from "./overview.ts";
+import { board, findings, flow, title } from "./overview.ts";
 import { timeline } from "./timeline.ts";
 
 /** `shows` is what it is drawn from. */
@@ -17,6 +17,7 @@ function sectionsOf(snapshot: Snapshot): Section[] {
     ["title", "title", snapshot, title],
     ["flow", "tiles", snapshot, flow],
     ["findings", "wide", snapshot, findings],
+    ["board", "card.wide", snapshot.board, board],
     ["timeline", "card.wide", model && [model.timeline, model.moves], timeline],
     [
       "drift",

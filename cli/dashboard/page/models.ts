@@ -9,7 +9,7 @@ const TONES: Record<string, Tone> = {
   rejected: "bad",
   "rolled-back": "bad",
 };
-const METRICS = ["rmse", "mae", "r2", "coverage", "auc", "logLoss", "cost"];
+const METRICS = ["rmse", "mae", "r2", "coverage", "pinball", "auc", "logLoss", "cost"];
 const [FEATURES_SHOWN, MOVES_SHOWN] = [8, 6];
 
 function badge(state: string): Child {

@@ -1,5 +1,5 @@
 import type { Snapshot } from "../snapshot.ts";
-import { type Child, type Tone, el, empty, pill } from "./dom.ts";
+import { type Child, type Tone, el, empty, heading, pill } from "./dom.ts";
 import { describeDuration, moment, percent, whole } from "./format.ts";
 
 const VERDICTS: Record<Snapshot["report"]["verdict"], [string, Tone]> = {
@@ -34,7 +34,11 @@ export function flow({ flow, model, takenAt, timeZone }: Snapshot): Child {
   const age = (time: number): string =>
     takenAt - time < 60_000 ? "under a minute" : describeDuration(takenAt - time);
   return [
-    tile("Records", whole(records), `${whole(live)} live, ${whole(records - live)} from files`),
+    tile(
+      "Records",
+      whole(records),
+      `${whole(live)} live, ${whole(records - live)} from files${flow.late > 0 ? `, ${whole(flow.late)} late` : ""}`,
+    ),
     tile(
       "Rejected",
       whole(rejected),
@@ -54,6 +58,21 @@ export function flow({ flow, model, takenAt, timeZone }: Snapshot): Child {
       newestEvent ? `at ${moment(newestEvent, timeZone, true)}` : "no event yet",
     ),
   ];
+}
+
+export function board({ board, timeZone }: Snapshot): Child {
+  if (!board?.entries[0]) return null;
+  const short = (value: number): string => value.toFixed(1);
+  const tiles = board.entries.map(({ subject, time, prediction, p10, p90, cold }) =>
+    el(
+      ".tile",
+      el("span", subject, " ", cold && pill("cold", "plain")),
+      el("strong", short(prediction), el("small", ` ${board.unit}`)),
+      p10 !== undefined && el("small", `likely ${short(p10)} to ${short(p90!)}`),
+      el("small", `from ${moment(time, timeZone)}`),
+    ),
+  );
+  return [heading(board.title), el(".tiles.board", tiles)];
 }
 
 const FINDINGS_SHOWN = 4;

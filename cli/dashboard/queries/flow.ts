@@ -1,7 +1,8 @@
 import { FolderQueue } from "../../../lib/local/queue.ts";
 import { SYNTHETIC } from "../../../lib/records/origins.ts";
 import type { Services } from "../../../lib/services.ts";
-import { epochMillis, sql, table } from "../../../lib/warehouse/sql.ts";
+import { type Sql, epochMillis, sql, table } from "../../../lib/warehouse/sql.ts";
+import { modelInputs } from "../../../lib/warehouse/stored-input.ts";
 import type { TimeSpan } from "../../../lib/warehouse/time-span.ts";
 
 /** Times are milliseconds since 1970. */
@@ -9,6 +10,7 @@ export interface Flow {
   records: number;
   live: number;
   synthetic: number;
+  late: number;
   labelled: number;
   rejected: number;
   scored: number;
@@ -21,17 +23,22 @@ export interface Flow {
 
 export async function flowOf(services: Services, span: TimeSpan | undefined): Promise<Flow> {
   const { warehouse, workload, queue, topology } = services;
-  const labelled = workload.outcome.length > 0 ? sql`COUNT(_labelled_at)` : sql`0`;
-  const scored = workload.model ? sql`(SELECT COUNT(*) FROM ${table("predictions")})` : sql`0`;
-  const [counts] = await warehouse.query<Omit<Flow, "backlog" | "newestEvent" | "unscored">>(sql`
-    SELECT COUNT(*) AS records, COALESCE(COUNTIF(_live), 0) AS live, COALESCE(COUNTIF(_origin = ${SYNTHETIC}), 0) AS synthetic,
-      ${labelled} AS labelled, ${scored} AS scored, (SELECT COUNT(*) FROM ${table("rejects")}) AS rejected,
-      ${epochMillis(sql`MAX(_stored_at)`)} AS lastArrival
-    FROM ${table("records")}`);
+  const count = (view: Sql, condition: Sql = sql`TRUE`): Sql =>
+    sql`(SELECT COUNT(*) FROM ${view} WHERE ${condition})`;
+  const [records, inputs, none] = [table("records"), modelInputs(workload).view, sql`0`];
+  const [counts] = await warehouse.query<Omit<Flow, "backlog" | "newestEvent">>(sql`
+    SELECT ${count(records)} AS records, ${count(records, sql`_live`)} AS live,
+      ${count(records, sql`_origin = ${SYNTHETIC}`)} AS synthetic,
+      ${workload.reducer ? count(records, sql`_late`) : none} AS late,
+      ${workload.model ? count(inputs, sql`_labelled_at IS NOT NULL`) : none} AS labelled,
+      ${workload.model ? count(table("predictions")) : none} AS scored,
+      ${workload.model ? count(inputs, sql`_live`) : none} AS unscored,
+      ${count(table("rejects"))} AS rejected,
+      (SELECT ${epochMillis(sql`MAX(_stored_at)`)} FROM ${records}) AS lastArrival`);
   const input = topology.subscriptions.find(({ consumer }) => consumer === "stream");
   return {
     ...counts!,
-    unscored: workload.model ? Math.max(0, counts!.live - counts!.scored) : 0,
+    unscored: Math.max(0, counts!.unscored - counts!.scored),
     backlog: input && queue instanceof FolderQueue ? await queue.backlog(input.name) : null,
     newestEvent: span?.to.getTime() ?? null,
   };

@@ -1,0 +1,78 @@
+import { batchesOf } from "../lib/batches.ts";
+import { messageOf } from "../lib/errors.ts";
+import type { Scored } from "../lib/models/prediction.ts";
+import type { Message, Row } from "../lib/ports.ts";
+import type { Reporter, Services } from "../lib/services.ts";
+import { TOPICS } from "../lib/topology.ts";
+import type { Values } from "../lib/workload/schema.ts";
+
+const INSTANCES_PER_REQUEST = 250;
+
+/** A record or a window that is to be scored. */
+export interface Request {
+  id: string;
+  eventTime: Date;
+  instance: Record<string, unknown>;
+}
+
+export interface Predictions {
+  rows: Row[];
+  /** Sends them to their topic, which is for after they are stored. */
+  announce(): Promise<void>;
+}
+
+/** Scores what the endpoint will. The rest is left for the rollout to send again. */
+export async function predict(
+  services: Services,
+  requests: readonly Request[],
+  reporter: Reporter,
+): Promise<Predictions> {
+  const { workload, queue, clock } = services;
+  const scored = workload.model ? await ask(services, requests, reporter) : [];
+  const now = clock.now();
+  const about = ({ id, eventTime, instance }: Request): Values => ({
+    ...Object.fromEntries(
+      workload.subject.map(({ name }) => [name, instance[name] as Values[string]]),
+    ),
+    id,
+    event_time: eventTime,
+  });
+  const message = ([request, answer]: [Request, Scored]): Message => ({
+    data: Buffer.from(JSON.stringify({ ...about(request), ...answer, features: undefined })),
+    attributes: { version: answer.version },
+  });
+  return {
+    rows: scored.map(([request, answer]) => ({
+      ...about(request),
+      ...answer,
+      probabilities: JSON.stringify(answer.probabilities),
+      features: JSON.stringify(answer.features),
+      unknown: answer.unknown?.join(","),
+      _stored_at: now,
+    })),
+    announce: async () =>
+      void (scored.length > 0 && (await queue.publish(TOPICS.predictions, scored.map(message)))),
+  };
+}
+
+async function ask(
+  { endpoint }: Services,
+  requests: readonly Request[],
+  reporter: Reporter,
+): Promise<[Request, Scored][]> {
+  const scored: [Request, Scored][] = [];
+  try {
+    for (const batch of batchesOf(requests, INSTANCES_PER_REQUEST)) {
+      const answers = await endpoint.predict(batch.map(({ instance }) => instance));
+      if (!answers) break;
+      answers.forEach((answer, index) => {
+        if ("rejected" in answer)
+          reporter.warn(`The model could not score a record: ${answer.rejected}`);
+        else scored.push([batch[index]!, answer]);
+      });
+    }
+  } catch (error) {
+    reporter.warn(`Records are being stored unscored, to be scored later. ${messageOf(error)}`);
+  }
+  return scored;
+}

@@ -1,0 +1,51 @@
+import { Learner, type Learnt } from "../lib/features/learnt.ts";
+import { featureReader, inputReader } from "../lib/features/scorer.ts";
+import type { FeatureRow } from "../lib/features/compute.ts";
+import { Rejection } from "../lib/records/reasons.ts";
+import { modelSettings } from "../lib/retrain/run.ts";
+import { count } from "../lib/words.ts";
+import { contextOf, modelOf } from "../lib/workload/define.ts";
+import type { ExtractedRow, StepContext } from "./workspace.ts";
+
+/** What the model's `observe` and `baseline` learn from the oldest `share` of the extracted rows. */
+export async function learnFrom(
+  { services, workspace }: StepContext,
+  share: number,
+): Promise<Learnt> {
+  const { workload, settings } = services;
+  const model = modelOf(workload);
+  if (!model.observe && !model.baseline) return {};
+  const learner = new Learner(model, contextOf(workload, settings));
+  const read = inputReader(workload, modelSettings(services));
+  let left = share * (await workspace.load("extracted")).rows;
+  for await (const row of workspace.stream("extracted")) {
+    if (left-- < 1) break;
+    const input = read(row.input);
+    if (!(input instanceof Rejection)) learner.add(input, row.label);
+  }
+  return learner.learnt();
+}
+
+/** Gives `take` each extracted row that the model can read, with its features and its position. */
+export async function computeFeatures(
+  { services, workspace, reporter }: StepContext,
+  learnt: Learnt,
+  withSteps: boolean,
+  take: (features: FeatureRow, row: ExtractedRow, position: number) => void,
+): Promise<void> {
+  const read = featureReader(
+    services.workload,
+    { settings: modelSettings(services), learnt },
+    withSteps,
+  );
+  let [position, refused, why] = [0, 0, ""];
+  for await (const row of workspace.stream("extracted")) {
+    const features = read(row.input);
+    if (Array.isArray(features)) take(features, row, position);
+    else if (refused++ === 0) why = features.rejected;
+    if (++position % 10_000 === 0)
+      reporter.progress(`Computing features: ${count(position, "row")}`);
+  }
+  if (refused > 0)
+    reporter.warn(`Training leaves out ${count(refused, "stored row")}. In the first, ${why}.`);
+}
