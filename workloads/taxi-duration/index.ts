@@ -1,19 +1,24 @@
 import {
-  category,
   defineWorkload,
   elapsed,
-  eventTime,
   field,
   files,
   forest,
   linear,
   regression,
   stream,
-  timestamp,
   xgboost,
   z,
 } from "millrace";
-import { trips } from "./generator.ts";
+import {
+  dropoffTime,
+  dropoffZone,
+  optionalNumber,
+  pickupTime,
+  pickupZone,
+  storeAndForward,
+} from "../tlc/columns.ts";
+import { trips } from "../tlc/generator.ts";
 import { bearing, place, straightMiles } from "./geography.ts";
 
 const coordinate = (limit: number, ...aliases: string[]): z.ZodOptional<z.ZodNumber> =>
@@ -33,9 +38,7 @@ export default defineWorkload({
   sources: [files(), stream()],
   input: z
     .object({
-      pickup_datetime: eventTime({
-        aliases: ["tpep_pickup_datetime", "lpep_pickup_datetime", "trip_pickup_datetime"],
-      }),
+      pickup_datetime: pickupTime(),
       trip_distance: z
         .number()
         .positive()
@@ -43,8 +46,8 @@ export default defineWorkload({
         .optional()
         .describe("Miles of the planned route"),
       passenger_count: z.int().min(1).max(6).optional(),
-      pu_location_id: field(z.int(), { aliases: ["pickup_location_id"] }).optional(),
-      do_location_id: field(z.int(), { aliases: ["dropoff_location_id"] }).optional(),
+      pu_location_id: pickupZone().optional(),
+      do_location_id: dropoffZone,
       pickup_longitude: coordinate(180, "start_lon"),
       pickup_latitude: coordinate(90, "start_lat"),
       dropoff_longitude: coordinate(180, "end_lon"),
@@ -58,15 +61,10 @@ export default defineWorkload({
       "needs trip_distance, or zones or coordinates at both ends",
     ),
   outcome: z.object({
-    dropoff_datetime: timestamp({
-      aliases: ["tpep_dropoff_datetime", "lpep_dropoff_datetime", "trip_dropoff_datetime"],
-    }).optional(),
+    dropoff_datetime: dropoffTime,
     trip_duration: elapsed({ from: "pickup_datetime", to: "dropoff_datetime" }).min(30).max(7200),
-    store_and_fwd_flag: category(["Y", "N"], {
-      aliases: ["store_and_forward"],
-      synonyms: { 1: "Y", 0: "N" },
-    }).optional(),
-    total_amount: field(z.number(), { aliases: ["total_amt"] }).optional(),
+    store_and_fwd_flag: storeAndForward,
+    total_amount: optionalNumber("total_amt"),
   }),
   identity: [
     "pickup_datetime",
@@ -120,5 +118,6 @@ export default defineWorkload({
       values: { trips: "count" },
     },
   },
-  generator: trips,
+  // In the shifted world, roadworks slow the trips down.
+  generator: (context) => trips(context, { slowness: context.shifted ? 1.7 : 1 }),
 });

@@ -1,6 +1,6 @@
 import type { GeneratorContext } from "millrace";
 
-interface Trip {
+export interface Trip {
   pickup_datetime: Date;
   trip_distance: number;
   passenger_count: number;
@@ -27,8 +27,11 @@ const ZONES = [
 const SHARES = ZONES.map(({ share }) => share);
 const TRIPS_AN_HOUR_AT_PEAK = 110;
 
-/** Made-up trips, about 1,500 a day. In the shifted world, roadworks make them 1.7 times as slow. */
-export function* trips({ random, start, shifted, local }: GeneratorContext): Generator<Trip> {
+/** Made-up trips, about 1,500 a day times `demand`, that take `slowness` times as long as usual. */
+export function* trips(
+  { random, start, local }: GeneratorContext,
+  { slowness = 1, demand = 1 } = {},
+): Generator<Trip> {
   for (let seconds = Math.ceil(start.getTime() / 1000); ;) {
     const pickup = new Date(seconds * 1000);
     const { timeOfDay, weekday } = local(pickup);
@@ -38,8 +41,7 @@ export function* trips({ random, start, shifted, local }: GeneratorContext): Gen
       1.2 * Math.hypot(to.east - from.east, to.north - from.north) + random.between(0.3, 1.2);
     const pace =
       (150 + 130 * bustle * (weekday > 5 ? 0.7 : 1)) * Math.sqrt(from.slowness * to.slowness);
-    const duration =
-      (90 + pace * miles ** 0.85) * Math.exp(random.normal(0, 0.14)) * (shifted ? 1.7 : 1);
+    const duration = (90 + pace * miles ** 0.85) * Math.exp(random.normal(0, 0.14)) * slowness;
     yield {
       pickup_datetime: pickup,
       trip_distance: Number(miles.toFixed(2)),
@@ -52,7 +54,40 @@ export function* trips({ random, start, shifted, local }: GeneratorContext): Gen
       total_amount: Number((4.5 + 3.5 * miles + duration / 200).toFixed(2)),
     };
     seconds += Math.ceil(
-      (-Math.log(1 - random.between(0, 1)) * 3600) / (TRIPS_AN_HOUR_AT_PEAK * bustle),
+      (-Math.log(1 - random.between(0, 1)) * 3600) / (TRIPS_AN_HOUR_AT_PEAK * bustle * demand),
     );
+  }
+}
+
+interface Fare {
+  ratecode_id: number;
+  payment_type: string;
+  fare_amount: number;
+  extra: number;
+  tip_amount: number;
+}
+
+/** The same trips, with the parts of their fares. */
+export function* paidTrips(context: GeneratorContext, demand = 1): Generator<Trip & Fare> {
+  const { random } = context;
+  const cents = (amount: number): number => Number(amount.toFixed(2));
+  for (const trip of trips(context, { demand })) {
+    const payment_type = random.pick(
+      ["credit_card", "cash", "no_charge", "dispute"],
+      [66, 31, 2, 1],
+    );
+    const extra = random.pick([0, 1, 2.5], [5, 3, 2]);
+    const tip_amount =
+      payment_type === "credit_card" ? cents(trip.total_amount * random.between(0.1, 0.25)) : 0;
+    const total_amount = cents(trip.total_amount + extra + tip_amount);
+    yield {
+      ...trip,
+      ratecode_id: random.pick([1, 2, 5], [95, 3, 2]),
+      payment_type,
+      fare_amount: trip.total_amount,
+      extra,
+      tip_amount,
+      total_amount,
+    };
   }
 }

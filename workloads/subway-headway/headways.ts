@@ -1,0 +1,139 @@
+import { type Output, reducer } from "millrace";
+import {
+  type Arrival,
+  type Settings,
+  type Visit,
+  WINDOW,
+  type Window,
+  directionOf,
+  window,
+} from "./schema.ts";
+
+type StoredVisit = Omit<Visit, "arrival_time"> & { time: number };
+
+/** Times are milliseconds. Each key is dropped once it is too old to matter. */
+interface State {
+  /** The trains that have been upstream and not yet here, with when they were at each stop. */
+  trains: {
+    uid: string;
+    route: string;
+    times: (number | null)[];
+    headway?: number;
+    time: number;
+  }[];
+  /** By route: its last train at the last upstream stop, and its newest visits here. */
+  upstream: { route: string; time: number }[];
+  lines: { route: string; visits: StoredVisit[]; id: string; time: number }[];
+  /** The last train on each track here. */
+  tracks: { track: string | null; route: string; time: number }[];
+}
+
+const MINUTE = 60_000;
+/** In minutes. A shorter headway is one train seen twice; a longer one is a break in service. */
+const [SHORTEST, LONGEST] = [0.5, 90];
+
+const minutesSince = (earlier: number, time: number): number =>
+  Math.round((time - earlier) / 60) / 1000;
+
+/** One stop has one direction, so inside its state a route names a line. */
+export const headways = reducer({
+  window,
+  subject: ["route_id", "direction"],
+  board: { title: "From the last train to the next", unit: "minutes" },
+  uses: ["stop", "upstream"],
+  partition: (_: Arrival, { settings }) => settings.stop,
+  lateness: (settings: Settings) => settings.lateness,
+  initial: (): State => ({ trains: [], upstream: [], lines: [], tracks: [] }),
+  onEvent(state, arrival, { settings }) {
+    const recent = ({ time }: { time: number }): boolean =>
+      +arrival.arrival_time - time <= LONGEST * MINUTE;
+    const { trains, upstream, lines, tracks } = state;
+    Object.assign(state, {
+      trains: trains.filter(recent),
+      upstream: upstream.filter(recent),
+      lines: lines.filter(recent),
+      tracks: tracks.filter(recent),
+    });
+    if (arrival.stop_id === settings.stop) return arrive(state, arrival, settings);
+    if (settings.upstream.includes(arrival.stop_id)) pass(state, arrival, settings);
+    return [];
+  },
+});
+
+function pass(
+  state: State,
+  { trip_uid: uid, route_id: route, stop_id, arrival_time }: Arrival,
+  { upstream }: Settings,
+): void {
+  const time = +arrival_time;
+  let train = state.trains.find((each) => each.uid === uid);
+  if (!train) state.trains.push((train = { uid, route, times: upstream.map(() => null), time }));
+  train.times[upstream.indexOf(stop_id)] = train.time = time;
+  if (stop_id !== upstream.at(-1)) return;
+  const last = state.upstream.find((each) => each.route === route);
+  if (last && minutesSince(last.time, time) <= SHORTEST) return;
+  train.headway = last && minutesSince(last.time, time);
+  state.upstream = [...state.upstream.filter((each) => each !== last), { route, time }];
+}
+
+function arrive(state: State, arrival: Arrival, { upstream }: Settings): Output<Window>[] {
+  const { trip_uid, route_id: route, track = null, arrival_time } = arrival;
+  const time = +arrival_time;
+  const train = state.trains.find(({ uid }) => uid === trip_uid);
+  state.trains = state.trains.filter((each) => each !== train);
+  const line = state.lines.find((each) => each.route === route);
+  const headway = line && minutesSince(line.time, time);
+  if (headway !== undefined && headway <= SHORTEST) return [];
+
+  const ahead = state.tracks.find((each) => each.track === track);
+  const times = train?.times ?? upstream.map(() => null);
+  const visit: StoredVisit = {
+    time,
+    track: arrival.track,
+    service_headway: headway,
+    preceding_train_gap: ahead && minutesSince(ahead.time, time),
+    preceding_route_id: ahead?.route,
+    upstream_headway: train?.headway,
+    travel_times: times.map((left) => (left === null ? null : minutesSince(left, time))),
+  };
+  const visits = [...(line?.visits ?? []), visit].slice(-WINDOW);
+  const id = `${trip_uid} ${arrival.stop_id}`;
+  state.tracks = [...state.tracks.filter((each) => each !== ahead), { track, route, time }];
+  state.lines = [...state.lines.filter((each) => each !== line), { route, visits, id, time }];
+
+  const window = {
+    route_id: route,
+    direction: directionOf(arrival.stop_id),
+    arrivals: visits.map(shown),
+    follower_gap: followerGap(state, route, times),
+  };
+  return [
+    ...(line ? [{ id: line.id, time: new Date(line.time), label: headway! }] : []),
+    { id, time: arrival_time, window },
+  ];
+}
+
+function followerGap(
+  { trains }: State,
+  route: string,
+  times: readonly (number | null)[],
+): number | undefined {
+  for (const [stop, left] of [...times.entries()].reverse()) {
+    if (left === null) continue;
+    const gaps = trains.flatMap((train) =>
+      train.route === route && train.times[stop] ? [minutesSince(left, train.times[stop])] : [],
+    );
+    const nearest = Math.min(...gaps.filter((gap) => gap > SHORTEST));
+    if (nearest < Infinity) return nearest;
+  }
+  return undefined;
+}
+
+/** A visit is in twenty windows, which share one copy of it. */
+const copies = new WeakMap<StoredVisit, Visit>();
+
+function shown(stored: StoredVisit): Visit {
+  const { time, ...rest } = stored;
+  if (!copies.has(stored)) copies.set(stored, { arrival_time: new Date(time), ...rest });
+  return copies.get(stored)!;
+}

@@ -1,0 +1,112 @@
+import { type Context, type Output, reducer } from "millrace";
+import { type Settings, type Trip, type Window, window } from "./schema.ts";
+import * as past from "./zone-history.ts";
+
+interface State {
+  /** By zone, the trips of the hour that is open. */
+  open: Record<string, number>;
+  zones: Record<string, past.ZoneHistory>;
+  weights: past.Weights;
+  city: past.Pace;
+  /** The hours in a row with no record anywhere, which are not yet known to be zeros or a gap. */
+  silent: number[];
+}
+
+const HOUR = 3_600_000;
+const GAP_HOURS = 6;
+/** New York has 265. This only keeps wrong ids from filling the state. */
+const MOST_ZONES = 2000;
+
+/** Counts pickups by zone and hour, and as each hour closes, asks for a forecast of a coming one. */
+export const counter = reducer({
+  window,
+  subject: ["zone"],
+  board: { title: "The busiest zones of the coming hour", unit: "trips" },
+  uses: ["delay"],
+  // Waiting longer is what holds the newest counts back.
+  lateness: (settings: Settings) => settings.lateness + hoursAhead(settings) * HOUR,
+  initial: (): State => ({
+    open: {},
+    zones: {},
+    weights: past.newWeights(),
+    city: past.newPace(),
+    silent: [],
+  }),
+  onEvent(state, trip: Trip) {
+    const zone = trip.pu_location_id;
+    if (!state.zones[zone] && Object.keys(state.zones).length >= MOST_ZONES) return [];
+    past.addAverages((state.zones[zone] ??= past.newHistory()), trip);
+    state.open[zone] = (state.open[zone] ?? 0) + (trip.trip_count ?? 1);
+    return [];
+  },
+  tick: {
+    every: HOUR,
+    on: (state, time, context) => [
+      ...close(state, +time - HOUR, context),
+      ...forecast(state, +time, context),
+    ],
+  },
+});
+
+function hoursAhead({ delay }: Settings): number {
+  return Math.ceil(delay / HOUR);
+}
+
+function about(zone: string, hour: number): { id: string; time: Date } {
+  return { id: `${new Date(hour).toISOString()} ${zone}`, time: new Date(hour) };
+}
+
+function close(state: State, hour: number, context: Context<Settings>): Output<Window>[] {
+  const { open, zones, silent } = state;
+  for (const [zone, history] of Object.entries(zones)) past.addCount(history, open[zone] ?? 0);
+  if (Object.keys(open).length === 0) {
+    if (silent.length < GAP_HOURS) silent.push(hour);
+    if (silent.length === GAP_HOURS)
+      for (const { counts } of Object.values(zones)) counts.fill(null, -GAP_HOURS);
+    return [];
+  }
+  Object.assign(state, { open: {}, silent: [] });
+  const zeros = silent.length < GAP_HOURS ? silent : [];
+  return [
+    ...zeros.flatMap((each) => settle(state, each, {}, context)),
+    ...settle(state, hour, open, context),
+  ];
+}
+
+/** Learns from an hour whose counts are final, and labels its forecasts. */
+function settle(
+  { zones, weights, city }: State,
+  hour: number,
+  counts: State["open"],
+  { local }: Context<Settings>,
+): Output<Window>[] {
+  const slot = past.slotOf(local(new Date(hour)));
+  let [cityCount, cityUsual] = [0, 0];
+  const labels = Object.entries(zones).map(([zone, history]) => {
+    const count = counts[zone] ?? 0;
+    const usual = past.usualAt(history, weights, "daily", slot.daily) ?? count;
+    past.addToPace(history.pace, count, usual);
+    past.addToUsual(history, slot, count);
+    past.fadeAverages(history);
+    [cityCount, cityUsual] = [cityCount + count, cityUsual + usual];
+    return { ...about(zone, hour), label: count };
+  });
+  past.addToPace(city, cityCount, cityUsual);
+  past.addToUsual(weights, slot, 1);
+  return labels;
+}
+
+function forecast(
+  { zones, weights, city, silent }: State,
+  now: number,
+  { local, settings }: Context<Settings>,
+): Output<Window>[] {
+  if (silent.length >= GAP_HOURS) return [];
+  const ahead = hoursAhead(settings);
+  const hour = new Date(now + ahead * HOUR);
+  const slot = past.slotOf(local(hour));
+  return Object.entries(zones).map(([zone, history]) => ({
+    ...about(zone, +hour),
+    window: { hour, zone: Number(zone), ...past.describe(history, weights, city, slot, ahead) },
+  }));
+}
