@@ -3,3 +3,7 @@ config:
   millrace:workloads:
     - taxi-duration
     - credit-risk
+  millrace:serving:
+    maxReplicas: 1
+  millrace:dataflow:
+    maxWorkers: 1

@@ -37,6 +37,8 @@ export default defineConfig(
   forbid(["lib/**"], outsideLib, pulumi, adapters),
   forbid(["lib/local/**", "lib/gcp/**"], outsideLib, pulumi),
   forbid(["infra/**"], folders("cli", "dataflow", "functions", "training", "workloads")),
+  // A lookup in a stack's config is read by the same readers as on a laptop.
+  forbid(["infra/prepare.ts"], folders("cli", "functions", "training", "workloads")),
   forbid(
     ["dataflow/**", "functions/**", "training/**"],
     folders("cli", "infra", "workloads"),

@@ -18,7 +18,11 @@ export async function moveByHand(
     canary,
     moves: all,
   } = await changeRollout(services, { reason: "It was moved by hand", byHand: true }, transition);
-  for (let move; (move = await moveEndpoint(services)) && move.kind !== "wait";);
+  // In the cloud these two take minutes, and the rollout function sees them through.
+  for (
+    let move;
+    (move = await moveEndpoint(services)) && move.kind !== "wait" && move.kind !== "undeploy";
+  );
   const moves = all.slice(before.moves.length);
   session.output.result({ champion, canary: canary?.version ?? null, moves }, () => [
     moves.map(describeMove).join("\n") || "It is there already, so nothing has changed.",

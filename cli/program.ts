@@ -118,8 +118,13 @@ export function createProgram(): Command {
   );
   add(
     "plan",
-    "list a stack's cloud resources, with no credentials",
+    "list a stack's cloud resources and their cost, with no credentials",
     () => import("./commands/plan.ts"),
+  ).option("--rate <n>", "also the cost at this many records a second", numberFrom(0, Infinity));
+  add(
+    "doctor",
+    "check this machine and a stack's project before the first pulumi up",
+    () => import("./commands/doctor.ts"),
   );
   return program;
 }

@@ -1,7 +1,9 @@
 import { UsageError, UserError } from "../lib/errors.ts";
+import type { Site } from "../lib/gcp/connect.ts";
 import type { LocalServices } from "../lib/local/home.ts";
 import type { Clock } from "../lib/ports.ts";
 import { projectRoot } from "../lib/project/paths.ts";
+import type { Services } from "../lib/services.ts";
 import type { Settings } from "../lib/workload/settings.ts";
 import { Output } from "./output.ts";
 
@@ -34,16 +36,24 @@ export class Session {
     this.output = new Output(options.json ?? false);
   }
 
-  async open(
+  /** A workload on the stack that `--stack` names, or else in the home. */
+  async open(name: string): Promise<OpenWorkload | (Site & Services)> {
+    const { stack, set, home } = this.options;
+    if (stack === undefined) return this.openLocal(name);
+    if (set || home)
+      throw new UsageError(
+        `--set and --home are for this machine. A stack's settings are in Pulumi.${stack}.yaml.`,
+      );
+    return this.#withFlags(await (await import("./stack.ts")).openOnStack(this.root, stack, name));
+  }
+
+  async openLocal(
     name: string,
     set: Readonly<Record<string, unknown>> = this.assignments(),
   ): Promise<OpenWorkload> {
-    const { home = DEFAULT_HOME, stack, dateOrder, decimal, encoding } = this.options;
-    if (stack !== undefined) {
-      throw new UserError(
-        "Only plan works with --stack so far. Leave it out to work on this machine.",
-      );
-    }
+    const { home = DEFAULT_HOME, stack } = this.options;
+    if (stack !== undefined)
+      throw new UsageError("This command runs only on this machine. Leave --stack out.");
     const [{ findWorkload }, { openHome }, { lookupNotes }] = await Promise.all([
       import("../lib/project/workloads.ts"),
       import("../lib/local/home.ts"),
@@ -56,10 +66,15 @@ export class Session {
       : set;
     const services = await openHome(home, workload, { set: values, clock: this.clock });
     this.#opened.push(services);
+    return this.#withFlags({ ...services, file });
+  }
+
+  #withFlags<Opened extends Services>(services: Opened): Opened {
+    const { dateOrder, decimal, encoding } = this.options;
     const flags = Object.entries({ dateOrder, decimal, encoding }).filter(
       ([, value]) => value !== undefined,
     );
-    return { ...services, file, settings: { ...services.settings, ...Object.fromEntries(flags) } };
+    return { ...services, settings: { ...services.settings, ...Object.fromEntries(flags) } };
   }
 
   /** What `--set` gave. */
@@ -74,7 +89,8 @@ export class Session {
 
   /** A command as the user should type it, for the same home. */
   command(words: string): string {
-    const { home } = this.options;
+    const { home, stack } = this.options;
+    if (stack !== undefined) return `npx millrace ${words} --stack ${stack}`;
     if (home === undefined) return `npx millrace ${words}`;
     return `npx millrace ${words} --home ${/^[\w./-]+$/.test(home) ? home : `'${home.replaceAll("'", "'\\''")}'`}`;
   }

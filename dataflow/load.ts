@@ -32,7 +32,12 @@ export async function loadFile(
         for (const { row, record } of rows) {
           intake.add(
             record,
-            { origin: file.name, line: row.line, original: row, layout: layoutToKeep(row, layout) },
+            {
+              origin: file.name,
+              line: row.line + (file.lineOffset ?? 0),
+              original: row,
+              layout: layoutToKeep(row, layout),
+            },
             idOf,
           );
         }

@@ -27,7 +27,7 @@ export async function updateParquet({
     const stamp = `${total} rows of ${names.length} columns`;
     if (written[period] === stamp) continue;
     await warehouse.exportParquet(
-      sql`SELECT ${join(names.map(column))} FROM ${table("records")} WHERE ${month} = ${literal(period)} ORDER BY event_time`,
+      sql`SELECT ${join(names.map(column))} FROM ${table("records")} WHERE ${month} = ${literal(period)}`,
       `month=${period}`,
     );
     await state.update((current) => ({ written: { ...current.written, [period]: stamp } }));

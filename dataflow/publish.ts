@@ -2,6 +2,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { batchesOf } from "../lib/batches.ts";
 import { UserError } from "../lib/errors.ts";
 import type { Message } from "../lib/ports.ts";
+import { cellReader } from "../lib/records/cells.ts";
+import { bindColumns } from "../lib/records/columns.ts";
 import { fileIds } from "../lib/records/ids.ts";
 import { Rejection } from "../lib/records/reasons.ts";
 import type { Reporter, Services } from "../lib/services.ts";
@@ -11,7 +13,7 @@ import { count } from "../lib/words.ts";
 import { isLive } from "../lib/workload/define.ts";
 import { recordMessage, rowMessage } from "./messages.ts";
 import { parseFile } from "./parse-file.ts";
-import type { InputFile } from "./read/rows.ts";
+import type { InputFile, Layout, SourceRow } from "./read/rows.ts";
 import { TimeOrder } from "./time-order.ts";
 
 const SENDS_PER_SECOND = 5;
@@ -64,7 +66,7 @@ export class Publisher {
       take(
         rows.map(({ row, record }) =>
           record instanceof Rejection
-            ? [0, rowMessage(row, layout, file.name)]
+            ? [this.#timeOfReject(row, layout), rowMessage(row, layout, file.name)]
             : [
                 eventTime ? Number(record.input[eventTime]) : 0,
                 recordMessage(record, idOf(record.input), file.name),
@@ -72,6 +74,18 @@ export class Publisher {
         ),
       ),
     );
+  }
+
+  /** A reject keeps its place in time where it has one, or a file's rejects would come as one burst. */
+  #timeOfReject({ raw }: SourceRow, layout: Layout): number {
+    const { input, reducer, zone } = this.services.workload;
+    const field = input.find(({ eventTime }) => eventTime);
+    if (!reducer || !field || raw instanceof Rejection) return 0;
+    const time = cellReader(field, zone)(
+      raw.cells[bindColumns([field], raw.columns).positions[0]!],
+      layout,
+    );
+    return time instanceof Date ? time.getTime() : 0;
   }
 
   async #send(messages: readonly Message[]): Promise<void> {

@@ -1,6 +1,7 @@
 import type { Delivery, TableRows } from "../lib/ports.ts";
 import { identifiesItself, recordId } from "../lib/records/ids.ts";
 import { RecordParser } from "../lib/records/parser.ts";
+import { Rejection } from "../lib/records/reasons.ts";
 import type { Reporter, Services } from "../lib/services.ts";
 import type { ReducerOutput } from "../lib/state/sequencer.ts";
 import { modelOf } from "../lib/workload/define.ts";
@@ -36,7 +37,8 @@ export async function processMessages(
     time: eventTime.getTime(),
     record: record.input,
   }));
-  const { outputs, late } = state.partitions.take(events, { times });
+  const { outputs, late, failures } = state.partitions.take(events, { times });
+  failures.forEach(reporter.warn);
   intake.markLate(new Set(late));
   const windows = outputs.flatMap((output) =>
     "window" in output ? [{ id: output.id, eventTime: output.time, instance: output.window }] : [],
@@ -77,6 +79,22 @@ export function readMessages(
     intake.add(record, provenance, idOf, delivery.publishedAt);
   }
   return { intake, times: times.sort((a, b) => a - b) };
+}
+
+/** Keeps messages that could not be worked on at all, without running any of the workload's code. */
+export function rejectMessages(
+  services: Services,
+  deliveries: readonly Delivery[],
+  why: string,
+): Promise<Tally> {
+  const intake = new Intake(services);
+  for (const delivery of deliveries)
+    intake.add(
+      new Rejection("it stopped the worker", `(${why})`),
+      openMessage(delivery),
+      () => delivery.id,
+    );
+  return intake.store();
 }
 
 export function requestsFor(entries: readonly Entry[]): Request[] {

@@ -47,9 +47,10 @@ async function tryCanary(
   const began = new Date(state.moves.findLast((move) => move.to === "canary")!.at);
   const [served] = await warehouse.query<{ total: number }>(sql`
     SELECT COUNT(*) AS total FROM ${table("prediction_log")} WHERE version = ${version} AND _stored_at >= ${began}`);
+  const { failed, requests } = await endpoint.failures(version);
   const evidence = {
-    served: served!.total,
-    errors: await endpoint.errors(version),
+    served: requests ? requests - failed : served!.total,
+    errors: failed,
     passedGate: (await cardOf(services, version)).gate.passed,
     age: now.getTime() - Date.parse(since),
   };

@@ -12,6 +12,7 @@ export async function monitor(services: Services): Promise<Report> {
   const report = await checkWindow(services);
   await monitorState(models).update(({ drift }) => ({
     drift: driftAfter(drift, report, rollout.champion),
+    checkedTo: report.window.to,
   }));
   const watched = new Set(topology.alertPolicies.map(({ name }) => name));
   await metrics.write(gaugesOf(report, rollout).filter(({ name }) => watched.has(name)));

@@ -1,34 +1,57 @@
 import * as gcp from "@pulumi/gcp";
 import * as pulumi from "@pulumi/pulumi";
-import type { Bucket, WorkloadTopology } from "../lib/topology.ts";
 import type { StackConfig } from "./config.ts";
 import type { Names } from "./names.ts";
+import { OwnResource } from "./providers/resource.ts";
 
-export interface WorkloadArgs {
-  topology: WorkloadTopology;
+export interface Place {
   names: Names;
   config: StackConfig;
+  /** What everything waits for: the project's APIs and agents. */
+  ready: pulumi.Resource[];
 }
 
-/** One job of one workload. */
-export abstract class WorkloadComponent extends pulumi.ComponentResource {
+/** One job of the platform, or of one workload. */
+export abstract class Component<Args extends Place = Place> extends pulumi.ComponentResource {
   protected constructor(
     job: string,
-    protected readonly args: WorkloadArgs,
-    options: pulumi.ComponentResourceOptions,
+    protected readonly args: Args,
+    parent: pulumi.Resource,
+    name = job.toLowerCase(),
   ) {
-    super(`millrace:index:${job}`, args.names.logical(job.toLowerCase()), {}, options);
+    super(`millrace:index:${job}`, args.names.logical(name), {}, { parent });
   }
 
-  /** The options of a resource that holds data. */
-  protected holdingData(): pulumi.CustomResourceOptions {
-    return { parent: this, protect: this.args.config.protectData };
+  /** The options of a resource that must wait for these. */
+  protected after(...resources: (pulumi.Resource | undefined)[]): pulumi.CustomResourceOptions {
+    return {
+      parent: this,
+      dependsOn: [...this.args.ready, ...resources.filter((each) => each !== undefined)],
+    };
   }
 
-  /** The private bucket of that name, if the topology has one. */
-  protected createBucket(name: Bucket["name"]): gcp.storage.Bucket | undefined {
-    const { topology, names, config } = this.args;
-    if (!topology.buckets.some((bucket) => bucket.name === name)) return undefined;
+  protected holdingData(...resources: pulumi.Resource[]): pulumi.CustomResourceOptions {
+    return { ...this.after(...resources), protect: this.args.config.protectData };
+  }
+
+  /** Gives `resources` time to take effect, and again whenever `what` changes. */
+  protected pause(name: string, what: unknown, resources: pulumi.Resource[]): pulumi.Resource {
+    const { names, config } = this.args;
+    return new OwnResource(
+      "Pause",
+      names.logical(name),
+      { seconds: config.settleSeconds, what },
+      this.after(...resources),
+    );
+  }
+
+  protected createBucket(
+    name: string,
+    holdsData: boolean,
+    lifecycleRules: gcp.types.input.storage.BucketLifecycleRule[] = [],
+  ): gcp.storage.Bucket {
+    const { names, config } = this.args;
+    const kept = holdsData && config.protectData;
     return new gcp.storage.Bucket(
       names.logical(name),
       {
@@ -36,10 +59,62 @@ export abstract class WorkloadComponent extends pulumi.ComponentResource {
         location: config.region.toUpperCase(),
         uniformBucketLevelAccess: true,
         publicAccessPrevention: "enforced",
-        forceDestroy: !config.protectData,
+        forceDestroy: !kept,
+        // What is deleted stays, and is billed, for as long as it can be restored.
+        softDeletePolicy: { retentionDurationSeconds: kept ? 7 * 86_400 : 0 },
+        lifecycleRules: [
+          { action: { type: "AbortIncompleteMultipartUpload" }, condition: { age: 1 } },
+          ...lifecycleRules,
+        ],
         labels: names.labels,
       },
-      this.holdingData(),
+      holdsData ? this.holdingData() : this.after(),
+    );
+  }
+
+  protected createTopic(name: string): gcp.pubsub.Topic {
+    const { names } = this.args;
+    return new gcp.pubsub.Topic(
+      names.logical(name),
+      { name: names.resource(name), labels: names.labels },
+      this.after(),
+    );
+  }
+
+  protected allowPublishing(
+    name: string,
+    topic: gcp.pubsub.Topic,
+    member: pulumi.Input<string>,
+    ...after: pulumi.Resource[]
+  ): pulumi.Resource {
+    return new gcp.pubsub.TopicIAMMember(
+      this.args.names.logical(name),
+      { topic: topic.id, role: "roles/pubsub.publisher", member },
+      this.after(...after),
+    );
+  }
+
+  protected createAccount(runtime: string): gcp.serviceaccount.Account {
+    const { names } = this.args;
+    return new gcp.serviceaccount.Account(
+      names.logical(`${runtime}-account`),
+      { accountId: names.account(runtime), displayName: names.resource(runtime, 100) },
+      this.after(),
+    );
+  }
+
+  /** Only for roles that their service cannot grant on one resource. */
+  protected grantOnProject(
+    name: string,
+    role: string,
+    member: pulumi.Input<string>,
+    condition?: gcp.types.input.projects.IAMMemberCondition,
+  ): pulumi.Resource {
+    const { names, config } = this.args;
+    return new gcp.projects.IAMMember(
+      names.logical(name),
+      { project: config.project, role, member, condition },
+      this.after(),
     );
   }
 }

@@ -3,10 +3,11 @@ import { digest } from "../lib/hash.ts";
 export interface Place {
   project: string;
   stack: string;
-  workload: string;
+  /** None for what all workloads share. */
+  workload?: string;
 }
 
-/** The names of one workload's cloud resources. They are public: changing one replaces its resource. */
+/** The names of cloud resources. They are public: changing one replaces its resource. */
 export class Names {
   readonly labels: Record<string, string>;
   readonly #stack: string;
@@ -15,20 +16,52 @@ export class Names {
     const plain = place.stack.toLowerCase().replace(/[^a-z0-9]+/g, "-");
     // Stacks that differ only in what was dropped must not share resources.
     this.#stack = fit(
-      plain === place.stack ? plain : `${plain}-${digest(place.stack).slice(0, 4)}`,
+      plain === place.stack && !plain.endsWith("-")
+        ? plain
+        : `${plain}-${digest(place.stack).slice(0, 4)}`,
       24,
     );
-    this.labels = { "millrace-stack": this.#stack, "millrace-workload": place.workload };
+    this.labels = {
+      "millrace-stack": this.#stack,
+      ...(place.workload && { "millrace-workload": place.workload }),
+    };
   }
 
   /** What Pulumi calls the resource. */
   logical(name: string): string {
-    return `${this.place.workload}-${name}`;
+    return this.place.workload ? `${this.place.workload}-${name}` : name;
   }
 
-  /** A topic, a subscription, or a name for people. */
-  resource(name: string): string {
-    return `millrace-${this.#stack}-${this.logical(name)}`;
+  /** Starts every name, also of what is made at run time. */
+  get prefix(): string {
+    return ["millrace", this.#stack, this.place.workload].filter(Boolean).join("-");
+  }
+
+  /** `limit` is the most characters that the service takes. */
+  resource(name: string, limit = 255): string {
+    return fit(`${this.prefix}-${name}`, limit);
+  }
+
+  /** The Cloud Run service beneath it may have no more characters. */
+  function(handler: string): string {
+    return this.resource(handler, 49);
+  }
+
+  /** A service account's id has at most 30 characters. */
+  account(runtime: string): string {
+    return fit(`mr-${this.#stack}-${runtime}-${this.place.workload ?? "all"}`, 30);
+  }
+
+  email(runtime: string): string {
+    return `${this.account(runtime)}@${this.place.project}.iam.gserviceaccount.com`;
+  }
+
+  topic(name: string): string {
+    return `projects/${this.place.project}/topics/${this.resource(name)}`;
+  }
+
+  subscription(name: string): string {
+    return `projects/${this.place.project}/subscriptions/${this.resource(name)}`;
   }
 
   /** Bucket names are shared by all of Google Cloud, so the project's hash is part of them. */

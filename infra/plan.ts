@@ -1,9 +1,7 @@
-import { existsSync, readFileSync } from "node:fs";
-import { join } from "node:path";
 import * as pulumi from "@pulumi/pulumi";
-import { parse } from "yaml";
-import { UsageError, UserError, messageOf } from "../lib/errors.ts";
+import { expectedAnswer, expectedOutputs } from "./expected-outputs.ts";
 import { Platform } from "./platform.ts";
+import { configOf } from "./stack-file.ts";
 
 export interface PlannedResource {
   type: string;
@@ -11,9 +9,11 @@ export interface PlannedResource {
   inputs: Record<string, unknown>;
   /** The names of the resources that must exist first. */
   dependsOn: string[];
+  /** A destroy refuses to remove it, or leaves it in place. */
+  protect: boolean;
+  retainOnDelete: boolean;
 }
 
-export const DEFAULT_STACK = "dev";
 const PLACEHOLDERS = { "gcp:project": "your-project", "gcp:region": "us-central1" };
 
 /** The resources of a stack, from the real program run against Pulumi's mocks. */
@@ -28,6 +28,8 @@ interface Registration {
   getName(): string;
   getType(): string;
   getDependenciesList(): string[];
+  getProtect(): boolean;
+  getRetainondelete(): boolean;
 }
 
 export async function record(
@@ -36,20 +38,22 @@ export async function record(
   program: () => Promise<unknown>,
 ): Promise<PlannedResource[]> {
   const resources: PlannedResource[] = [];
-  const dependencies = new Map<string, string[]>();
+  const registered = new Map<
+    string,
+    Pick<PlannedResource, "dependsOn" | "protect" | "retainOnDelete">
+  >();
   const mocks: pulumi.runtime.Mocks = {
     newResource({ type, name, inputs, custom }) {
       const given = inputs as Record<string, unknown>;
       if (custom)
-        resources.push({
-          type,
-          name,
-          inputs: given,
-          dependsOn: dependencies.get(`${type} ${name}`) ?? [],
-        });
-      return { id: `<id of ${name}>`, state: given };
+        resources.push({ type, name, inputs: given, ...registered.get(`${type} ${name}`)! });
+      const { id, ...outputs } = expectedOutputs(type, name, given, {
+        project: config["gcp:project"]!,
+        region: config["gcp:region"]!,
+      });
+      return { id, state: { ...given, ...outputs } };
     },
-    call: ({ inputs }) => inputs as Record<string, unknown>,
+    call: ({ token }) => expectedAnswer(token),
   };
   await pulumi.runtime.setMocks(mocks, "millrace", stack, false);
   pulumi.runtime.setAllConfig(config);
@@ -60,34 +64,32 @@ export async function record(
   const register = monitor.registerResource.bind(monitor);
   monitor.registerResource = (request, done) => {
     const names = request.getDependenciesList().map((urn) => urn.split("::").at(-1)!);
-    dependencies.set(`${request.getType()} ${request.getName()}`, names.sort());
+    registered.set(`${request.getType()} ${request.getName()}`, {
+      dependsOn: names.sort(),
+      protect: request.getProtect(),
+      retainOnDelete: request.getRetainondelete(),
+    });
     return register(request, done);
   };
   await program();
   await pulumi.runtime.disconnect();
+  for (const { inputs } of resources)
+    if (inputs.source) inputs.source = await contentOf(inputs.source);
   return resources.sort((a, b) => (a.name < b.name ? -1 : 1));
 }
 
-function configOf(root: string, stack: string): Record<string, string> {
-  const file = `Pulumi.${stack}.yaml`;
-  if (!existsSync(join(root, file))) {
-    if (stack === DEFAULT_STACK) return {};
-    throw new UsageError(
-      `There is no stack "${stack}", since ${file} is missing. Make it with: pulumi stack init ${stack}`,
-    );
-  }
-  try {
-    const { config } = (parse(readFileSync(join(root, file), "utf8")) ?? {}) as {
-      config?: object | null;
-    };
-    const entries = Object.entries(config ?? {});
-    return Object.fromEntries(
-      entries.map(([key, value]) => [
-        key,
-        typeof value === "string" ? value : JSON.stringify(value),
-      ]),
-    );
-  } catch (error) {
-    throw new UserError(`${file} is not valid YAML. ${messageOf(error)}`);
-  }
+/** An asset's text, or an archive's files. */
+async function contentOf(source: unknown): Promise<unknown> {
+  const { text, assets } = source as {
+    text?: Promise<string>;
+    assets?: Promise<Record<string, unknown>>;
+  };
+  if (!assets) return text;
+  return Object.fromEntries(
+    await Promise.all(
+      Object.entries(await assets).map(
+        async ([path, asset]) => [path, await contentOf(asset)] as const,
+      ),
+    ),
+  );
 }

@@ -1,22 +1,15 @@
 import * as pulumi from "@pulumi/pulumi";
 import { projectRoot } from "../lib/project/paths.ts";
-import { findWorkload, workloadNames } from "../lib/project/workloads.ts";
-import { TOPICS, topologyOf } from "../lib/topology.ts";
-import type { Workload } from "../lib/workload/define.ts";
-import { resolveSettings } from "../lib/workload/settings.ts";
 import { type StackConfig, readStackConfig } from "./config.ts";
-import { Ingest } from "./ingest.ts";
 import { Names } from "./names.ts";
-import { Serving } from "./serving.ts";
-import { Warehouse } from "./warehouse.ts";
+import { Composer } from "./optional/composer.ts";
+import { Workbench } from "./optional/workbench.ts";
+import { type Prepared, prepare } from "./prepare.ts";
+import { createShared } from "./shared/index.ts";
+import { createWorkload } from "./workload/index.ts";
+import { type WorkloadOutputs, outputsOf } from "./workload/outputs.ts";
 
-/** Where a person sends data to a workload and finds its results. */
-export interface WorkloadOutputs {
-  topic: pulumi.Output<string> | undefined;
-  inbox: pulumi.Output<string> | undefined;
-  dataset: pulumi.Output<string>;
-  endpoint: pulumi.Output<string> | undefined;
-}
+export type { WorkloadOutputs };
 
 /** The cloud resources of a stack's workloads. */
 export class Platform extends pulumi.ComponentResource {
@@ -29,45 +22,28 @@ export class Platform extends pulumi.ComponentResource {
   ): Promise<Platform> {
     const { root = projectRoot(), ...resourceOptions } = options;
     const config = readStackConfig();
-    const names = new Set(config.workloads.length > 0 ? config.workloads : workloadNames(root));
-    const found = await Promise.all([...names].map((each) => findWorkload(root, each)));
-    return new Platform(
-      name,
-      found.map(({ workload }) => workload),
-      config,
-      resourceOptions,
-    );
+    return new Platform(name, await prepare(root, config), config, resourceOptions);
   }
 
   private constructor(
     name: string,
-    workloads: readonly Workload[],
+    prepared: Prepared,
     config: StackConfig,
     options: pulumi.ComponentResourceOptions,
   ) {
     super("millrace:index:Platform", name, {}, options);
+    const namesOf = (workload?: string): Names =>
+      new Names({ project: config.project, stack: pulumi.getStack(), workload });
+    const shared = createShared({ names: namesOf(), config }, prepared, this);
+    const place = { config, shared, ready: shared.project.ready };
+    const built = prepared.workloads.map((each) =>
+      createWorkload({ ...each, ...place, names: namesOf(each.workload.name) }, this),
+    );
+    if (config.composer) new Composer({ ...place, names: namesOf(), built }, this);
+    if (config.workbench) new Workbench({ ...place, names: namesOf(), built }, this);
     this.workloads = Object.fromEntries(
-      workloads.map((workload) => [workload.name, this.build(workload, config)]),
+      built.map((each) => [each.args.workload.name, outputsOf(each)]),
     );
     this.registerOutputs({ workloads: this.workloads });
-  }
-
-  private build(workload: Workload, config: StackConfig): WorkloadOutputs {
-    const topology = topologyOf(workload, resolveSettings(workload, {}));
-    const names = new Names({
-      project: config.project,
-      stack: pulumi.getStack(),
-      workload: workload.name,
-    });
-    const args = { topology, names, config };
-    const ingest = new Ingest(args, { parent: this });
-    const warehouse = new Warehouse(args, { parent: this });
-    const serving = topology.endpoint ? new Serving(args, { parent: this }) : undefined;
-    return {
-      topic: ingest.topics[TOPICS.input]?.id,
-      inbox: ingest.inbox?.url,
-      dataset: warehouse.dataset.datasetId,
-      endpoint: serving?.endpoint.id,
-    };
   }
 }

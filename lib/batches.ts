@@ -17,3 +17,26 @@ export function* take<T>(items: Iterable<T>, count: number): Generator<T> {
     if (++taken >= count) return;
   }
 }
+
+/** Groups items into arrays of at most `most` items and, unless one alone is larger, `bytes`. */
+export function* batchesWithin<T>(
+  items: Iterable<T>,
+  { most, bytes }: { most: number; bytes: number },
+  sizeOf: (item: T) => number,
+): Generator<T[]> {
+  let [batch, total] = [[] as T[], 0];
+  for (const item of items) {
+    const size = sizeOf(item);
+    if (batch.length > 0 && (batch.length >= most || total + size > bytes)) {
+      yield batch;
+      [batch, total] = [[], 0];
+    }
+    batch.push(item);
+    total += size;
+  }
+  if (batch.length > 0) yield batch;
+}
+
+export function jsonSize(value: unknown): number {
+  return Buffer.byteLength(JSON.stringify(value));
+}

@@ -94,8 +94,8 @@ export interface Endpoint {
   splitTraffic(split: Readonly<Record<string, number>>): Promise<void>;
   /** Refuses a version that has traffic. */
   undeploy(version: string): Promise<void>;
-  /** How many requests the version has failed since it was deployed. */
-  errors(version: string): Promise<number>;
+  /** How many requests the version has failed since it was deployed, and of how many if they are counted. */
+  failures(version: string): Promise<{ failed: number; requests?: number }>;
   /** One answer for each instance; undefined when no model serves. */
   predict(instances: readonly unknown[]): Promise<Answer[] | undefined>;
 }
@@ -115,6 +115,17 @@ export interface PipelineRunner {
 export interface MetricSink {
   /** The topology's alert policies watch these, and notify the alerts topic. */
   write(gauges: readonly Gauge[]): Promise<void>;
+}
+
+export interface InboxObject {
+  name: string;
+  generation: string;
+}
+
+/** Loads inbox files elsewhere. On a laptop the engine reads them itself, and needs none. */
+export interface BatchRunner {
+  /** While a job with this id is active, no second one starts. */
+  launch(id: string, files: readonly InboxObject[]): Promise<void>;
 }
 
 export interface Ports {

@@ -1,4 +1,5 @@
 import { type AlertPolicy, alertPoliciesOf } from "./monitor/policies.ts";
+import { type Runtime, runtimesOf } from "./runtimes.ts";
 import { DAY, MINUTE } from "./time/duration.ts";
 import { type Table, tablesOf } from "./warehouse/tables.ts";
 import { type View, viewsOf } from "./warehouse/views.ts";
@@ -7,6 +8,12 @@ import type { Settings } from "./workload/settings.ts";
 
 /** Names here are short and local to a workload. The cloud adds the stack's and the workload's. */
 export const TOPICS = { input: "input", predictions: "predictions", alerts: "alerts" } as const;
+
+/** What Scheduler sends to a handler's topic. */
+export const TICK = '{"tick":true}';
+
+/** The name under which each Cloud Function registers. */
+export const ENTRY_POINT = "handle";
 
 const ROLLOUT_EVERY = 5 * MINUTE;
 
@@ -47,6 +54,7 @@ export interface WorkloadTopology {
   endpoint: boolean;
   schedules: Schedule[];
   alertPolicies: AlertPolicy[];
+  runtimes: Runtime[];
 }
 
 export function topologyOf(workload: Workload, settings: Settings): WorkloadTopology {
@@ -57,6 +65,7 @@ export function topologyOf(workload: Workload, settings: Settings): WorkloadTopo
     buckets: [{ name: "models", description: "Model versions and the handlers' state" }],
     schedules: [{ handler: "monitor", every: settings.monitorEvery }],
     alertPolicies: alertPoliciesOf(workload),
+    runtimes: runtimesOf(workload),
     tables: tablesOf(workload),
     views: viewsOf(workload),
     endpoint: workload.model !== undefined,

@@ -1,4 +1,4 @@
-import { readFileSync, readdirSync, rmSync } from "node:fs";
+import { copyFileSync, readFileSync, readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { run, whenChanged } from "./stamp.js";
 
@@ -11,8 +11,13 @@ const sources = folders.flatMap((folder) =>
     .map((file) => join(folder, file)),
 );
 
-whenChanged("dist/.built", [config, "tsconfig.json", ...sources.sort()], () => {
-  console.error("Compiling Millrace...");
-  rmSync("dist", { recursive: true, force: true });
-  run(process.execPath, ["node_modules/typescript/bin/tsc", "--project", config]);
-});
+whenChanged(
+  "dist/.built",
+  [config, "tsconfig.json", "package-lock.json", ...sources.sort()],
+  () => {
+    console.error("Compiling Millrace...");
+    rmSync("dist", { recursive: true, force: true });
+    run(process.execPath, ["node_modules/typescript/bin/tsc", "--project", config]);
+    copyFileSync("package-lock.json", "dist/locked.json");
+  },
+);

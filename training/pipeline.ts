@@ -1,6 +1,7 @@
 import { rm } from "node:fs/promises";
 import type { Card } from "../lib/models/card.ts";
 import { readCard } from "../lib/models/folder.ts";
+import type { StepName } from "../lib/pipeline-spec.ts";
 import { offerVersion } from "../lib/rollout/change.ts";
 import { chosenCandidates } from "../lib/workload/candidates.ts";
 import { modelOf } from "../lib/workload/define.ts";
@@ -15,7 +16,13 @@ import { tune } from "./steps/tune.ts";
 import { type StepContext, Workspace } from "./workspace.ts";
 
 /** In order. Each reads only what earlier ones left in the workspace. */
-export const STEPS = { extract, prepare, tune, evaluate, register };
+export const STEPS: Record<StepName, (context: StepContext) => Promise<void>> = {
+  extract,
+  prepare,
+  tune,
+  evaluate,
+  register,
+};
 
 export interface Trained {
   version: string;
@@ -29,7 +36,7 @@ export async function runPipeline(
   context: Omit<StepContext, "workspace">,
   folder: string,
 ): Promise<Trained> {
-  const { registry, models, workload, settings } = context.services;
+  const { registry, workload, settings } = context.services;
   const candidates = chosenCandidates(modelOf(workload).candidates, settings.candidates);
   const modelFolder = folderOf(context.run);
   const repeated = (await registry.list()).some((entry) => entry.folder === modelFolder);
@@ -46,8 +53,16 @@ export async function runPipeline(
   } finally {
     await rm(folder, { recursive: true, force: true });
   }
-  const { version } = await registry.register(modelFolder);
-  const card = await readCard(models, modelFolder);
-  await offerVersion(context.services, version, card);
-  return { version, card, repeated };
+  return { ...(await handOver(context)), repeated };
+}
+
+/** Offers a run's registered version for rollout. Doing so again changes nothing. */
+export async function handOver({
+  services,
+  run,
+}: Pick<StepContext, "services" | "run">): Promise<Omit<Trained, "repeated">> {
+  const { version, folder } = await services.registry.register(folderOf(run));
+  const card = await readCard(services.models, folder);
+  await offerVersion(services, version, card);
+  return { version, card };
 }

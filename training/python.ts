@@ -30,7 +30,11 @@ export async function fittingPython(reporter: Reporter, deepLearning = false): P
 }
 
 /** A Python with the given pinned packages, made on first use and shared by the user's projects. */
-export async function pythonWith(requirements: string, reporter: Reporter): Promise<string> {
+export async function pythonWith(
+  requirements: string,
+  reporter: Reporter,
+  interpreters: readonly string[] = INTERPRETERS,
+): Promise<string> {
   const folder = join(cacheFolder(), `python-${digest(await readFile(requirements)).slice(0, 12)}`);
   const python = join(folder, WINDOWS ? "Scripts/python.exe" : "bin/python");
   const ready = join(folder, ".ready");
@@ -42,11 +46,9 @@ export async function pythonWith(requirements: string, reporter: Reporter): Prom
     `${folder}.lock`,
     async () => {
       if (isReady()) return;
-      reporter.warn(
-        "Setting up Python for training. This happens once, and takes a minute or two.",
-      );
+      reporter.warn("Setting up Python packages. This happens once, and takes a minute or two.");
       await rm(folder, { recursive: true, force: true });
-      await createEnvironment(folder);
+      await createEnvironment(folder, interpreters);
       await install(python, requirements, reporter);
       await writeFile(ready, "");
     },
@@ -55,7 +57,7 @@ export async function pythonWith(requirements: string, reporter: Reporter): Prom
   return python;
 }
 
-function cacheFolder(): string {
+export function cacheFolder(): string {
   const { MILLRACE_CACHE, XDG_CACHE_HOME, LOCALAPPDATA } = process.env;
   return (
     MILLRACE_CACHE ||
@@ -63,22 +65,29 @@ function cacheFolder(): string {
   );
 }
 
-async function createEnvironment(folder: string): Promise<void> {
-  for (const interpreter of INTERPRETERS) {
-    const recent = await runProgram(interpreter, [
-      "-c",
-      "import sys; sys.exit(sys.version_info < (3, 11))",
-    ]);
-    if (!recent.ok) continue;
-    const { ok, complaint } = await runProgram(interpreter, ["-m", "venv", folder]);
-    if (ok) return;
+export async function findInterpreter(
+  interpreters: readonly string[] = INTERPRETERS,
+): Promise<string | undefined> {
+  for (const interpreter of interpreters) {
+    if (
+      (await runProgram(interpreter, ["-c", "import sys; sys.exit(sys.version_info < (3, 11))"])).ok
+    )
+      return interpreter;
+  }
+  return undefined;
+}
+
+async function createEnvironment(folder: string, interpreters: readonly string[]): Promise<void> {
+  const interpreter = await findInterpreter(interpreters);
+  if (!interpreter)
+    throw new UserError(
+      "Training needs Python 3.11 or later, and there is none on the PATH. Install it.",
+    );
+  const { ok, complaint } = await runProgram(interpreter, ["-m", "venv", folder]);
+  if (!ok)
     throw new UserError(
       `${interpreter} could not make a virtual environment. On Debian and Ubuntu, install python3-venv.\n${complaint}`,
     );
-  }
-  throw new UserError(
-    "Training needs Python 3.11 or later, and there is none on the PATH. Install it.",
-  );
 }
 
 async function install(python: string, requirements: string, reporter: Reporter): Promise<void> {

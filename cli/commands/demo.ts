@@ -43,7 +43,7 @@ async function show(
 ): Promise<void> {
   const { output } = session;
   const signal = session.stopSignal();
-  const services = await session.open(name, { ...DEMO_SETTINGS, ...session.assignments() });
+  const services = await session.openLocal(name, { ...DEMO_SETTINGS, ...session.assignments() });
   const dashboard = options.once ? undefined : await startDashboard([services], options.port);
   try {
     if (dashboard) output.say(`Watch at ${dashboard.url}`);

@@ -21,7 +21,8 @@ export default async function load(
   const trainable = services.workload.model && tally.accepted > tally.unlabelled;
   session.output.result(tally, () => [
     ...describeTally(tally),
-    services.workload.parquet && `The Parquet output is in ${join(services.folder, "parquet")}.`,
+    services.workload.parquet &&
+      `The Parquet output is in ${"deployment" in services ? `gs://${services.deployment.buckets.parquet}` : join(services.folder, "parquet")}.`,
     trainable
       ? `Next: ${session.command(`train ${name}`)}`
       : `Next: ${session.command(tally.rejected > 0 ? `rejects ${name}` : `report ${name}`)}`,

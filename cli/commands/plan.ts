@@ -1,20 +1,56 @@
-import { DEFAULT_STACK, planStack } from "../../infra/plan.ts";
+import { estimateCost } from "../../infra/cost/estimate.ts";
+import { planStack } from "../../infra/plan.ts";
+import { DEFAULT_STACK } from "../../infra/stack-file.ts";
+import { countBy } from "../../lib/statistics.ts";
 import { count } from "../../lib/words.ts";
 import { formatTable } from "../output.ts";
 import type { Session } from "../session.ts";
 
-export default async function plan(session: Session): Promise<void> {
+export default async function plan(
+  session: Session,
+  { rate = 0 }: { rate?: number },
+): Promise<void> {
   const { stack = DEFAULT_STACK } = session.options;
-  const resources = await planStack(session.root, stack);
-  session.output.result({ resources, monthlyCost: null }, () => [
+  const planned = await planStack(session.root, stack);
+  const cost = estimateCost(planned, rate);
+  const resources = planned.map((resource) => ({
+    ...resource,
+    inputs: { ...resource.inputs, source: brief(resource.inputs.source), __provider: undefined },
+  }));
+  const dollars = (amount: number): string =>
+    amount.toLocaleString("en-US", { style: "currency", currency: "USD" });
+  const types = countBy(
+    resources
+      .map(({ type }) => type.replace(/\/\w+:/, ":").replace("pulumi-nodejs:dynamic", "millrace"))
+      .sort(),
+  );
+  session.output.result({ resources, monthlyCost: cost.atRate, cost }, () => [
+    formatTable([...types].map(([type, resources]) => ({ resources, type }))),
     formatTable(
-      resources.map(({ type, name, dependsOn }) => ({
-        resource: name,
-        type: type.replace(/\/\w+:/, ":"),
-        after: dependsOn.length > 2 ? count(dependsOn.length, "resource") : dependsOn.join(", "),
+      cost.lines.map(({ workload, item, idle, atRate }) => ({
+        workload,
+        item,
+        idle,
+        ...(rate > 0 && { [`at ${rate} a second`]: atRate }),
       })),
+      dollars,
     ),
-    `The stack ${stack} has ${count(resources.length, "resource")}. Their cost is not estimated yet.`,
-    `Next: pulumi preview --stack ${stack}`,
+    `The stack ${stack} has ${count(resources.length, "resource")}; --json lists them. At list prices of ${cost.pricesOf} it costs about ${dollars(cost.idle)} a month idle` +
+      (rate > 0
+        ? `, and ${dollars(cost.atRate)} at that rate.`
+        : ". Add --rate N for N records a second."),
+    `Next: ${session.command("doctor")}`,
   ]);
+}
+
+/** Bundled code is shown by its size. */
+function brief(source: unknown): unknown {
+  if (typeof source === "string")
+    return source.length > 20_000 ? count(source.length, "character") : source;
+  return (
+    source &&
+    Object.fromEntries(
+      Object.entries(source).map(([path, text]) => [path, count(String(text).length, "character")]),
+    )
+  );
 }

@@ -2,7 +2,7 @@ import { randomInt } from "node:crypto";
 import { Publisher } from "../../dataflow/publish.ts";
 import { syntheticRecords, withSyntheticFile } from "../../dataflow/synthetic.ts";
 import { UsageError } from "../../lib/errors.ts";
-import type { LocalServices } from "../../lib/local/home.ts";
+import type { Services } from "../../lib/services.ts";
 import { StoredState } from "../../lib/stored-state.ts";
 import { SECOND } from "../../lib/time/duration.ts";
 import { timeSpan } from "../../lib/warehouse/time-span.ts";
@@ -49,16 +49,16 @@ export default async function publish(
   if (session.failed && published === 0) return;
   session.output.result({ published, ...(generate && { synthetic: true, seed }) }, () => [
     `Published ${count(published, generate ? "synthetic row" : "row")}${generate ? ` with seed ${seed}` : ""}.`,
-    `Next: ${session.command(`run ${name} --until-idle`)}`,
+    `Next: ${session.command(session.options.stack ? `monitor ${name}` : `run ${name} --until-idle`)}`,
   ]);
 }
 
 const REMEMBERED_SEEDS = 100;
 
 /** Synthetic rows follow the newest record. A seed keeps its start, so that it gives the same rows. */
-async function startOf(services: LocalServices, seed: number): Promise<Date> {
+async function startOf(services: Services, seed: number): Promise<Date> {
   const next = ((await timeSpan(services))?.to ?? services.clock.now()).getTime() + SECOND;
-  const state = new StoredState(services.engineState, "synthetic.json", {
+  const state = new StoredState(services.models, "state/synthetic.json", {
     starts: [] as [number, number][],
   });
   const { starts } = await state.update(({ starts }) =>

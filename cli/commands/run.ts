@@ -1,6 +1,8 @@
+import { once } from "node:events";
 import type { ZodType } from "zod";
 import { UsageError } from "../../lib/errors.ts";
 import { findWorkload, workloadNames } from "../../lib/project/workloads.ts";
+import { MINUTE } from "../../lib/time/duration.ts";
 import { feedOf } from "../../lib/workload/define.ts";
 import { hasSetting } from "../../lib/workload/settings.ts";
 import { startDashboard } from "../dashboard/server.ts";
@@ -16,6 +18,8 @@ export default async function run(
   const { output } = session;
   const { untilIdle = false } = options;
   const signal = session.stopSignal();
+  if (session.options.stack !== undefined)
+    return watch(session, session.options.stack, given, options, signal);
   const names = given.length > 0 ? [...new Set(given)] : workloadNames(session.root);
   const engines = (await openAll(session, names)).map(
     (services) =>
@@ -65,6 +69,33 @@ export default async function run(
   ]);
 }
 
+/** A stack runs by itself, so all that is left to do here is to show it. */
+async function watch(
+  session: Session,
+  stack: string,
+  given: string[],
+  options: { untilIdle?: boolean; port?: number },
+  signal: AbortSignal,
+): Promise<void> {
+  if (options.untilIdle)
+    throw new UsageError("With --stack, run only serves the dashboard. Leave --until-idle out.");
+  const names =
+    given.length > 0
+      ? given
+      : [...(await (await import("../stack.ts")).deploymentsOf(session.root, stack)).keys()];
+  // Each refresh is a set of BigQuery queries, which are billed.
+  const dashboard = await startDashboard(
+    await Promise.all(names.map((name) => session.open(name))),
+    options.port,
+    5 * MINUTE,
+  );
+  session.output.result({ url: dashboard.url }, () => [
+    `The dashboard of ${stack} is at ${dashboard.url} until Ctrl-C.`,
+  ]);
+  if (!signal.aborted) await once(signal, "abort");
+  await dashboard.close();
+}
+
 /** A run of everything, or a batch run, must not start calling a default address unasked. */
 function hasOwnFeed({ workload, settings }: OpenWorkload): boolean {
   const url = feedOf(workload)?.url;
@@ -88,7 +119,7 @@ async function openAll(session: Session, names: readonly string[]): Promise<Open
     const own = assignments.filter(
       ([setting]) => names.length === 1 || hasSetting(workload, setting),
     );
-    opened.push(await session.open(workload.name, Object.fromEntries(own)));
+    opened.push(await session.openLocal(workload.name, Object.fromEntries(own)));
   }
   return opened;
 }

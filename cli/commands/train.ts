@@ -7,7 +7,10 @@ import { trainLocally } from "../train-locally.ts";
 export default async function train(session: Session, name: string): Promise<void> {
   const services = await session.open(name);
   const before = await rolloutState(services.models).read();
-  const { version, card, repeated } = await trainLocally(services, session.output);
+  const { version, card, repeated } =
+    "deployment" in services
+      ? await (await import("../stack.ts")).trainOnStack(services, session.output)
+      : await trainLocally(services, session.output);
   const after = await rolloutState(services.models).read();
   const { champion } = after;
   const state = stateOfVersion(after, version);

@@ -3,7 +3,7 @@ import { codeOf } from "../../lib/errors.ts";
 import type { Services } from "../../lib/services.ts";
 import { SECOND } from "../../lib/time/duration.ts";
 import { explain } from "../failure.ts";
-import { listenOnLoopback, shutDown } from "../listen.ts";
+import { listenOnLoopback, shutDown } from "../../lib/listen.ts";
 import { renderPage } from "./html.ts";
 import { takeSnapshot } from "./snapshot.ts";
 
@@ -21,11 +21,15 @@ const KEPT_FOR = 8;
 const OWN_HOST = /^(localhost|127\.0\.0\.1|\[::1\])(:\d+)?$/;
 
 /** With no `port`, it takes the usual one, or any if that is in use. */
-export async function startDashboard(all: readonly Services[], port?: number): Promise<Dashboard> {
+export async function startDashboard(
+  all: readonly Services[],
+  port?: number,
+  leastAge = SECOND,
+): Promise<Dashboard> {
   const snapshots = new Map(
     all.map((services) => [
       `/api/${services.workload.name}`,
-      cached(async () => JSON.stringify(await takeSnapshot(services))),
+      cached(leastAge, async () => JSON.stringify(await takeSnapshot(services))),
     ]),
   );
   let page: Promise<string> | undefined;
@@ -66,7 +70,7 @@ export async function startDashboard(all: readonly Services[], port?: number): P
   return { url, close: () => shutDown(server) };
 }
 
-function cached(make: () => Promise<string>): () => Promise<string> {
+function cached(leastAge: number, make: () => Promise<string>): () => Promise<string> {
   let value: Promise<string> | undefined;
   let until = Infinity;
   return () => {
@@ -74,7 +78,8 @@ function cached(make: () => Promise<string>): () => Promise<string> {
     const began = performance.now();
     until = Infinity;
     return (value = make().finally(
-      () => (until = performance.now() + Math.max(SECOND, KEPT_FOR * (performance.now() - began))),
+      () =>
+        (until = performance.now() + Math.max(leastAge, KEPT_FOR * (performance.now() - began))),
     ));
   };
 }

@@ -4,15 +4,21 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { UserError, messageOf } from "../../lib/errors.ts";
+import { isDataFile } from "../../lib/inbox.ts";
 import { ifExists, listFiles } from "../../lib/local/files.ts";
 import type { InputFile } from "./rows.ts";
 
 export const STANDARD_INPUT = "-";
+const IN_STORAGE = /^gs:\/\//;
 
 /** Replaces each folder by the files below it. */
 export async function expandFolders(sources: readonly string[]): Promise<string[]> {
   const expanded: string[] = [];
   for (const source of sources) {
+    if (IN_STORAGE.test(source)) {
+      expanded.push(...(await objectsAt(source)));
+      continue;
+    }
     const info = await stat(source).catch(() => undefined);
     const names = info?.isDirectory() ? await listFiles(source) : undefined;
     if (names?.length === 0) throw new UserError(`The folder ${source} has no files.`);
@@ -31,11 +37,7 @@ export async function withFile<T>(
     withCopy(content, (path) => use({ path, name }));
   if (source === STANDARD_INPUT) return copy(process.stdin);
   if (/^https?:\/\//i.test(source)) return copy(download(source));
-  if (/^gs:\/\//i.test(source)) {
-    throw new UserError(
-      "Reading from Cloud Storage is not built yet. Copy it here with: gcloud storage cp",
-    );
-  }
+  if (IN_STORAGE.test(source)) return copy(fromStorage(source));
   const info = await ifExists(stat(source));
   if (!info) throw new UserError("There is no such file. Check the path.");
   if (info.isDirectory()) throw new UserError("It is a folder. Name a file in it.");
@@ -72,5 +74,25 @@ async function* download(url: string): AsyncGenerator<Uint8Array> {
   } catch (error) {
     const cause = messageOf((error as Error).cause ?? error);
     throw new UserError(`The download failed (${cause}). Check the address, and try again.`);
+  }
+}
+
+/** The object at an address, or the objects below it. */
+async function objectsAt(address: string): Promise<string[]> {
+  const [bucket, name] = (await import("../../lib/gcp/storage.ts")).GcsBucket.at(address);
+  const folder = name.replace(/([^/])$/, "$1/");
+  const below = await bucket.list(folder).catch(() => []);
+  const names = below.map((each) => each.name).filter(isDataFile);
+  return names.length > 0 ? names.map((each) => `gs://${bucket.name}/${each}`) : [address];
+}
+
+async function* fromStorage(address: string): AsyncGenerator<Uint8Array> {
+  const [bucket, name] = (await import("../../lib/gcp/storage.ts")).GcsBucket.at(address);
+  try {
+    yield* bucket.stream(name);
+  } catch (error) {
+    throw new UserError(
+      `It cannot be read (${messageOf(error)}). Check the address, and sign in with: gcloud auth application-default login`,
+    );
   }
 }

@@ -52,7 +52,7 @@ async function opener(
     const { parquetRows } = await import("./parquet.ts");
     return () => ({
       layout: {},
-      batches: parquetRows(file.path, (columns) => checkColumns(parser, columns)),
+      batches: parquetRows(file.path, (columns) => checkColumns(parser, columns), file.rows),
     });
   }
   refuseOtherFormats(head);
@@ -77,7 +77,7 @@ async function opener(
   });
 }
 
-function isParquet(head: Buffer): boolean {
+export function isParquet(head: Buffer): boolean {
   return head.subarray(0, 4).toString("latin1") === "PAR1";
 }
 

@@ -3,7 +3,7 @@ import { UserError, messageOf } from "../../lib/errors.ts";
 import { OFFLINE } from "../../lib/local/shared-database.ts";
 import type { RawRecord } from "../../lib/records/raw.ts";
 import { duckdbDialect } from "../../lib/warehouse/sql.ts";
-import type { SourceRow } from "./rows.ts";
+import type { InputFile, SourceRow } from "./rows.ts";
 
 const SOURCE = "read_parquet($1, hive_partitioning = false)";
 
@@ -28,12 +28,41 @@ class ParquetRow implements SourceRow {
 export async function* parquetRows(
   path: string,
   check: (columns: string[]) => void,
+  range?: InputFile["rows"],
 ): AsyncGenerator<SourceRow[]> {
+  yield* withConnection((connection) => readRows(connection, asPattern(path), check, range));
+}
+
+export async function countParquetRows(path: string): Promise<number> {
+  const counts = withConnection(async function* (connection) {
+    yield await countOf(connection, SOURCE, asPattern(path));
+  });
+  for await (const rows of counts) return rows;
+  return 0;
+}
+
+/** DuckDB reads a path as a pattern. */
+function asPattern(path: string): string {
+  return path.replace(/[*?[]/g, "[$&]");
+}
+
+async function countOf(
+  connection: DuckDBConnection,
+  source: string,
+  pattern: string,
+): Promise<number> {
+  return Number(
+    (await connection.runAndReadAll(`SELECT count(*) FROM ${source}`, [pattern])).getRows()[0]![0],
+  );
+}
+
+async function* withConnection<T>(
+  read: (connection: DuckDBConnection) => AsyncGenerator<T>,
+): AsyncGenerator<T> {
   const instance = await DuckDBInstance.create(":memory:", OFFLINE);
   const connection = await instance.connect();
   try {
-    // DuckDB reads a path as a pattern.
-    yield* readRows(connection, path.replace(/[*?[]/g, "[$&]"), check);
+    yield* read(connection);
   } catch (error) {
     if (error instanceof UserError) throw error;
     const cause = messageOf(error).split("\n")[0];
@@ -50,7 +79,11 @@ async function* readRows(
   connection: DuckDBConnection,
   pattern: string,
   check: (columns: string[]) => void,
+  range: InputFile["rows"],
 ): AsyncGenerator<SourceRow[]> {
+  const source = range
+    ? `${SOURCE} WHERE file_row_number >= ${range[0]} AND file_row_number < ${range[1]}`
+    : SOURCE;
   await connection.run("SET TimeZone = 'UTC'; SET Calendar = 'gregorian'");
   const empty = await connection.run(`FROM ${SOURCE} LIMIT 0`, [pattern]);
   const columns = empty.columnNames();
@@ -58,12 +91,10 @@ async function* readRows(
   const selected = columns.map((name, index) =>
     asPlainValue(name, empty.columnType(index).toString()),
   );
-  const [[expected]] = (
-    await connection.runAndReadAll(`SELECT count(*) FROM ${SOURCE}`, [pattern])
-  ).getRows() as [[bigint]];
+  const expected = await countOf(connection, source, pattern);
   let line = 0;
   for await (const chunk of await connection.stream(
-    `SELECT ${selected.join(", ")} FROM ${SOURCE}`,
+    `SELECT ${selected.join(", ")} FROM ${source}`,
     [pattern],
   )) {
     yield chunk
@@ -71,7 +102,7 @@ async function* readRows(
       .map((cells) => new ParquetRow(++line, { columns, cells: cells.map(withoutBigInt) }));
   }
   // A stream that meets a damaged page just ends.
-  if (line !== Number(expected)) throw new Error(`only ${line} of ${expected} rows can be read`);
+  if (line !== expected) throw new Error(`only ${line} of ${expected} rows can be read`);
 }
 
 /** Leaves numbers and booleans as they are, and makes text of the rest, times included. */

@@ -33,4 +33,7 @@ export interface RowStream {
 export interface InputFile {
   path: string;
   name: string;
+  /** For a piece of a larger file: what to add to its line numbers, and which rows of Parquet to read. */
+  lineOffset?: number;
+  rows?: readonly [from: number, to: number];
 }

@@ -56,9 +56,9 @@ export class LocalEndpoint implements Endpoint {
     });
   }
 
-  async errors(version: string): Promise<number> {
+  async failures(version: string): Promise<{ failed: number }> {
     const { deployed } = await this.#state.read();
-    return deployed.find((each) => each.version === version)?.errors ?? 0;
+    return { failed: deployed.find((each) => each.version === version)?.errors ?? 0 };
   }
 
   /**

@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import { mkdir, open, readdir, rename, rm } from "node:fs/promises";
 import { dirname, join, relative, sep } from "node:path";
 import { codeOf } from "../errors.ts";
+import { isDataFile } from "../inbox.ts";
 
 /** After a crash the file is whole or as it was. */
 export async function writeAtomically(path: string, content: Uint8Array | string): Promise<void> {
@@ -32,15 +33,12 @@ export async function ifExists<T>(operation: Promise<T>): Promise<T | undefined>
   }
 }
 
-/** Hidden files, Office's lock files and downloads under way. */
-const NOT_DATA = /(^|\/)(\.|~\$|_SUCCESS$)|\.(tmp|part|partial|crdownload|download)$/i;
-
 /** The finished files below a folder, sorted, as relative paths with forward slashes. */
 export async function listFiles(folder: string): Promise<string[]> {
   const entries = (await ifExists(readdir(folder, { recursive: true, withFileTypes: true }))) ?? [];
   return entries
     .filter((entry) => !entry.isDirectory())
     .map((entry) => relative(folder, join(entry.parentPath, entry.name)).replaceAll(sep, "/"))
-    .filter((name) => !NOT_DATA.test(name))
+    .filter(isDataFile)
     .sort();
 }

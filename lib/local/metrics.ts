@@ -57,7 +57,7 @@ export class LocalMetrics implements MetricSink {
       policy_name: title,
       policy_user_labels: { workload, action },
       condition_name: title,
-      metric: { type: metricType(name), labels: { workload } },
+      metric: { type: metricType(workload, name) },
       resource: { type: "global", labels: {} },
       observed_value: gauge.value.toFixed(3),
       threshold_value: String(GAUGE_LIMIT),

@@ -36,6 +36,7 @@ export function incidentMessage(incident: Incident): Uint8Array {
   return Buffer.from(JSON.stringify({ version: "1.2", incident }));
 }
 
-export function metricType(gauge: string): string {
-  return `custom.googleapis.com/millrace/${gauge.replaceAll("-", "_")}`;
+/** Each workload of each stack has its own, so that a teardown removes no other's. */
+export function metricType(owner: string, gauge: string): string {
+  return `custom.googleapis.com/${owner}/${gauge}`.replaceAll("-", "_");
 }

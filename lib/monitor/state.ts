@@ -14,10 +14,15 @@ export interface Drift {
 
 export interface MonitorState {
   drift: Drift | null;
+  /** The end of the last window, which spares the next search for the newest event most partitions. */
+  checkedTo: string | null;
 }
 
 export function monitorState(models: ObjectStore): StoredState<MonitorState> {
-  return new StoredState<MonitorState>(models, "state/monitor.json", { drift: null });
+  return new StoredState<MonitorState>(models, "state/monitor.json", {
+    drift: null,
+    checkedTo: null,
+  });
 }
 
 /** The champion's drift after `report`. Too few rows to tell leave it as it was. */

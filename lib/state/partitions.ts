@@ -39,7 +39,7 @@ export class Partitions {
   take(
     events: readonly Event[],
     { vetted = false, times = [] as readonly number[] } = {},
-  ): { outputs: ReducerOutput[]; late: string[] } {
+  ): { outputs: ReducerOutput[]; late: string[]; failures: string[] } {
     const groups = new Map<string, Event[]>([...this.#sequencers.keys()].map((key) => [key, []]));
     for (const event of events) {
       const key = partitionKey(this.workload, this.settings, event);
@@ -51,11 +51,12 @@ export class Partitions {
       this.#sequencers.set(key, sequencer);
       const late = sequencer.add(own, vetted);
       for (const time of times) sequencer.noteTime(time, vetted);
-      return { late, outputs: sequencer.release() };
+      return { late, outputs: sequencer.release(), failures: sequencer.failures.splice(0) };
     });
     return {
       outputs: results.flatMap(({ outputs }) => outputs),
       late: results.flatMap(({ late }) => late),
+      failures: results.flatMap(({ failures }) => failures),
     };
   }
 

@@ -1,3 +1,4 @@
+import { messageOf } from "../errors.ts";
 import { DAY, HOUR } from "../time/duration.ts";
 import { reviveTimes } from "../warehouse/stored-input.ts";
 import { idFixesTime } from "../warehouse/tables.ts";
@@ -44,6 +45,8 @@ export class Sequencer {
   readonly #lateness: number;
   readonly #remembers: boolean;
   readonly partition: Partition;
+  /** For the caller to take and report. */
+  readonly failures: string[] = [];
 
   constructor(workload: Workload, settings: Record<string, unknown>, saved?: Partition) {
     this.#reducer = workload.reducer!;
@@ -116,12 +119,25 @@ export class Sequencer {
     for (const { id, time, record } of due) {
       this.#tickTo(time, outputs, "event");
       partition.lastEvent = time;
-      outputs.push(...this.#reducer.onEvent(partition.state, record, this.#context));
+      this.#apply(`the record ${id}`, outputs, () =>
+        this.#reducer.onEvent(partition.state, record, this.#context),
+      );
       if (this.#remembers) partition.passed.push([id, time]);
     }
     this.#tickTo(watermark, outputs, "watermark");
     partition.passed = partition.passed.filter(([, time]) => time >= watermark - REPEATS_WITHIN);
     return outputs;
+  }
+
+  /** A step that throws would throw on every retry, and stall all behind it. */
+  #apply(what: string, outputs: ReducerOutput[], step: () => ReducerOutput[]): void {
+    try {
+      for (const output of step()) outputs.push(output);
+    } catch (error) {
+      this.failures.push(
+        `The reducer failed on ${what}, and goes on without it: ${messageOf(error)}`,
+      );
+    }
   }
 
   /** Which ticks a silence skips depends on the events alone, so that a replay skips the same. */
@@ -136,8 +152,9 @@ export class Sequencer {
     }
     const fire = (time: number): void => {
       partition.lastTick = time;
-      for (const output of tick.on(partition.state, new Date(time), this.#context))
-        outputs.push(output);
+      this.#apply(`the tick at ${new Date(time).toISOString()}`, outputs, () =>
+        tick.on(partition.state, new Date(time), this.#context),
+      );
     };
     const idle = Math.min(last, partition.lastEvent + IDLE_TICKS * tick.every);
     while (partition.lastTick + tick.every <= idle) fire(partition.lastTick + tick.every);

@@ -7,6 +7,7 @@ import { modelOf } from "../workload/define.ts";
 import type { Value } from "../workload/schema.ts";
 import { type Sql, column, sql, table } from "./sql.ts";
 import { modelInputs } from "./stored-input.ts";
+import { firstRows } from "./views.ts";
 
 type Source = Pick<Services, "warehouse" | "workload">;
 
@@ -16,10 +17,10 @@ export async function countLabelledAfter(
   storedAt: Date,
 ): Promise<number> {
   const loaded = workload.reducer
-    ? sql`(SELECT COUNT(*) FROM ${table("records")} WHERE NOT _live AND _stored_at > ${storedAt})`
+    ? sql`(SELECT COUNT(DISTINCT id) FROM ${table("record_log")} WHERE NOT _live AND _stored_at > ${storedAt})`
     : sql`0`;
   const [found] = await warehouse.query<{ total: number }>(sql`
-    SELECT COUNT(*) + ${loaded} AS total FROM ${modelInputs(workload).view} WHERE _labelled_at > ${storedAt}`);
+    SELECT COUNT(*) + ${loaded} AS total FROM ${firstRows("outcome_log")} WHERE _stored_at > ${storedAt}`);
   return found!.total;
 }
 

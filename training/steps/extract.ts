@@ -35,8 +35,9 @@ async function extractWindows({
     all.sort((a, b) => a.time - b.time).slice(-settings.maxTrainingRows);
   let [windows, read] = [[] as LabelledWindow[], 0];
   await scanHistory(services, stored, (events) => {
-    for (const window of joinLabels(partitions.take(events, { vetted: true }).outputs))
-      windows.push(window);
+    const { outputs, failures } = partitions.take(events, { vetted: true });
+    if (failures[0]) reporter.warn(failures[0]);
+    for (const window of joinLabels(outputs)) windows.push(window);
     if (windows.length > 1.2 * settings.maxTrainingRows) windows = newest(windows);
     reporter.progress(`Replaying ${count((read += events.length), "record")}`);
   });

@@ -9,9 +9,9 @@ export async function listenOnLoopback(server: Server, port: number): Promise<st
 }
 
 /** Lets requests under way finish, for a moment. */
-export async function shutDown(server: Server): Promise<void> {
+export async function shutDown(server: Server, graceMs = 2000): Promise<void> {
   const closed = once(server.close(), "close");
-  const deadline = setTimeout(() => server.closeAllConnections(), 2000);
+  const deadline = setTimeout(() => server.closeAllConnections(), graceMs);
   await closed;
   clearTimeout(deadline);
 }

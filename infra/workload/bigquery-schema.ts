@@ -1,4 +1,4 @@
-import type { Column } from "../lib/warehouse/tables.ts";
+import type { Column } from "../../lib/warehouse/tables.ts";
 
 const TYPES: Record<Column["type"], string> = {
   text: "STRING",

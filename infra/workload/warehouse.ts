@@ -1,24 +1,50 @@
 import * as gcp from "@pulumi/gcp";
 import type * as pulumi from "@pulumi/pulumi";
-import { bigqueryDialect } from "../lib/warehouse/sql.ts";
-import type { Table } from "../lib/warehouse/tables.ts";
-import type { View } from "../lib/warehouse/views.ts";
+import { bigqueryDialect } from "../../lib/warehouse/sql.ts";
+import type { Table } from "../../lib/warehouse/tables.ts";
+import type { View } from "../../lib/warehouse/views.ts";
+import { Component } from "../component.ts";
+import { OwnResource } from "../providers/resource.ts";
+import type { WorkloadArgs } from "./args.ts";
 import { bigquerySchema } from "./bigquery-schema.ts";
-import { type WorkloadArgs, WorkloadComponent } from "./component.ts";
 
 /** A workload's dataset: append-only tables, and the views that show each id once. */
-export class Warehouse extends WorkloadComponent {
+export class Warehouse extends Component<WorkloadArgs> {
+  readonly contents: gcp.bigquery.Table[];
   readonly dataset: gcp.bigquery.Dataset;
 
-  constructor(args: WorkloadArgs, options: pulumi.ComponentResourceOptions) {
-    super("Warehouse", args, options);
+  constructor(args: WorkloadArgs, parent: pulumi.Resource) {
+    super("Warehouse", args, parent);
     this.dataset = this.createDataset();
-    const tables = args.topology.tables.map((table) => this.createTable(table));
+    const guard = this.createGuard();
+    const tables = args.topology.tables.map((table) => this.createTable(table, guard));
     const views = new Map<string, gcp.bigquery.Table>();
     for (const view of args.topology.views) {
       views.set(view.name, this.createView(view, view.over ? [views.get(view.over)!] : tables));
     }
+    this.contents = [...tables, ...views.values()];
     this.registerOutputs();
+  }
+
+  /** Remembers the tables' shapes, and fails the preview of a change that would lose their data. */
+  private createGuard(): pulumi.Resource {
+    const { names, topology } = this.args;
+    const shapes = topology.tables.map(
+      ({ name, partitionBy, columns }) =>
+        [
+          name,
+          {
+            partitionBy,
+            columns: Object.fromEntries(columns.map((each) => [each.name, each.type])),
+          },
+        ] as const,
+    );
+    return new OwnResource(
+      "SchemaGuard",
+      names.logical("schema-guard"),
+      { tables: Object.fromEntries(shapes) },
+      { parent: this },
+    );
   }
 
   private createDataset(): gcp.bigquery.Dataset {
@@ -35,7 +61,10 @@ export class Warehouse extends WorkloadComponent {
     );
   }
 
-  private createTable({ name, description, columns, partitionBy }: Table): gcp.bigquery.Table {
+  private createTable(
+    { name, description, columns, partitionBy }: Table,
+    guard: pulumi.Resource,
+  ): gcp.bigquery.Table {
     const { names, config } = this.args;
     return new gcp.bigquery.Table(
       names.logical(name),
@@ -49,7 +78,7 @@ export class Warehouse extends WorkloadComponent {
         deletionProtection: config.protectData,
         labels: names.labels,
       },
-      this.holdingData(),
+      this.holdingData(guard),
     );
   }
 
@@ -69,7 +98,7 @@ export class Warehouse extends WorkloadComponent {
         deletionProtection: false,
         labels: names.labels,
       },
-      { parent: this, dependsOn: tables },
+      this.after(...tables),
     );
   }
 }

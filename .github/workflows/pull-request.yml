@@ -1,0 +1,72 @@
+name: Pull request
+
+on: pull_request
+
+permissions:
+  contents: read
+
+concurrency:
+  group: pull-request-${{ github.event.number }}
+  cancel-in-progress: true
+
+jobs:
+  test:
+    runs-on: ubuntu-24.04
+    steps:
+      - uses: actions/checkout@v5
+        with:
+          persist-credentials: false
+      - uses: actions/setup-node@v5
+        with:
+          node-version: 24
+          cache: npm
+      - run: npm ci
+      - run: npm test
+      - run: npm run lint
+
+  preview:
+    # A fork gets no identity token, and nothing is set until the bootstrap stack is up.
+    if: github.event.pull_request.head.repo.full_name == github.repository && vars.PREVIEW_ACCOUNT != ''
+    runs-on: ubuntu-24.04
+    permissions:
+      contents: read
+      id-token: write
+      pull-requests: write
+    steps:
+      - uses: actions/checkout@v5
+        with:
+          persist-credentials: false
+      - uses: actions/setup-node@v5
+        with:
+          node-version: 24
+          cache: npm
+      - run: npm ci
+      - uses: google-github-actions/auth@v3
+        with:
+          workload_identity_provider: ${{ vars.WORKLOAD_IDENTITY_PROVIDER }}
+          service_account: ${{ vars.PREVIEW_ACCOUNT }}
+      - uses: pulumi/actions@v7
+        with:
+          command: preview
+          stack-name: prod
+          cloud-url: ${{ vars.PULUMI_BACKEND_URL }}
+          comment-on-pr: true
+          github-token: ${{ github.token }}
+        env:
+          PULUMI_CONFIG_PASSPHRASE: ${{ secrets.PULUMI_CONFIG_PASSPHRASE }}
+      - uses: actions/checkout@v5
+        with:
+          ref: ${{ github.event.pull_request.base.sha }}
+          path: .base
+          persist-credentials: false
+      - name: Comment with the change in cost
+        env:
+          GH_TOKEN: ${{ github.token }}
+          NUMBER: ${{ github.event.number }}
+        run: |
+          cost() { npx millrace plan --stack prod --json | jq .monthlyCost; }
+          after=$(cost)
+          before=$(cd .base && npm ci >&2 && cost)
+          body=$(jq -rn --argjson a "$after" --argjson b "$before" \
+            '"Idle cost of prod: \($a) USD a month, a change of \(($a - $b) * 100 | round / 100) USD."')
+          gh pr comment "$NUMBER" --body "$body"

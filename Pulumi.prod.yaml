@@ -1,0 +1,3 @@
+config:
+  gcp:region: us-central1
+  millrace:protectData: true

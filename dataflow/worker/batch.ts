@@ -1,0 +1,119 @@
+import * as z from "zod";
+import { UserError } from "../../lib/errors.ts";
+import { BigQueryWarehouse } from "../../lib/gcp/bigquery.ts";
+import { type Site, withPorts } from "../../lib/gcp/connect.ts";
+import { statusOf } from "../../lib/gcp/errors.ts";
+import { PubSubQueue } from "../../lib/gcp/pubsub.ts";
+import { GcsBucket } from "../../lib/gcp/storage.ts";
+import { doneMarker } from "../../lib/inbox.ts";
+import type { InboxObject } from "../../lib/ports.ts";
+import type { Reporter } from "../../lib/services.ts";
+import { feedOf, hasLiveInbox } from "../../lib/workload/define.ts";
+import { loadFile } from "../load.ts";
+import { updateParquet } from "../parquet-output.ts";
+import { Publisher } from "../publish.ts";
+import { readHead } from "../read/bytes.ts";
+import { withCopy } from "../read/fetch.ts";
+import type { InputFile } from "../read/rows.ts";
+import { type Split, splitFile } from "../splits.ts";
+import { Tally } from "../tally.ts";
+
+const inboxObject = z.object({ name: z.string(), generation: z.string() });
+
+type Piece = Split & { file: InboxObject };
+
+/** `problem` is the file's own fault, which trying again would not mend. */
+interface Loaded {
+  tally: Tally;
+  problem?: string;
+}
+
+/** The batch job's three steps: cut each file into pieces, load each piece, and note what is done. */
+export class BatchWork {
+  readonly #queue: PubSubQueue;
+
+  constructor(
+    private readonly site: Site,
+    private readonly reporter: Reporter,
+  ) {
+    this.#queue = new PubSubQueue(site.deployment);
+  }
+
+  async split(request: { file: unknown; bytes: number }): Promise<Piece[]> {
+    const file = inboxObject.parse(request.file);
+    // A live inbox is sent in the order of time, which only one reader can keep.
+    if (hasLiveInbox(this.site.workload)) return [{ file }];
+    const splits = await this.#withPiece({ file }, (copy) =>
+      splitFile(this.site, copy, request.bytes),
+    ).catch((error: unknown) => {
+      // Loading it whole will meet the same problem, and report it.
+      if (problemOf(error) === undefined) throw error;
+      return [{}];
+    });
+    return splits.map((split) => ({ ...split, file }));
+  }
+
+  async load(piece: Piece): Promise<Loaded> {
+    const { site, reporter } = this;
+    const warehouse = new BigQueryWarehouse(site.deployment, site.topology, "loaded");
+    const settled = Object.entries(piece.conventions ?? {}).filter(([, value]) => value);
+    const services = withPorts(
+      { ...site, settings: { ...site.settings, ...Object.fromEntries(settled) } },
+      { warehouse, queue: this.#queue },
+    );
+    const tally = new Tally();
+    try {
+      await this.#withPiece(piece, async (file) => {
+        if (feedOf(site.workload)?.recognises(await readHead(file.path))) {
+          throw new UserError(
+            "Snapshots give records only together. Load them with: millrace load --stack",
+          );
+        }
+        await (hasLiveInbox(site.workload)
+          ? new Publisher(services, reporter).publishFile(file)
+          : loadFile(services, file, tally, reporter));
+      });
+      return { tally };
+    } catch (error) {
+      const problem = problemOf(error);
+      if (problem === undefined) throw error;
+      return { tally, problem: `${piece.file.name}: ${problem}` };
+    } finally {
+      await warehouse.flush();
+    }
+  }
+
+  async finish(request: { files: unknown }): Promise<null> {
+    const { site } = this;
+    await updateParquet(
+      withPorts(site, { warehouse: new BigQueryWarehouse(site.deployment, site.topology) }),
+    );
+    for (const file of z.array(inboxObject).parse(request.files))
+      await site.models.write(doneMarker(file), JSON.stringify(file));
+    return null;
+  }
+
+  #withPiece<T>(
+    { file: { name, generation }, bytes, lineOffset, rows }: Piece,
+    use: (file: InputFile) => Promise<T>,
+  ): Promise<T> {
+    const inbox = new GcsBucket(this.site.deployment.buckets.inbox!);
+    async function* content(): AsyncGenerator<Uint8Array> {
+      for (const part of bytes ?? [undefined])
+        yield* inbox.stream(name, {
+          generation,
+          ...(part && { start: part[0], end: part[1] - 1 }),
+        });
+    }
+    return withCopy(content(), (path) =>
+      use({ path, name: `gs://${inbox.name}/${name}`, lineOffset, rows }),
+    );
+  }
+}
+
+function problemOf(error: unknown): string | undefined {
+  if (error instanceof UserError) return error.message;
+  return statusOf(error) === 404 && /object/i.test(String(error))
+    ? "It was removed or replaced before it could be loaded."
+    : undefined;
+}

@@ -1,0 +1,45 @@
+/** The Node child of the Beam shell. It answers one JSON line on standard input with one on the descriptor that it is given. */
+import { writeFileSync } from "node:fs";
+import { createInterface } from "node:readline";
+import { messageOf } from "../../lib/errors.ts";
+import { openSite } from "../../lib/gcp/connect.ts";
+import { statusOf } from "../../lib/gcp/errors.ts";
+import { logReporter } from "../../lib/gcp/log.ts";
+import { BatchWork } from "./batch.ts";
+import { StreamWork } from "./stream.ts";
+
+type Operations = Record<string, (request: never) => unknown>;
+
+const [address, answers] = process.argv.slice(2);
+
+async function connect(): Promise<Operations> {
+  const site = await openSite(address);
+  const reporter = logReporter();
+  const [batch, stream] = [new BatchWork(site, reporter), new StreamWork(site, reporter)];
+  return {
+    split: batch.split.bind(batch),
+    load: batch.load.bind(batch),
+    finish: batch.finish.bind(batch),
+    route: stream.route.bind(stream),
+    process: stream.process.bind(stream),
+    reject: stream.reject.bind(stream),
+  };
+}
+
+let operations: Operations | undefined;
+for await (const line of createInterface(process.stdin)) {
+  const { operation, ...request } = JSON.parse(line) as { operation: string };
+  let answer: object;
+  try {
+    operations ??= await connect();
+    answer = { result: await operations[operation]!(request as never) };
+  } catch (error) {
+    // A service's refusal is about the world, and is waited out. Anything else may be about a record.
+    answer = {
+      error: messageOf(error) || String(error),
+      aboutData: operations !== undefined && statusOf(error) === undefined,
+    };
+  }
+  writeFileSync(Number(answers), `${JSON.stringify(answer)}\n`);
+}
+process.exit();

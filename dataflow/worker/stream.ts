@@ -1,0 +1,95 @@
+import * as z from "zod";
+import { BigQueryWarehouse } from "../../lib/gcp/bigquery.ts";
+import { type Site, withPorts } from "../../lib/gcp/connect.ts";
+import { PubSubQueue } from "../../lib/gcp/pubsub.ts";
+import { VertexPredictions } from "../../lib/gcp/vertex/predictions.ts";
+import type { Delivery } from "../../lib/ports.ts";
+import type { Reporter, Services } from "../../lib/services.ts";
+import { partitionKey } from "../../lib/state/partitions.ts";
+import { MINUTE } from "../../lib/time/duration.ts";
+import { feedOf } from "../../lib/workload/define.ts";
+import { type SavedPartitions, countLoaded } from "../live-state.ts";
+import { processMessages, readMessages, rejectMessages } from "../stream.ts";
+import type { Tally } from "../tally.ts";
+
+const deliveries = z.array(
+  z.object({
+    id: z.string(),
+    data: z.string().transform((text) => Buffer.from(text, "base64")),
+    attributes: z.record(z.string(), z.string()),
+    publishedAt: z.number().transform((time) => new Date(time)),
+  }),
+);
+
+/** For messages that belong to no one partition. */
+const SHARED_KEY = "";
+
+/** The streaming job's steps. Beam keeps each key's state, as text, and hands it in with each batch. */
+export class StreamWork {
+  readonly #services: Services;
+  #loaded: { count: number; at: number } | undefined;
+
+  constructor(
+    site: Site,
+    private readonly reporter: Reporter,
+  ) {
+    const { deployment, topology } = site;
+    this.#services = withPorts(site, {
+      warehouse: new BigQueryWarehouse(deployment, topology, "streamed"),
+      queue: new PubSubQueue(deployment),
+      endpoint: new VertexPredictions(deployment),
+    });
+  }
+
+  /** Each message's partition key. A feed's heartbeats are for all partitions, so a feed has one key. */
+  route(request: { messages: unknown }): string[] {
+    const { workload, settings } = this.#services;
+    return deliveries.parse(request.messages).map((delivery: Delivery) => {
+      const [entry] = feedOf(workload)
+        ? []
+        : readMessages(this.#services, [delivery]).intake.entries;
+      return entry
+        ? `=${partitionKey(workload, settings, { record: entry.record.input })}`
+        : SHARED_KEY;
+    });
+  }
+
+  async process(request: {
+    messages: unknown;
+    key: string;
+    state: string | null;
+  }): Promise<{ tally: Tally; scored: number; state: string | null }> {
+    let { state } = request;
+    const shared = request.key === SHARED_KEY;
+    const { tally, scored } = await processMessages(
+      this.#services,
+      deliveries.parse(request.messages),
+      this.reporter,
+      {
+        // Rejects share a key too, and need no history.
+        key: shared && feedOf(this.#services.workload) ? undefined : request.key.slice(1),
+        countLoaded: () => this.#countLoaded(),
+        read: () =>
+          Promise.resolve(
+            state === null
+              ? { basis: null, partitions: [] }
+              : (JSON.parse(state) as SavedPartitions),
+          ),
+        update: (change) => Promise.resolve((state = JSON.stringify(change()))),
+      },
+    );
+    return { tally, scored, state };
+  }
+
+  async reject(request: { messages: unknown; why: string }): Promise<{ tally: Tally }> {
+    return {
+      tally: await rejectMessages(this.#services, deliveries.parse(request.messages), request.why),
+    };
+  }
+
+  async #countLoaded(): Promise<number> {
+    if (!this.#loaded || Date.now() - this.#loaded.at > 5 * MINUTE)
+      this.#loaded = { count: await countLoaded(this.#services), at: Date.now() };
+    return this.#loaded.count;
+  }
+}

@@ -1,0 +1,37 @@
+import * as z from "zod";
+import { DataflowBatches } from "../../lib/gcp/dataflow.ts";
+import { GcsBucket } from "../../lib/gcp/storage.ts";
+import { ingestArrival, sweep } from "../ingest.ts";
+import { defineFunction } from "./define.ts";
+
+/** The attributes of Storage's notification. It comes by topic so that the sweep can share the trigger. */
+const notification = z.object({
+  eventType: z.string(),
+  bucketId: z.string(),
+  objectId: z.string(),
+  objectGeneration: z.string(),
+});
+
+defineFunction(
+  "ingest",
+  ({ deployment, models, clock }) => {
+    const ports = {
+      inbox: new GcsBucket(deployment.buckets.inbox!),
+      models,
+      clock,
+      batches: new DataflowBatches(deployment),
+    };
+    return async ({ tick, attributes }) => {
+      if (tick) return { swept: await sweep(ports) };
+      const event = notification.safeParse(attributes).data;
+      if (event?.bucketId !== ports.inbox.name)
+        throw new Error("the message is not a notification of the inbox");
+      const file = { name: event.objectId, generation: event.objectGeneration };
+      return {
+        file: file.name,
+        launched: event.eventType === "OBJECT_FINALIZE" && (await ingestArrival(ports, file)),
+      };
+    };
+  },
+  { oldestTick: Infinity },
+);

@@ -1,0 +1,33 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { withPorts } from "../../lib/gcp/connect.ts";
+import { logReporter } from "../../lib/gcp/log.ts";
+import { CloudMetrics } from "../../lib/gcp/monitoring.ts";
+import { PubSubQueue } from "../../lib/gcp/pubsub.ts";
+import { MINUTE } from "../../lib/time/duration.ts";
+import { poll } from "../poll.ts";
+import { defineFunction, onTick } from "./define.ts";
+
+defineFunction(
+  "poll",
+  (site) => {
+    const services = withPorts(site, {
+      queue: new PubSubQueue(site.deployment),
+      metrics: new CloudMetrics(site.deployment),
+    });
+    // Scheduler ticks once a minute at most, so one tick makes that minute's polls.
+    return onTick(async () => {
+      const began = Date.now();
+      let snapshots = 0;
+      for (
+        let due = 0;
+        due < MINUTE && Date.now() - began < MINUTE;
+        due += site.settings.pollEvery
+      ) {
+        await sleep(Math.max(0, began + due - Date.now()));
+        if ((await poll(services, logReporter())) !== undefined) snapshots++;
+      }
+      return { snapshots };
+    });
+  },
+  { oldestTick: MINUTE },
+);

@@ -1,0 +1,33 @@
+import { BigQueryWarehouse } from "../../lib/gcp/bigquery.ts";
+import { withPorts } from "../../lib/gcp/connect.ts";
+import { logReporter } from "../../lib/gcp/log.ts";
+import { PubSubQueue } from "../../lib/gcp/pubsub.ts";
+import { VertexEndpoint } from "../../lib/gcp/vertex/endpoint.ts";
+import { ModelMonitors } from "../../lib/gcp/vertex/model-monitors.ts";
+import { VertexRegistry } from "../../lib/gcp/vertex/registry.ts";
+import { referenceOf } from "../../lib/models/versions.ts";
+import { rolloutState } from "../../lib/rollout/state.ts";
+import { rollout } from "../rollout.ts";
+import { defineFunction, onTick } from "./define.ts";
+
+defineFunction("rollout", (site) => {
+  const { deployment, topology, models } = site;
+  const services = withPorts(site, {
+    warehouse: new BigQueryWarehouse(deployment, topology, "streamed"),
+    registry: new VertexRegistry(deployment),
+    endpoint: new VertexEndpoint(deployment, models),
+    queue: new PubSubQueue(deployment),
+  });
+  const monitors = deployment.modelMonitoring ? new ModelMonitors(deployment) : undefined;
+  return onTick(async () => {
+    const move = await rollout(services, logReporter());
+    const { champion } = await rolloutState(models).read();
+    if (monitors && champion && !move) {
+      await monitors.watch(champion, await referenceOf(services, champion), {
+        dataset: deployment.dataset,
+        threshold: site.settings.featureDrift,
+      });
+    }
+    return { move: move ?? null };
+  });
+});

@@ -1,0 +1,84 @@
+/** What each runtime ships: the same bytes from any folder, zone or file time. */
+import { readFileSync, readdirSync } from "node:fs";
+import { isBuiltin } from "node:module";
+import { join } from "node:path";
+import { build } from "esbuild";
+import { digest } from "../../lib/hash.ts";
+import { PACKAGE_ROOT } from "../../lib/project/paths.ts";
+import type { Schedule } from "../../lib/topology.ts";
+import { manifestFor } from "./lock.ts";
+
+/** By path, each file's text. */
+export type Files = Record<string, string>;
+export type ImageName = "beam" | "training" | "serving";
+
+const read = (path: string): string =>
+  readFileSync(join(PACKAGE_ROOT, path), "utf8").replaceAll("\r\n", "\n");
+
+function pythonIn(folder: string, to: string): Files {
+  const names = readdirSync(join(PACKAGE_ROOT, folder)).filter((name) => name.endsWith(".py"));
+  return Object.fromEntries(names.map((name) => [to + name, read(`${folder}/${name}`)]));
+}
+
+/** One script with only the code that the entry reaches, and only the packages that this imports. */
+async function nodePackage(name: string, entry: string): Promise<Files> {
+  const { outputFiles, metafile } = await build({
+    absWorkingDir: PACKAGE_ROOT,
+    entryPoints: [entry],
+    bundle: true,
+    write: false,
+    metafile: true,
+    packages: "external",
+    format: "esm",
+    platform: "node",
+    target: "node20",
+    // Its comments name each source file, which would change the bytes when an unrelated one moves.
+    minifyWhitespace: true,
+    lineLimit: 200,
+    tsconfigRaw: {},
+  });
+  const imported = Object.values(metafile.outputs)[0]!.imports.filter(
+    ({ path }) => !isBuiltin(path),
+  );
+  const used = new Set(imported.map(({ path }) => /^(@[^/]+\/)?[^/]+/.exec(path)![0]));
+  return { "main.js": outputFiles[0]!.text, ...manifestFor(`millrace-${name}`, [...used]) };
+}
+
+export function functionSource(handler: Schedule["handler"]): Promise<Files> {
+  return nodePackage(handler, `functions/cloud/${handler}.ts`);
+}
+
+export async function imageContext(
+  image: ImageName,
+  { deepLearning = false } = {},
+): Promise<Files> {
+  switch (image) {
+    case "beam":
+      return {
+        ...(await nodePackage(image, "dataflow/worker/main.ts")),
+        ...pythonIn("dataflow/beam", ""),
+        ...pythonIn("dataflow/beam/shell", "shell/"),
+        Dockerfile: read("dataflow/beam/Dockerfile"),
+      };
+    case "training":
+      return {
+        ...(await nodePackage(image, "training/main.ts")),
+        ...pythonIn("training/fit", "training/fit/"),
+        "requirements.txt": read(`training/fit/requirements${deepLearning ? "-deep" : ""}.txt`),
+        Dockerfile: read("training/Dockerfile"),
+      };
+    case "serving":
+      return {
+        ...(await nodePackage(image, "training/serving/main.ts")),
+        Dockerfile: read("training/serving/Dockerfile"),
+      };
+  }
+}
+
+function inOrder(files: Files): [string, string][] {
+  return Object.entries(files).sort(([a], [b]) => (a < b ? -1 : 1));
+}
+
+export function hashOf(files: Files): string {
+  return digest(JSON.stringify(inOrder(files))).slice(0, 16);
+}

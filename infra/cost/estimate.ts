@@ -1,0 +1,149 @@
+import { sum } from "../../lib/statistics.ts";
+import type { PlannedResource } from "../plan.ts";
+import { PRICES } from "./prices.ts";
+
+export interface CostLine {
+  /** "shared" for what all workloads use. */
+  workload: string;
+  item: string;
+  idle: number;
+  atRate: number;
+}
+
+export interface Cost {
+  pricesOf: string;
+  /** Records a second, for each workload that has a stream. */
+  rate: number;
+  idle: number;
+  atRate: number;
+  lines: CostLine[];
+}
+
+const HOURS = 730;
+
+/** What the estimate takes for granted. The speeds are cautious guesses, not measurements on Google Cloud. */
+const ASSUMED = {
+  recordsPerCoreSecond: 1000,
+  /** Pub/Sub and streaming inserts both bill at least this much for each message and row. */
+  recordGb: 1e-6,
+  tickSeconds: 10,
+  /** The queries of one tick, each billed for at least 10 MB. */
+  tickTb: 5e-5,
+  workerDiskGb: 30,
+  imagesGb: 4,
+};
+
+function machine(type: string): { cores: number; gb: number } {
+  const cores = Number(/\d+$/.exec(type)?.[0] ?? 2);
+  return { cores, gb: cores * (type.includes("highmem") ? 8 : type.includes("highcpu") ? 1 : 4) };
+}
+
+function ticksOf(cron: string): number {
+  const [minute = "", hour = ""] = cron.split(" ");
+  const every = (field: string): number => Number(field.slice(2));
+  return minute.startsWith("*/")
+    ? (HOURS * 60) / every(minute)
+    : hour.startsWith("*/")
+      ? HOURS / every(hour)
+      : HOURS / 24;
+}
+
+type Priced = [item: string, dollars: number][];
+
+/** What one resource costs in a month in which `rate` records a second come by stream. */
+function price({ type, name, inputs }: PlannedResource, rate: number): Priced {
+  const { dataflow, serving, functions, bigquery } = PRICES;
+  const gb = rate * HOURS * 3600 * ASSUMED.recordGb;
+  const needed = (cores: number, least: number): number =>
+    Math.max(least, Math.ceil(rate / (cores * ASSUMED.recordsPerCoreSecond)));
+  switch (type.split(":").at(-1)) {
+    case "FlexTemplateJob": {
+      const worker = machine(String(inputs.machineType));
+      const hourly =
+        worker.cores * dataflow.coreHour +
+        worker.gb * dataflow.gbHour +
+        ASSUMED.workerDiskGb * dataflow.diskGbHour;
+      return [
+        ["Streaming job", needed(worker.cores, 1) * hourly * HOURS + 2 * gb * dataflow.engineGb],
+        // Each record is published and delivered, and so is its prediction.
+        ["Pub/Sub", (4 * gb * PRICES.pubsubTb) / 1000],
+        [
+          "BigQuery",
+          3 * gb * bigquery.streamedGb +
+            gb * bigquery.storedGbMonth +
+            ((gb * bigquery.scannedTb) / 1000) * 96,
+        ],
+      ];
+    }
+    case "BucketObject": {
+      const { serving: deployed } = (
+        name.endsWith("-deployment") ? JSON.parse(String(inputs.source)) : {}
+      ) as { serving?: { machineType: string; minReplicas: number } };
+      if (!deployed) return [];
+      const { cores, gb: memory } = machine(deployed.machineType);
+      return [
+        [
+          "Serving, once a model is deployed",
+          needed(cores, deployed.minReplicas) *
+            (cores * serving.coreHour + memory * serving.gbHour) *
+            HOURS,
+        ],
+      ];
+    }
+    case "Job": {
+      const [ticks, polls] = [ticksOf(String(inputs.schedule)), name.endsWith("-poll-schedule")];
+      // A poll waits half a minute for its second turn, on a third of a core.
+      const running = polls
+        ? 32 * (functions.coreSecond / 3 + functions.gbSecond / 2)
+        : ASSUMED.tickSeconds * (functions.coreSecond + functions.gbSecond);
+      return [
+        ["Functions", PRICES.schedulerJobMonth + ticks * running],
+        ["BigQuery", polls ? 0 : ticks * ASSUMED.tickTb * bigquery.scannedTb],
+      ];
+    }
+    case "AlertPolicy":
+      return [["Alerts", PRICES.alertConditionMonth]];
+    case "Repository":
+      return [["Images", ASSUMED.imagesGb * PRICES.registryGbMonth]];
+    case "Environment":
+      return [["Composer", PRICES.composerMonth]];
+    case "Instance":
+      return [["Workbench, if never stopped", PRICES.workbenchHour * HOURS]];
+    default:
+      return [];
+  }
+}
+
+const cents = (dollars: number): number => Math.round(dollars * 100) / 100;
+
+/** Training runs, batch jobs and Model Monitoring are billed by use, and are left out. */
+export function estimateCost(resources: readonly PlannedResource[], rate: number): Cost {
+  const workloads = resources
+    .flatMap(({ name, type }) =>
+      type.endsWith(":Teardown") ? [name.replace(/-teardown$/, "")] : [],
+    )
+    .sort((a, b) => b.length - a.length);
+  const lines = new Map<string, CostLine>();
+  for (const resource of resources) {
+    const workload = workloads.find((each) => resource.name.startsWith(`${each}-`)) ?? "shared";
+    const busy = price(resource, rate);
+    price(resource, 0).forEach(([item, idle], index) => {
+      const line = lines.get(`${workload} ${item}`) ?? { workload, item, idle: 0, atRate: 0 };
+      lines.set(`${workload} ${item}`, {
+        ...line,
+        idle: line.idle + idle,
+        atRate: line.atRate + busy[index]![1],
+      });
+    });
+  }
+  const all = [...lines.values()]
+    .map((line) => ({ ...line, idle: cents(line.idle), atRate: cents(line.atRate) }))
+    .sort((a, b) => a.workload.localeCompare(b.workload, "en") || b.idle - a.idle);
+  return {
+    pricesOf: PRICES.date,
+    rate,
+    idle: cents(sum(all.map(({ idle }) => idle))),
+    atRate: cents(sum(all.map(({ atRate }) => atRate))),
+    lines: all,
+  };
+}

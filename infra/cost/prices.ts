@@ -1,0 +1,17 @@
+/**
+ * List prices in US dollars for us-central1, with no free tier and no discount. They have not been
+ * checked against a bill, so compare them with Google's price pages before relying on them.
+ */
+export const PRICES = {
+  date: "2026-12",
+  dataflow: { coreHour: 0.069, gbHour: 0.003557, diskGbHour: 0.000054, engineGb: 0.018 },
+  serving: { coreHour: 0.0251, gbHour: 0.00336 },
+  functions: { coreSecond: 0.000024, gbSecond: 0.0000025 },
+  bigquery: { streamedGb: 0.05, storedGbMonth: 0.02, scannedTb: 6.25 },
+  pubsubTb: 40,
+  schedulerJobMonth: 0.1,
+  alertConditionMonth: 0.1,
+  registryGbMonth: 0.1,
+  composerMonth: 350,
+  workbenchHour: 0.19,
+};

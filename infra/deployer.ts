@@ -1,0 +1,28 @@
+/** The roles that `pulumi up` needs, each with a permission by which `doctor` can tell that it is held. */
+export const DEPLOYER_ROLES = {
+  "aiplatform.admin": "aiplatform.endpoints.setIamPolicy",
+  "artifactregistry.admin": "artifactregistry.repositories.setIamPolicy",
+  "bigquery.admin": "bigquery.datasets.create",
+  "cloudbuild.builds.editor": "cloudbuild.builds.create",
+  "cloudfunctions.admin": "cloudfunctions.functions.create",
+  "cloudscheduler.admin": "cloudscheduler.jobs.create",
+  "compute.networkAdmin": "compute.networks.create",
+  "compute.securityAdmin": "compute.firewalls.create",
+  "dataflow.admin": "dataflow.jobs.create",
+  "iam.serviceAccountAdmin": "iam.serviceAccounts.create",
+  "iam.serviceAccountUser": "iam.serviceAccounts.actAs",
+  "logging.configWriter": "logging.notificationRules.create",
+  "monitoring.admin": "monitoring.alertPolicies.create",
+  "pubsub.admin": "pubsub.topics.setIamPolicy",
+  "resourcemanager.projectIamAdmin": "resourcemanager.projects.setIamPolicy",
+  "run.admin": "run.services.setIamPolicy",
+  "serviceusage.serviceUsageAdmin": "serviceusage.services.enable",
+  "storage.admin": "storage.buckets.create",
+  "workloadidentity.admin": undefined,
+} as const;
+
+/** For the parts that are off by default. */
+export const OPTIONAL_ROLES = ["composer.admin", "notebooks.admin"];
+
+/** Pulumi cannot enable anything without these. */
+export const FIRST_APIS = ["serviceusage.googleapis.com", "cloudresourcemanager.googleapis.com"];

@@ -1,0 +1,80 @@
+import { resolve } from "node:path";
+import { readLookups } from "../dataflow/lookups.ts";
+import { UserError } from "../lib/errors.ts";
+import { bundleDefinition } from "../lib/project/compile.ts";
+import { findWorkload, workloadNames } from "../lib/project/workloads.ts";
+import { type Schedule, type WorkloadTopology, topologyOf } from "../lib/topology.ts";
+import type { Workload } from "../lib/workload/define.ts";
+import { lookupNotes } from "../lib/workload/lookup.ts";
+import { type Settings, resolveSettings } from "../lib/workload/settings.ts";
+import { type Files, type ImageName, functionSource, imageContext } from "./code/contexts.ts";
+import { type StackConfig, wrongConfig } from "./config.ts";
+
+export interface PreparedWorkload {
+  workload: Workload;
+  /** The settings as the config gives them, with lookups read; and resolved. */
+  given: Record<string, unknown>;
+  settings: Settings;
+  topology: WorkloadTopology;
+  bundle: string;
+}
+
+export interface Prepared {
+  workloads: PreparedWorkload[];
+  contexts: Record<ImageName, Files>;
+  sources: Map<Schedule["handler"], Files>;
+}
+
+/** Reads, checks and bundles all that a stack ships, so that a mistake shows before anything is made. */
+export async function prepare(root: string, config: StackConfig): Promise<Prepared> {
+  const names = [...new Set(config.workloads.length > 0 ? config.workloads : workloadNames(root))];
+  const stranger = Object.keys(config.settings).find((name) => !names.includes(name));
+  if (stranger) throw wrongConfig(`settings.${stranger}`, "The stack has no such workload.");
+  const workloads = await Promise.all(
+    names.map((name) => prepareWorkload(root, name, config.settings[name] ?? {})),
+  );
+
+  const handlers = [
+    ...new Set(
+      workloads.flatMap(({ topology }) => topology.schedules.map(({ handler }) => handler)),
+    ),
+  ];
+  const deepLearning = workloads.some(({ settings }) => settings.candidates?.includes("tft"));
+  const [beam, training, serving, ...sources] = await Promise.all([
+    imageContext("beam"),
+    imageContext("training", { deepLearning }),
+    imageContext("serving"),
+    ...handlers.map(functionSource),
+  ]);
+  return {
+    workloads,
+    contexts: { beam, training, serving },
+    sources: new Map(handlers.map((handler, index) => [handler, sources[index]!])),
+  };
+}
+
+async function prepareWorkload(
+  root: string,
+  name: string,
+  configured: Record<string, unknown>,
+): Promise<PreparedWorkload> {
+  const { workload, file } = await findWorkload(root, name);
+  const located = Object.entries(configured).map(
+    ([key, value]) =>
+      [
+        key,
+        lookupNotes(workload, key) && typeof value === "string" ? resolve(root, value) : value,
+      ] as const,
+  );
+  const bundle = await bundleDefinition(file);
+  try {
+    const given = await readLookups(workload, Object.fromEntries(located), {
+      progress: () => undefined,
+      warn: console.warn,
+    });
+    const settings = resolveSettings(workload, given);
+    return { workload, given, settings, topology: topologyOf(workload, settings), bundle };
+  } catch (error) {
+    throw error instanceof UserError ? wrongConfig(`settings.${name}`, error.message) : error;
+  }
+}

@@ -1,0 +1,61 @@
+/** The dynamic providers. Google's clients are loaded only by the operations that need them. */
+import { setTimeout as sleep } from "node:timers/promises";
+import { isDeepStrictEqual } from "node:util";
+import type { dynamic } from "@pulumi/pulumi";
+import type { ImageBuild } from "../../lib/gcp/cloud-build.ts";
+import type { Remains } from "../../lib/gcp/teardown.ts";
+import { type TableShapes, replacingChanges } from "./schema-changes.ts";
+
+/** None is ever replaced, so `delete` runs only when its resource leaves the stack. */
+function provider<Inputs extends object>(
+  apply: (inputs: Inputs, last: Inputs | undefined) => Promise<unknown>,
+  more: Partial<dynamic.ResourceProvider<Inputs, Inputs>> = {},
+): dynamic.ResourceProvider<Inputs, Inputs> {
+  return {
+    diff: (_, olds, news) =>
+      Promise.resolve({ changes: !isDeepStrictEqual({ ...olds }, { ...news }) }),
+    create: async (inputs) => (await apply(inputs, undefined), { id: "millrace", outs: inputs }),
+    update: async (_, olds, news) => (await apply(news, olds), { outs: news }),
+    ...more,
+  };
+}
+
+const tearDown = async (remains: Remains): Promise<void> =>
+  (await import("../../lib/gcp/teardown.ts")).tearDown(remains);
+
+export const providers = {
+  /** New APIs, agents and grants take effect some time after Google says that they are made. */
+  Pause: provider<{ seconds: number }>(({ seconds }) => sleep(seconds * 1000)),
+
+  Image: provider<ImageBuild>(async (build, last) => {
+    if (build.image !== last?.image)
+      await (await import("../../lib/gcp/cloud-build.ts")).buildImage(build);
+  }),
+
+  /** The project has one, which any stack may have made and none removes. */
+  MetadataStore: provider<{ project: string; region: string }>(async (place) =>
+    (await import("../../lib/gcp/vertex/metadata.ts")).ensureMetadataStore(place),
+  ),
+
+  SchemaGuard: provider<{ tables: TableShapes }>(() => Promise.resolve(), {
+    check: (olds, news) =>
+      Promise.resolve({
+        inputs: news,
+        failures: replacingChanges(olds.tables ?? {}, news.tables).map((reason) => ({
+          property: "tables",
+          reason,
+        })),
+      }),
+  }),
+
+  /** Removes what run time made, when the workload goes or moves to another place. */
+  Teardown: provider<Remains>(
+    async (remains, last) => {
+      if (last && (last.endpoint !== remains.endpoint || last.region !== remains.region))
+        await tearDown(last);
+    },
+    { delete: (_, remains) => tearDown(remains) },
+  ),
+};
+
+export type ProviderName = keyof typeof providers;

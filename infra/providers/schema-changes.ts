@@ -1,0 +1,24 @@
+/** By table, its partition column and each column's type. */
+export type TableShapes = Record<string, { partitionBy: string; columns: Record<string, string> }>;
+
+const START_AGAIN =
+  "To start again with empty tables, take the workload out of millrace:workloads, run pulumi up, and put it back.";
+
+/** The changes for which the provider would replace a table, or drop a column, with all that it holds. */
+export function replacingChanges(olds: TableShapes, news: TableShapes): string[] {
+  return Object.entries(olds).flatMap(([table, { partitionBy, columns }]) => {
+    const next = news[table];
+    if (!next)
+      return [`The table ${table} would be dropped. Put back what needed it. ${START_AGAIN}`];
+    if (next.partitionBy !== partitionBy)
+      return [`${table} is partitioned by ${partitionBy}, which cannot change. ${START_AGAIN}`];
+    return Object.entries(columns).flatMap(([column, type]) => {
+      const wanted = next.columns[column];
+      if (wanted === type) return [];
+      const change = wanted
+        ? `is stored as ${type} and would become ${wanted}`
+        : "would be dropped";
+      return `The column ${column} of ${table} ${change}, which loses its data. Keep that field as it was, optional if need be, and add a field with a new name. ${START_AGAIN}`;
+    });
+  });
+}

@@ -1,0 +1,121 @@
+import * as gcp from "@pulumi/gcp";
+import * as pulumi from "@pulumi/pulumi";
+import { digest } from "../../lib/hash.ts";
+import { type Files, type ImageName, hashOf } from "../code/contexts.ts";
+import { Component, type Place } from "../component.ts";
+import { OwnResource } from "../providers/resource.ts";
+
+/** Something that is shipped, whose address is known before it exists. */
+export interface Shipped {
+  address: string;
+  resource: pulumi.Resource;
+}
+
+/** The code bucket, the registry, and the account that builds. All is named by its content. */
+export class Code extends Component {
+  readonly bucket: gcp.storage.Bucket;
+  readonly repository: gcp.artifactregistry.Repository;
+  readonly builder: gcp.serviceaccount.Account;
+  readonly canBuild: pulumi.Resource;
+
+  constructor(args: Place, parent: pulumi.Resource) {
+    super("Code", args, parent);
+    const { names, config } = args;
+    this.bucket = this.createBucket("code", false);
+    this.repository = new gcp.artifactregistry.Repository(
+      "images",
+      {
+        repositoryId: names.resource("images", 63),
+        location: config.region,
+        format: "DOCKER",
+        labels: names.labels,
+      },
+      // A model version can be deployed only while its serving image exists.
+      this.holdingData(),
+    );
+    this.builder = this.createAccount("builder");
+    this.canBuild = this.pause("builder-ready", null, this.allowBuilding(this.builder.member));
+    this.registerOutputs();
+  }
+
+  /** A changed text gets a new address, which is what makes its users change. */
+  text(name: string, extension: string, content: string, parent: pulumi.Resource = this): Shipped {
+    return this.upload(
+      name,
+      `${name}/${digest(content).slice(0, 16)}.${extension}`,
+      new pulumi.asset.StringAsset(content),
+      parent,
+    );
+  }
+
+  archive(name: string, files: Files): Shipped {
+    const assets = Object.entries(files).map(
+      ([path, text]) => [path, new pulumi.asset.StringAsset(text)] as const,
+    );
+    return this.upload(
+      name,
+      `${name}/${hashOf(files)}.zip`,
+      new pulumi.asset.AssetArchive(Object.fromEntries(assets)),
+      this,
+    );
+  }
+
+  image(name: ImageName, context: Files): Shipped {
+    const { names, config } = this.args;
+    const { project, region } = config;
+    const source = this.archive(`${name}-context`, context);
+    const image = `${region}-docker.pkg.dev/${project}/${names.resource("images", 63)}/${name}:${hashOf(context)}`;
+    const build = {
+      project,
+      region,
+      source: source.address,
+      image,
+      serviceAccount: names.email("builder"),
+    };
+    return {
+      address: image,
+      resource: new OwnResource(
+        "Image",
+        `${name}-image`,
+        build,
+        this.after(source.resource, this.canBuild),
+      ),
+    };
+  }
+
+  private upload(
+    logical: string,
+    name: string,
+    source: pulumi.asset.Asset | pulumi.asset.Archive,
+    parent: pulumi.Resource,
+  ): Shipped {
+    // A run that is under way may still read the old object. They all go with the bucket.
+    const resource = new gcp.storage.BucketObject(
+      logical,
+      { bucket: this.bucket.name, name, source },
+      { ...this.after(), parent, retainOnDelete: true },
+    );
+    return { address: `gs://${this.args.names.bucket("code")}/${name}`, resource };
+  }
+
+  private allowBuilding(member: pulumi.Output<string>): pulumi.Resource[] {
+    const { repositoryId: repository, location } = this.repository;
+    return [
+      this.grantOnProject("builder-logs", "roles/logging.logWriter", member),
+      this.grantOnProject("builder-function-sources", "roles/storage.objectViewer", member, {
+        title: "The copies that Cloud Functions makes of sources",
+        expression: `resource.name.startsWith("projects/_/buckets/gcf-v2-")`,
+      }),
+      new gcp.storage.BucketIAMMember(
+        "builder-code",
+        { bucket: this.bucket.name, role: "roles/storage.objectViewer", member },
+        this.after(),
+      ),
+      new gcp.artifactregistry.RepositoryIamMember(
+        "builder-images",
+        { repository, location, role: "roles/artifactregistry.writer", member },
+        this.after(),
+      ),
+    ];
+  }
+}

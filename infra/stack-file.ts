@@ -1,0 +1,30 @@
+import { existsSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { parse } from "yaml";
+import { UsageError, UserError, messageOf } from "../lib/errors.ts";
+
+export const DEFAULT_STACK = "dev";
+
+/** A stack's config as Pulumi would pass it on, read with no Pulumi. */
+export function configOf(root: string, stack: string): Record<string, string> {
+  const file = `Pulumi.${stack}.yaml`;
+  if (!existsSync(join(root, file))) {
+    if (stack === DEFAULT_STACK) return {};
+    throw new UsageError(
+      `There is no stack "${stack}", since ${file} is missing. Make it with: pulumi stack init ${stack}`,
+    );
+  }
+  try {
+    const { config } = (parse(readFileSync(join(root, file), "utf8")) ?? {}) as {
+      config?: object | null;
+    };
+    return Object.fromEntries(
+      Object.entries(config ?? {}).map(([key, value]) => [
+        key,
+        typeof value === "string" ? value : JSON.stringify(value),
+      ]),
+    );
+  } catch (error) {
+    throw new UserError(`${file} is not valid YAML. ${messageOf(error)}`);
+  }
+}

@@ -1,0 +1,186 @@
+import type * as gcp from "@pulumi/gcp";
+import { metricType } from "../../lib/monitor/incident.ts";
+import { type AlertPolicy, GAUGE_LIMIT } from "../../lib/monitor/policies.ts";
+import { MINUTE } from "../../lib/time/duration.ts";
+import type { WorkloadArgs } from "./args.ts";
+
+export interface CloudAlert extends Omit<AlertPolicy, "name"> {
+  name: string;
+  condition: Omit<gcp.types.input.monitoring.AlertPolicyCondition, "displayName">;
+}
+
+/** A metric of Google's own, with how its points are combined. */
+export interface Signal {
+  title: string;
+  filter: string;
+  aligner: string;
+}
+
+export function signalsOf({
+  names,
+  topology,
+}: WorkloadArgs): Partial<Record<"backlog" | "lag" | "latency" | "errors", Signal>> {
+  const signal = (
+    title: string,
+    metric: string,
+    resource: string,
+    which: string,
+    aligner = "ALIGN_MAX",
+  ): Signal => ({
+    title,
+    filter: `metric.type="${metric}" AND resource.type="${resource}" AND ${which}`,
+    aligner,
+  });
+  const stream = topology.subscriptions.find(({ consumer }) => consumer === "stream");
+  const online = (title: string, metric: string, more: string, aligner: string): Signal =>
+    signal(
+      title,
+      `aiplatform.googleapis.com/prediction/online/${metric}`,
+      "aiplatform.googleapis.com/Endpoint",
+      `resource.labels.endpoint_id="${names.endpoint()}"${more}`,
+      aligner,
+    );
+  return {
+    ...(stream && {
+      backlog: signal(
+        "Seconds that the oldest message has waited",
+        "pubsub.googleapis.com/subscription/oldest_unacked_message_age",
+        "pubsub_subscription",
+        `resource.labels.subscription_id="${names.resource(stream.name)}"`,
+      ),
+      lag: signal(
+        "Seconds that the streaming job lags",
+        "dataflow.googleapis.com/job/system_lag",
+        "dataflow_job",
+        `resource.labels.job_name="${names.resource("stream")}"`,
+      ),
+    }),
+    ...(topology.endpoint && {
+      latency: online(
+        "Milliseconds to answer, 95th percentile",
+        "prediction_latencies",
+        ` AND metric.labels.latency_type="total"`,
+        "ALIGN_PERCENTILE_95",
+      ),
+      errors: online("Failed predictions in five minutes", "error_count", "", "ALIGN_SUM"),
+    }),
+  };
+}
+
+function above(
+  { filter, aligner }: Omit<Signal, "title">,
+  thresholdValue: number,
+  duration = "300s",
+): CloudAlert["condition"] {
+  return {
+    conditionThreshold: {
+      filter,
+      comparison: "COMPARISON_GT",
+      thresholdValue,
+      duration,
+      aggregations: [{ alignmentPeriod: "300s", perSeriesAligner: aligner }],
+    },
+  };
+}
+
+/** A threshold is refused for a metric that is not yet visible, which can take ten minutes. PromQL is not. */
+function gaugeAlerts({ names, topology, settings }: WorkloadArgs): CloudAlert[] {
+  const minutes = Math.max(10, Math.ceil((2 * settings.monitorEvery) / MINUTE));
+  return topology.alertPolicies.map((policy) => {
+    const metric = metricType(names.prefix, policy.name).replace("/", ":").replace(/[./]/g, "_");
+    const query = `last_over_time(${metric}{monitored_resource="global"}[${minutes}m]) > ${GAUGE_LIMIT}`;
+    return {
+      ...policy,
+      condition: {
+        conditionPrometheusQueryLanguage: {
+          query,
+          duration: "0s",
+          evaluationInterval: "60s",
+          disableMetricValidation: true,
+        },
+      },
+    };
+  });
+}
+
+export function alertsOf(args: WorkloadArgs): CloudAlert[] {
+  const { names, topology, config, settings } = args;
+  const { backlog, lag, latency, errors } = signalsOf(args);
+  const notify = (
+    name: string,
+    title: string,
+    condition: CloudAlert["condition"] | undefined | false,
+    runbook: string,
+  ): CloudAlert[] => (condition ? [{ name, title, action: "notify", condition, runbook }] : []);
+  const logged = (which: string): CloudAlert["condition"] => ({
+    conditionMatchedLog: { filter: `${which} AND severity>=ERROR` },
+  });
+  const functions = topology.schedules
+    .map(({ handler }) => `"${names.function(handler)}"`)
+    .join(" OR ");
+  const vertexDrift = {
+    filter: `metric.type="aiplatform.googleapis.com/model_monitoring/feature_drift_deviation" AND resource.type="aiplatform.googleapis.com/Model" AND resource.labels.model_id="${names.prefix}"`,
+    aligner: "ALIGN_MAX",
+  };
+  return [
+    ...gaugeAlerts(args),
+    ...notify(
+      "backlog",
+      "Messages are waiting",
+      backlog && above(backlog, 600),
+      "Check that the streaming job runs. If it has died, run `pulumi up --refresh`. Messages are kept for seven days.",
+    ),
+    ...notify(
+      "job-lag",
+      "The streaming job lags",
+      lag && above(lag, 300),
+      "Read the job's log. If it only lacks speed, raise `dataflow.maxWorkers`.",
+    ),
+    ...notify(
+      "job-failed",
+      "A job or a file failed",
+      logged(
+        `resource.type="dataflow_step" AND resource.labels.job_name=~"^${names.prefix}-(stream|batch-)"`,
+      ),
+      "The log line names the cause. Upload a mended file again; the daily sweep repeats a job that died.",
+    ),
+    ...notify(
+      "endpoint-latency",
+      "The endpoint is slow",
+      latency && above(latency, 2000),
+      "Raise `serving.maxReplicas` or the machine type. It applies from the next deployment.",
+    ),
+    ...notify(
+      "endpoint-errors",
+      "The endpoint fails requests",
+      errors && above(errors, 10),
+      "Read the endpoint's log, and run `millrace rollback` if a new model is the cause. Records are scored later.",
+    ),
+    ...notify(
+      "function-failed",
+      "A function failed",
+      logged(`resource.type="cloud_run_revision" AND resource.labels.service_name=(${functions})`),
+      "The log line names the cause. The next tick tries again.",
+    ),
+    ...notify(
+      "pipeline-failed",
+      "A pipeline run failed",
+      topology.endpoint &&
+        logged(
+          `resource.type="aiplatform.googleapis.com/PipelineJob" AND resource.labels.pipeline_job_id=~"^${names.prefix}-run-"`,
+        ),
+      "Open the run in Vertex AI Pipelines and read its failed step. The champion goes on serving.",
+    ),
+    ...(topology.endpoint && config.modelMonitoring
+      ? [
+          {
+            name: "vertex-drift",
+            title: "Drift, by Vertex AI",
+            action: "retrain" as const,
+            condition: above(vertexDrift, settings.featureDrift, "0s"),
+            runbook: "A retraining starts by itself once there are new labels.",
+          },
+        ]
+      : []),
+  ];
+}

@@ -1,0 +1,42 @@
+import type * as pulumi from "@pulumi/pulumi";
+import type { RuntimeName } from "../../lib/runtimes.ts";
+import type { WorkloadArgs } from "./args.ts";
+import { Buckets } from "./buckets.ts";
+import { Handler } from "./handler.ts";
+import { Identities, type Targets } from "./identities.ts";
+import { Monitoring } from "./monitoring.ts";
+import { Release } from "./release.ts";
+import { Serving } from "./serving.ts";
+import { StreamJob } from "./stream-job.ts";
+import { Topics } from "./topics.ts";
+import { Warehouse } from "./warehouse.ts";
+
+export interface BuiltWorkload extends Targets {
+  args: WorkloadArgs;
+  release: Release;
+  handlers: Partial<Record<RuntimeName, Handler>>;
+  monitoring: Monitoring;
+}
+
+/** First what holds data, then who may touch it, then what runs. A destroy goes the other way. */
+export function createWorkload(args: WorkloadArgs, parent: pulumi.Resource): BuiltWorkload {
+  const { topology } = args;
+  const targets = {
+    topics: new Topics(args, parent),
+    buckets: new Buckets(args, parent),
+    warehouse: new Warehouse(args, parent),
+    serving: topology.endpoint ? new Serving(args, parent) : undefined,
+  };
+  const identities = new Identities(args, targets, parent);
+  const monitoring = new Monitoring(args, targets, parent);
+  const release = new Release(args, targets, identities, parent);
+  if (identities.accounts.stream) new StreamJob(args, release, parent);
+  const handlers = topology.schedules.map(
+    (schedule) =>
+      [
+        schedule.handler,
+        new Handler(args, schedule, { ...targets, identities, release, monitoring }, parent),
+      ] as const,
+  );
+  return { ...targets, args, release, monitoring, handlers: Object.fromEntries(handlers) };
+}

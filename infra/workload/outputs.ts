@@ -1,0 +1,68 @@
+import type * as pulumi from "@pulumi/pulumi";
+import { TOPICS } from "../../lib/topology.ts";
+import type { BuiltWorkload } from "./index.ts";
+
+/** Where a person sends data to a workload and finds its results. */
+export interface WorkloadOutputs {
+  topic: string | undefined;
+  /** The subscription on which an application reads the predictions. */
+  predictions: string | undefined;
+  inbox: string | undefined;
+  parquet: string | undefined;
+  dataset: string;
+  endpoint: string | undefined;
+  /** What `--stack` reads. */
+  deployment: string;
+  console: Record<string, pulumi.Input<string>>;
+  /** By chart, a link that opens its view in Looker Studio. */
+  charts: Record<string, string>;
+}
+
+export function outputsOf({
+  args,
+  topics,
+  buckets,
+  serving,
+  release,
+  monitoring,
+}: BuiltWorkload): WorkloadOutputs {
+  const { names, config, workload } = args;
+  const { project, region } = config;
+  const page = (path: string, more: Record<string, string> = {}): string =>
+    `https://console.cloud.google.com/${path}?${new URLSearchParams({ project, ...more }).toString()}`;
+  const report = (view: string, title: string): string => {
+    const source = {
+      "ds.connector": "bigQuery",
+      "ds.type": "TABLE",
+      "ds.projectId": project,
+      "ds.datasetId": names.dataset(),
+      "ds.tableId": view,
+    };
+    return `https://lookerstudio.google.com/reporting/create?${new URLSearchParams({ "r.reportName": title, "c.mode": "edit", ...source }).toString()}`;
+  };
+  return {
+    topic: topics.input && names.topic(TOPICS.input),
+    predictions: serving && names.subscription("predictions-readers"),
+    inbox: buckets.all.inbox && `gs://${names.bucket("inbox")}`,
+    parquet: buckets.all.parquet && `gs://${names.bucket("parquet")}`,
+    dataset: names.dataset(),
+    endpoint: serving?.path,
+    deployment: release.forHandlers.address,
+    console: {
+      dashboard: monitoring.dashboard.id.apply((id) =>
+        page(`monitoring/dashboards/builder/${id.split("/").at(-1)}`),
+      ),
+      warehouse: page("bigquery", { p: project, d: names.dataset(), page: "dataset" }),
+      jobs: page("dataflow/jobs"),
+      ...(serving && {
+        endpoint: page(
+          `vertex-ai/online-prediction/locations/${region}/endpoints/${names.endpoint()}`,
+        ),
+        training: page("vertex-ai/pipelines/runs"),
+      }),
+    },
+    charts: Object.fromEntries(
+      workload.charts.map(({ name, title }) => [name, report(name, title)]),
+    ),
+  };
+}

@@ -1,0 +1,36 @@
+import * as gcp from "@pulumi/gcp";
+import type * as pulumi from "@pulumi/pulumi";
+import { Component } from "../component.ts";
+import type { WorkloadArgs } from "./args.ts";
+import { type Release, workerEnvironment } from "./release.ts";
+
+export class StreamJob extends Component<WorkloadArgs> {
+  constructor(args: WorkloadArgs, release: Release, parent: pulumi.Resource) {
+    super("StreamJob", args, parent, "stream");
+    const { names, config, shared, topology, workload } = args;
+    new gcp.dataflow.FlexTemplateJob(
+      names.logical("stream-job"),
+      {
+        name: names.resource("stream"),
+        region: config.region,
+        containerSpecGcsPath: shared.templates.stream.address,
+        parameters: {
+          deployment: release.forJobs.address,
+          sdk_container_image: shared.images.beam.address,
+          subscription: names.subscription(
+            topology.subscriptions.find(({ consumer }) => consumer === "stream")!.name,
+          ),
+          keyed: String(workload.reducer !== undefined),
+        },
+        ...workerEnvironment(args, "stream"),
+        enableStreamingEngine: true,
+        // Cancelling loses the last seconds of messages; draining keeps them, but has no deadline.
+        onDelete: config.protectData ? "drain" : "cancel",
+        labels: names.labels,
+      },
+      // Two active jobs cannot share a name.
+      { ...this.after(release.usable), deleteBeforeReplace: true },
+    );
+    this.registerOutputs();
+  }
+}

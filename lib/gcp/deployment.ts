@@ -1,0 +1,61 @@
+import * as z from "zod";
+
+const uri = z.string().regex(/^gs:\/\/[^/]+\/.*/);
+
+/**
+ * Where one workload's resources are. The Pulumi program writes it to the code bucket, and each
+ * runtime is told only its address. The Dataflow jobs get one without the last four parts, so that
+ * a new training image does not restart the stream.
+ */
+export const deploymentSchema = z.object({
+  project: z.string(),
+  region: z.string(),
+  /** Starts the names of what is made at run time. */
+  prefix: z.string(),
+  /** Carried by all that is made at run time, so that a teardown can find it. */
+  labels: z.record(z.string(), z.string()),
+  bundle: uri,
+  sourceHash: z.string(),
+  settings: z.record(z.string(), z.unknown()),
+  dataset: z.string(),
+  buckets: z.object({
+    models: z.string(),
+    inbox: z.string().optional(),
+    parquet: z.string().optional(),
+  }),
+  /** By their names in the topology. */
+  topics: z.record(z.string(), z.string()),
+  subscriptions: z.record(z.string(), z.string()),
+  endpoint: z.string().optional(),
+  modelMonitoring: z.boolean().optional(),
+  serving: z
+    .object({
+      image: z.string(),
+      machineType: z.string(),
+      minReplicas: z.int(),
+      maxReplicas: z.int(),
+    })
+    .optional(),
+  pipeline: z.object({ spec: uri, root: uri, serviceAccount: z.string() }).optional(),
+  batch: z
+    .object({
+      template: uri,
+      parameters: z.record(z.string(), z.string()),
+      environment: z.record(z.string(), z.unknown()),
+    })
+    .optional(),
+});
+
+export type Deployment = z.output<typeof deploymentSchema>;
+
+/** The variable that holds a deployment's address. */
+export const DEPLOYMENT_VARIABLE = "MILLRACE_DEPLOYMENT";
+
+export function locationOf({ project, region }: Pick<Deployment, "project" | "region">): string {
+  return `projects/${project}/locations/${region}`;
+}
+
+export function splitUri(address: string): { bucket: string; name: string } {
+  const [bucket = "", ...path] = address.replace(/^(gs:\/\/|\/gcs\/)/, "").split("/");
+  return { bucket, name: path.join("/") };
+}

@@ -1,0 +1,49 @@
+/** The gRPC status codes that are told apart. */
+export const CODES = {
+  invalid: 3,
+  deadline: 4,
+  notFound: 5,
+  exists: 6,
+  denied: 7,
+  exhausted: 8,
+  precondition: 9,
+  aborted: 10,
+  internal: 13,
+  unavailable: 14,
+} as const;
+
+/** A gRPC code, an HTTP status or a system error's name. */
+export function statusOf(error: unknown): number | string | undefined {
+  return (error as { code?: number | string } | null)?.code;
+}
+
+/** Undefined in place of a failure with one of the given statuses. */
+export async function unless<T>(
+  statuses: readonly number[],
+  operation: Promise<T>,
+): Promise<T | undefined> {
+  try {
+    return await operation;
+  } catch (error) {
+    if (statuses.includes(statusOf(error) as number)) return undefined;
+    throw error;
+  }
+}
+
+const PASSING: readonly unknown[] = [
+  CODES.deadline,
+  CODES.denied,
+  CODES.exhausted,
+  CODES.aborted,
+  CODES.internal,
+  CODES.unavailable,
+  403,
+  408,
+  429,
+];
+
+/** Whether trying again may help. A denial counts, since a new grant takes minutes to arrive. */
+export function isPassing(error: unknown): boolean {
+  const status = statusOf(error);
+  return PASSING.includes(status) || Number(status) >= 500 || /^E[A-Z_]+$/.test(String(status));
+}

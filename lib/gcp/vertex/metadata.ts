@@ -1,0 +1,40 @@
+import { MetadataServiceClient } from "@google-cloud/aiplatform";
+import { locationOf } from "../deployment.ts";
+import { CODES, unless } from "../errors.ts";
+import { clientOptions, retrying } from "../grpc.ts";
+
+interface Place {
+  project: string;
+  region: string;
+}
+
+export async function ensureMetadataStore(place: Place): Promise<void> {
+  const client = new MetadataServiceClient(clientOptions("aiplatform", place));
+  const request = { parent: locationOf(place), metadataStoreId: "default", metadataStore: {} };
+  await (
+    await unless([CODES.exists], client.createMetadataStore(request, retrying()))
+  )?.[0].promise();
+  await client.close();
+}
+
+/** Deleting a pipeline job leaves its artifacts, executions and context in the store. */
+export async function forgetRuns(place: Place, jobIds: readonly string[]): Promise<void> {
+  const client = new MetadataServiceClient(clientOptions("aiplatform", place));
+  const parent = `${locationOf(place)}/metadataStores/default`;
+  await Promise.all(
+    jobIds.map(async (id) => {
+      const name = `${parent}/contexts/${id}`;
+      const inRun = { parent, filter: `in_context("${name}")`, force: true };
+      await (
+        await unless([CODES.notFound], client.purgeArtifacts(inRun, retrying()))
+      )?.[0].promise();
+      await (
+        await unless([CODES.notFound], client.purgeExecutions(inRun, retrying()))
+      )?.[0].promise();
+      await (
+        await unless([CODES.notFound], client.deleteContext({ name, force: true }, retrying()))
+      )?.[0].promise();
+    }),
+  );
+  await client.close();
+}

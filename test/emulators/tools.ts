@@ -1,0 +1,91 @@
+// Installs the tools that stand in for Google Cloud, each on first use, into the user's cache.
+import { execFileSync } from "node:child_process";
+import { existsSync, mkdirSync, readdirSync, realpathSync, renameSync } from "node:fs";
+import { homedir } from "node:os";
+import { delimiter, dirname, join } from "node:path";
+import { Output } from "../../cli/output.ts";
+import { PACKAGE_ROOT } from "../../lib/project/paths.ts";
+import { cacheFolder, pythonWith } from "../../training/python.ts";
+
+const output = new Output(false);
+
+export const onPath = (name) =>
+  process.env.PATH.split(delimiter)
+    .map((folder) => join(folder, name))
+    .find(existsSync);
+
+const python = (requirements, interpreters?) =>
+  pythonWith(join(PACKAGE_ROOT, requirements), output, interpreters);
+
+export const beamPython = () => python("dataflow/beam/requirements.txt");
+
+export const checkersPython = () => python("test/emulators/checkers.txt");
+
+export function bigqueryPython() {
+  const pyenv = join(process.env.PYENV_ROOT ?? join(homedir(), ".pyenv"), "versions");
+  const versions = existsSync(pyenv)
+    ? readdirSync(pyenv).filter((name) => name.startsWith("3.13."))
+    : [];
+  return python("test/emulators/bigquery.txt", [
+    ...versions.map((name) => join(pyenv, name, "bin/python")),
+    "python3.13",
+  ]);
+}
+
+/** Builds a Go program in a module of its own, since `go install` refuses some of these. */
+export function goTool(name, path, version, flags = []) {
+  const folder = join(cacheFolder(), `${name}-${version}`);
+  const binary = join(folder, name);
+  if (existsSync(binary)) return binary;
+  if (!onPath("go"))
+    throw new Error(`Building ${name} needs Go. Install it from https://go.dev/dl.`);
+  output.warn(`Building ${name} ${version}. This happens once, and takes minutes.`);
+  mkdirSync(folder, { recursive: true });
+  const go = (...args) =>
+    execFileSync("go", args, {
+      cwd: folder,
+      stdio: ["ignore", "ignore", "pipe"],
+      env: { ...process.env, CGO_ENABLED: "0" },
+    });
+  if (!existsSync(join(folder, "go.mod"))) go("mod", "init", "tools");
+  go("get", "-tool", `${path}@${version}`);
+  // Unoptimised code compiles in about half the time.
+  go(
+    "build",
+    "-gcflags=all=-N -l -dwarf=false",
+    "-ldflags",
+    ["-s", "-w", ...flags].join(" "),
+    "-o",
+    "unfinished",
+    path,
+  );
+  renameSync(join(folder, "unfinished"), binary);
+  return binary;
+}
+
+export const fakeGcsServer = () =>
+  goTool("fake-gcs-server", "github.com/fsouza/fake-gcs-server", "v1.56.1");
+
+export const pulumiCli = () =>
+  goTool("pulumi", "github.com/pulumi/pulumi/pkg/v3/cmd/pulumi", "v3.277.0", [
+    "-X github.com/pulumi/pulumi/sdk/v3/go/common/version.Version=3.277.0",
+  ]);
+
+export const actionlint = () =>
+  goTool("actionlint", "github.com/rhysd/actionlint/cmd/actionlint", "v1.7.12");
+
+/** Google ships its Pub/Sub emulator only with the Cloud SDK. */
+export function pubsubJar() {
+  const gcloud = onPath("gcloud");
+  if (!gcloud || !onPath("java"))
+    throw new Error("The Pub/Sub emulator needs Java and the Google Cloud SDK. Install them.");
+  const folder = join(dirname(dirname(realpathSync(gcloud))), "platform/pubsub-emulator/lib");
+  if (!existsSync(folder))
+    execFileSync(gcloud, ["components", "install", "pubsub-emulator", "--quiet"], {
+      stdio: "inherit",
+    });
+  return join(
+    folder,
+    readdirSync(folder).find((name) => name.endsWith(".jar")),
+  );
+}

@@ -1,0 +1,123 @@
+/** The training container: one step of the pipeline, given its name and Kubeflow's executor input. */
+import { createWriteStream } from "node:fs";
+import { mkdir, mkdtemp, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { dirname, join } from "node:path";
+import { pipeline } from "node:stream/promises";
+import * as z from "zod";
+import { messageOf } from "../lib/errors.ts";
+import { BigQueryWarehouse } from "../lib/gcp/bigquery.ts";
+import { type Site, openSite, withPorts } from "../lib/gcp/connect.ts";
+import { log, logReporter } from "../lib/gcp/log.ts";
+import { GcsBucket } from "../lib/gcp/storage.ts";
+import { VertexRegistry } from "../lib/gcp/vertex/registry.ts";
+import { listFiles } from "../lib/local/files.ts";
+import { RESULT, type StepName } from "../lib/pipeline-spec.ts";
+import { type TrainingRun, folderOf } from "../lib/retrain/run.ts";
+import { STEPS, handOver } from "./pipeline.ts";
+import { type StepContext, Workspace } from "./workspace.ts";
+
+const artifacts = z.record(
+  z.string(),
+  z.object({ artifacts: z.tuple([z.object({ name: z.string().optional(), uri: z.string() })]) }),
+);
+const executorInput = z.object({
+  inputs: z.object({
+    parameterValues: z.object({ deployment: z.string(), run: z.string() }),
+    artifacts: artifacts.default({}),
+  }),
+  outputs: z.object({ artifacts, outputFile: z.string() }),
+});
+
+async function runStep(
+  step: StepName,
+  { inputs, outputs }: z.output<typeof executorInput>,
+  folder: string,
+): Promise<void> {
+  const site = await openSite(inputs.parameterValues.deployment);
+  const { deployment, topology, bundle } = site;
+  const services = withPorts(site, {
+    warehouse: new BigQueryWarehouse(deployment, topology),
+    registry: new VertexRegistry(deployment),
+  });
+  const run = JSON.parse(inputs.parameterValues.run) as TrainingRun;
+  const context = {
+    services,
+    run,
+    bundle,
+    workspace: new Workspace(folder),
+    reporter: logReporter(),
+  };
+
+  for (const input of Object.values(inputs.artifacts))
+    await download(input.artifacts[0].uri, folder);
+  const given = new Set(await listFiles(folder));
+  await STEPS[step](context);
+
+  const [artifact] = outputs.artifacts[RESULT]!.artifacts;
+  const [bucket, prefix] = GcsBucket.at(artifact.uri);
+  for (const name of step === "register" ? [] : await listFiles(folder)) {
+    if (!given.has(name)) await bucket.upload(join(folder, name), `${prefix}/${name}`);
+  }
+  const output = {
+    artifacts: {
+      [RESULT]: { artifacts: [{ ...artifact, ...(await describe(step, context, site)) }] },
+    },
+  };
+  const [outputBucket, outputName] = GcsBucket.at(outputs.outputFile);
+  await outputBucket.write(outputName, JSON.stringify(output));
+}
+
+async function download(uri: string, folder: string): Promise<void> {
+  const [bucket, prefix] = GcsBucket.at(uri);
+  for (const { name } of await bucket.list(`${prefix}/`)) {
+    const path = join(folder, name.slice(prefix.length));
+    await mkdir(dirname(path), { recursive: true });
+    await pipeline(bucket.stream(name), createWriteStream(path));
+  }
+}
+
+/** What Vertex ML Metadata records of the step's artifact. */
+async function describe(
+  step: StepName,
+  context: StepContext,
+  { deployment }: Site,
+): Promise<{ metadata: object; uri?: string }> {
+  const { workspace, run } = context;
+  switch (step) {
+    case "extract":
+      return {
+        metadata: { ...(await workspace.load("extracted")), labelledThrough: run.labelledThrough },
+      };
+    case "prepare": {
+      const { split } = await workspace.load("prepared");
+      return { metadata: { rows: split.learn.length, gateRows: split.gate.length } };
+    }
+    case "tune": {
+      const { chosen } = await workspace.load("tuned");
+      return { metadata: { candidate: chosen.candidate, ...chosen.parameters } };
+    }
+    case "evaluate": {
+      const { gate } = await workspace.load("judged");
+      return { metadata: { ...gate.metrics, passed: Number(gate.passed) } };
+    }
+    case "register":
+      return {
+        uri: `gs://${deployment.buckets.models}/${folderOf(run)}`,
+        metadata: { version: (await handOver(context)).version },
+      };
+  }
+}
+
+const [step = "", input = "null"] = process.argv.slice(2);
+const folder = await mkdtemp(join(tmpdir(), "millrace-step-"));
+try {
+  if (!Object.hasOwn(STEPS, step))
+    throw new Error(`Give a step (${Object.keys(STEPS).join(", ")}) and the executor's input`);
+  await runStep(step as StepName, executorInput.parse(JSON.parse(input)), folder);
+} catch (error) {
+  log("ERROR", `The step ${step} failed: ${messageOf(error)}`);
+  process.exitCode = 1;
+} finally {
+  await rm(folder, { recursive: true, force: true });
+}
