@@ -34,6 +34,7 @@ export default defineConfig(
       eqeqeq: "error",
     },
   },
+  { files: ["**/*.cjs"], rules: { "@typescript-eslint/no-require-imports": "off" } },
   forbid(["lib/**"], outsideLib, pulumi, adapters),
   forbid(["lib/local/**", "lib/gcp/**"], outsideLib, pulumi),
   forbid(["infra/**"], folders("cli", "dataflow", "functions", "training", "workloads")),

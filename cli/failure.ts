@@ -14,7 +14,9 @@ const ADVICE: Record<string, string> = {
 export function explain(error: unknown): string {
   if (process.env.MILLRACE_DEBUG && error instanceof Error) return error.stack ?? error.message;
   if (error instanceof UserError) return error.message;
-  return `${messageOf(error)}\n${ADVICE[codeOf(error) ?? ""] ?? "Run it again with MILLRACE_DEBUG=1 to see where this arose."}`;
+  // DuckDB gives the system's words, but not its code.
+  const code = /No space left on device/.test(messageOf(error)) ? "ENOSPC" : codeOf(error);
+  return `${messageOf(error)}\n${ADVICE[code ?? ""] ?? "Run it again with MILLRACE_DEBUG=1 to see where this arose."}`;
 }
 
 /** Whether a file is to blame, as against the machine. */

@@ -17,6 +17,8 @@ export interface Request {
 
 export interface Predictions {
   rows: Row[];
+  /** Whether the endpoint failed, as against refusing a record. */
+  unanswered: boolean;
   /** Sends them to their topic, which is for after they are stored. */
   announce(): Promise<void>;
 }
@@ -28,7 +30,9 @@ export async function predict(
   reporter: Reporter,
 ): Promise<Predictions> {
   const { workload, queue, clock } = services;
-  const scored = workload.model ? await ask(services, requests, reporter) : [];
+  const scored: [Request, Scored][] = [];
+  const unanswered =
+    workload.model !== undefined && !(await ask(services, requests, scored, reporter));
   const now = clock.now();
   const about = ({ id, eventTime, instance }: Request): Values => ({
     ...Object.fromEntries(
@@ -50,21 +54,23 @@ export async function predict(
       unknown: answer.unknown?.join(","),
       _stored_at: now,
     })),
+    unanswered,
     announce: async () =>
       void (scored.length > 0 && (await queue.publish(TOPICS.predictions, scored.map(message)))),
   };
 }
 
+/** Adds to `scored`, and returns whether every request got an answer. */
 async function ask(
   { endpoint }: Services,
   requests: readonly Request[],
+  scored: [Request, Scored][],
   reporter: Reporter,
-): Promise<[Request, Scored][]> {
-  const scored: [Request, Scored][] = [];
+): Promise<boolean> {
   try {
     for (const batch of batchesOf(requests, INSTANCES_PER_REQUEST)) {
       const answers = await endpoint.predict(batch.map(({ instance }) => instance));
-      if (!answers) break;
+      if (!answers) return false;
       answers.forEach((answer, index) => {
         if ("rejected" in answer)
           reporter.warn(`The model could not score a record: ${answer.rejected}`);
@@ -73,6 +79,7 @@ async function ask(
     }
   } catch (error) {
     reporter.warn(`Records are being stored unscored, to be scored later. ${messageOf(error)}`);
+    return false;
   }
-  return scored;
+  return true;
 }

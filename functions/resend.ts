@@ -1,4 +1,6 @@
 import { predict } from "../dataflow/scoring.ts";
+import { readModel } from "../lib/models/folder.ts";
+import { findVersion } from "../lib/models/versions.ts";
 import type { Row } from "../lib/ports.ts";
 import type { Reporter, Services } from "../lib/services.ts";
 import { StoredState } from "../lib/stored-state.ts";
@@ -51,8 +53,13 @@ export async function resendUnscored(
     instance: inputs.read(row),
   }));
   const predictions = await predict(services, requests, reporter);
+  // If the model is to blame, this says so.
+  if (predictions.rows.length === 0)
+    await readModel(models, (await findVersion(services, version)).folder);
   await warehouse.appendNew({ prediction_log: predictions.rows });
   await predictions.announce();
+  // An endpoint that answers nothing is down, and the same rows are tried at the next tick.
+  if (predictions.unanswered && predictions.rows.length === 0) return 0;
   await state.update(() => ({ ...from, storedAt: newest._stored_at.getTime(), id: newest._id }));
   return rows.length;
 }

@@ -1,9 +1,10 @@
 import { UserError } from "../lib/errors.ts";
+import { DamagedModel } from "../lib/models/folder.ts";
 import { findVersion } from "../lib/models/versions.ts";
 import { changeRollout } from "../lib/rollout/change.ts";
 import { type EndpointMove, nextEndpointMove } from "../lib/rollout/endpoint-moves.ts";
 import { rolloutState, wantedSplit } from "../lib/rollout/state.ts";
-import { rollBack } from "../lib/rollout/transitions.ts";
+import { promote, rollBack } from "../lib/rollout/transitions.ts";
 import type { Reporter, Services } from "../lib/services.ts";
 import { isLive } from "../lib/workload/define.ts";
 import { judgeVersions } from "./judge.ts";
@@ -20,11 +21,36 @@ export async function rollout(
   if (champion === null) return undefined;
   const move = await moveEndpoint(services);
   if (move) return move;
-  if (await judgeVersions(services)) return { kind: "judge" };
-  const records = isLive(services.workload)
-    ? await resendUnscored(services, champion, reporter)
-    : 0;
-  return records > 0 ? { kind: "resend", records } : undefined;
+  try {
+    if (await judgeVersions(services)) return { kind: "judge" };
+    const records = isLive(services.workload)
+      ? await resendUnscored(services, champion, reporter)
+      : 0;
+    return records > 0 ? { kind: "resend", records } : undefined;
+  } catch (error) {
+    if (!(error instanceof DamagedModel)) throw error;
+    await setAside(services, error);
+    return { kind: "judge" };
+  }
+}
+
+/** Takes a damaged version out of service, or out of a comparison. The only model stays, and its error stands. */
+async function setAside(services: Services, damage: DamagedModel): Promise<void> {
+  const version = (await services.registry.list()).find(
+    ({ folder }) => folder === damage.folder,
+  )!.version;
+  const { champion } = await changeRollout(
+    services,
+    { reason: `Its folder is damaged: ${damage.how}` },
+    (state, cause) => {
+      if (state.probation?.previous === version) return { ...state, probation: null };
+      return (
+        rollBack(state, version, cause) ??
+        (state.canary ? promote(state, state.canary.version, cause) : undefined)
+      );
+    },
+  );
+  if (champion === version) throw damage;
 }
 
 /** One step toward deploying what the rollout state asks for. */

@@ -5,6 +5,7 @@ import { Names } from "./names.ts";
 import { Composer } from "./optional/composer.ts";
 import { Workbench } from "./optional/workbench.ts";
 import { type Prepared, prepare } from "./prepare.ts";
+import { OwnResource } from "./providers/resource.ts";
 import { createShared } from "./shared/index.ts";
 import { createWorkload } from "./workload/index.ts";
 import { type WorkloadOutputs, outputsOf } from "./workload/outputs.ts";
@@ -31,7 +32,15 @@ export class Platform extends pulumi.ComponentResource {
     config: StackConfig,
     options: pulumi.ComponentResourceOptions,
   ) {
-    super("millrace:index:Platform", name, {}, options);
+    const made: pulumi.Resource[] = [];
+    const note: pulumi.ResourceTransformation = ({ resource }) =>
+      void (pulumi.CustomResource.isInstance(resource) && made.push(resource));
+    super(
+      "millrace:index:Platform",
+      name,
+      {},
+      pulumi.mergeOptions(options, { transformations: [note] }),
+    );
     const namesOf = (workload?: string): Names =>
       new Names({ project: config.project, stack: pulumi.getStack(), workload });
     const shared = createShared({ names: namesOf(), config }, prepared, this);
@@ -41,6 +50,14 @@ export class Platform extends pulumi.ComponentResource {
     );
     if (config.composer) new Composer({ ...place, names: namesOf(), built }, this);
     if (config.workbench) new Workbench({ ...place, names: namesOf(), built }, this);
+    // With no preview, a destroy removes whatever no protected resource depends on.
+    if (config.protectData)
+      new OwnResource(
+        "Pause",
+        "destroy-lock",
+        { seconds: 0 },
+        { parent: this, protect: true, dependsOn: [...made] },
+      );
     this.workloads = Object.fromEntries(
       built.map((each) => [each.args.workload.name, outputsOf(each)]),
     );

@@ -32,6 +32,7 @@ export class Engine {
   failures = 0;
   readonly #unlock: Unlock;
   readonly #loop: Loop;
+  #loopFailedAt = -Infinity;
   readonly #poller: Poller | undefined;
 
   constructor(
@@ -62,7 +63,7 @@ export class Engine {
    */
   async turn(untilIdle: boolean): Promise<"worked" | "waiting" | "idle"> {
     const loop = this.#loop;
-    if (await loop.turn(false)) return "worked";
+    if (await this.#turnLoop(false, untilIdle)) return "worked";
     if (untilIdle ? loop.trainer.busy : loop.outrunsTraining) return "waiting";
 
     const inbox = this.hasInbox ? await this.services.inbox.look() : { ready: [], settling: 0 };
@@ -77,12 +78,25 @@ export class Engine {
     }
     if (worked) return "worked";
     if (inbox.settling > 0) return "waiting";
-    return (await loop.turn(untilIdle ? "at all" : "for now")) ? "worked" : "idle";
+    return (await this.#turnLoop(untilIdle ? "at all" : "for now", untilIdle)) ? "worked" : "idle";
   }
 
   async close(): Promise<void> {
     await this.#loop.trainer.stop();
     this.#unlock();
+  }
+
+  /** In a standing engine, a handler that fails must not keep records from being stored. */
+  async #turnLoop(nothingElse: Parameters<Loop["turn"]>[0], untilIdle: boolean): Promise<boolean> {
+    if (performance.now() - this.#loopFailedAt < RETRY_MS) return false;
+    try {
+      return await this.#loop.turn(nothingElse);
+    } catch (error) {
+      if (untilIdle) throw error;
+      this.output.warn(`${explain(error)}\nRecords are still stored, and the engine keeps trying.`);
+      this.#loopFailedAt = performance.now();
+      return false;
+    }
   }
 
   async #stream(deliveries: Delivery[]): Promise<void> {

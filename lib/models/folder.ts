@@ -48,7 +48,12 @@ export async function writeModel(
 
 export async function readCard(store: Reader, folder: string): Promise<StoredCard> {
   const stored = await store.read(`${folder}/${CARD}`);
-  if (!stored) throw damaged(folder, `${CARD} is missing`);
+  if (!stored) throw new DamagedModel(folder, `${CARD} is missing`);
+  try {
+    JSON.parse(Buffer.from(stored.bytes).toString());
+  } catch {
+    throw new DamagedModel(folder, `${CARD} is not JSON`);
+  }
   return parseStamped<StoredCard>("model", stored.bytes, `${folder}/${CARD}`);
 }
 
@@ -79,11 +84,26 @@ async function readChecked(
 ): Promise<Buffer> {
   const stored = await store.read(`${folder}/${name}`);
   if (stored && digest(stored.bytes) === card.checksums[name]) return Buffer.from(stored.bytes);
-  throw damaged(folder, `${name} is ${stored ? "not as it was written" : "missing"}`);
+  throw new DamagedModel(folder, `${name} is ${stored ? "not as it was written" : "missing"}`);
 }
 
-function damaged(folder: string, how: string): UserError {
-  return new UserError(
-    `The model in ${folder} is damaged: ${how}. Restore the folder, or roll back to another version.`,
-  );
+/** Undefined in place of a failure to read a damaged model. */
+export async function unlessDamaged<T>(reading: Promise<T>): Promise<T | undefined> {
+  try {
+    return await reading;
+  } catch (error) {
+    if (error instanceof DamagedModel) return undefined;
+    throw error;
+  }
+}
+
+export class DamagedModel extends UserError {
+  constructor(
+    readonly folder: string,
+    readonly how: string,
+  ) {
+    super(
+      `The model in ${folder} is damaged: ${how}. Restore the folder, or roll back to another version.`,
+    );
+  }
 }

@@ -1,3 +1,4 @@
+import { unlessDamaged } from "../models/folder.ts";
 import { referenceOf } from "../models/versions.ts";
 import { rolloutState } from "../rollout/state.ts";
 import type { Services } from "../services.ts";
@@ -25,7 +26,8 @@ export async function checkWindow(services: Services): Promise<Report> {
   if (champion !== null && !versions.has(champion)) versions.set(champion, new Map());
   const measures: Measure[] = [];
   for (const [version, rowsByPeriod] of versions) {
-    const own = await measureVersion(services, window, version, rowsByPeriod);
+    const own =
+      (await unlessDamaged(measureVersion(services, window, version, rowsByPeriod))) ?? [];
     measures.push(...own.map((measure) => ({ ...measure, version })));
   }
 

@@ -1,4 +1,4 @@
-import { readCard } from "../models/folder.ts";
+import { readCard, unlessDamaged } from "../models/folder.ts";
 import { errorOf } from "../models/metrics.ts";
 import { cardOf } from "../models/versions.ts";
 import { monitorState } from "../monitor/state.ts";
@@ -17,7 +17,7 @@ export async function readSituation(services: Services): Promise<Situation> {
   const rollout = await rolloutState(models).read();
   // The newest version may have been trained by hand.
   const newest = (await registry.list()).at(-1);
-  const card = newest && (await readCard(models, newest.folder));
+  const card = newest && (await unlessDamaged(readCard(models, newest.folder)));
   const seen = [state.runs.at(-1)?.run, card];
   const hash = reducerHash(services.workload, services.settings);
   const champion = await describeChampion(services, rollout);
@@ -44,7 +44,8 @@ async function describeChampion(
 ): Promise<Omit<Champion, "outdated"> | null> {
   if (champion === null) return null;
   const { runId, to, gate, target } = await cardOf(services, champion);
-  const before = gate.champion && (await cardOf(services, gate.champion.version)).gate;
+  const before =
+    gate.champion && (await unlessDamaged(cardOf(services, gate.champion.version)))?.gate;
   return {
     version: champion,
     runId,

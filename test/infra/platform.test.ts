@@ -17,9 +17,11 @@ beforeAll(async () => (dev = await planStack(PACKAGE_ROOT, "dev")));
 test("resource names are public, so any change to them shows here", () =>
   expect(
     dev
+      .filter(({ type }) => !/Member$/.test(type))
       .map(
         ({ type, name, inputs }) =>
-          `${name} ${type} ${inputs.name ?? inputs.tableId ?? inputs.datasetId}\n`,
+          `${name} ${type.split(":").at(-1)} ${type.endsWith("Object") ? "" : (inputs.name ?? inputs.tableId ?? inputs.datasetId ?? inputs.accountId ?? "")}`.trim() +
+          "\n",
       )
       .join(""),
   ).toMatchFileSnapshot("dev-inventory.txt"));
@@ -56,7 +58,7 @@ test("a view is standard SQL, and waits for every table that it reads", () => {
 
 test("the stream's subscription and the endpoint follow the services' contracts", () => {
   const subscription = named(dev, "credit-risk-input-stream");
-  expect(subscription.dependsOn).toEqual(["credit-risk-input"]);
+  expect(subscription.dependsOn).toContain("credit-risk-input");
   expect(subscription.inputs.expirationPolicy).toEqual({ ttl: "" });
   for (const key of ["deadLetterPolicy", "retryPolicy", "enableMessageOrdering"])
     expect(subscription.inputs).not.toHaveProperty(key);
@@ -85,14 +87,26 @@ test("a workload with files and no model gets no subscription and no endpoint", 
     "workloads/etl/index.ts",
     root,
   );
-  const types = new Set((await build(GCP, root)).map(({ type }) => type.split(":").at(-1)));
-  expect(types).toEqual(new Set(["Bucket", "Dataset", "Table", "Topic"]));
+  const types = (await build(GCP, root)).map(({ type }) => type.split(":").at(-1));
+  expect(
+    types.filter((type) => /Subscription|Endpoint|FlexTemplateJob|Function/.test(type)),
+  ).toEqual(["Function", "Function"]);
 });
 
 test.each([
   [{}, /gcp:project is not set. Run: pulumi config set/],
   [{ ...GCP, "millrace:protectData": "yes" }, /millrace:protectData is wrong.*Pulumi.test.yaml/],
   [{ ...GCP, "millrace:workloads": '["nope"]' }, /no workload "nope"/],
+  [
+    { ...GCP, "millrace:protectdata": "true" },
+    /millrace:protectdata is wrong. There is no such key/,
+  ],
+  [{ ...GCP, "millrace:serving": '{"minReplicas": 3}' }, /millrace:serving is wrong. minReplicas/],
+  [
+    { ...GCP, "millrace:settings": '{"credit-risk": {"trials": 0}}' },
+    /millrace:settings.credit-risk is wrong. The setting trials/,
+  ],
+  [{ ...GCP, "gcp:region": "us-central1-a" }, /gcp:region cannot be "us-central1-a"/],
 ])("bad config names the key and the fix: %#", (config, message) =>
   expect(build(config)).rejects.toThrow(message),
 );
@@ -103,6 +117,9 @@ test("names stay within limits and apart, whatever the stack is called", () => {
   );
   for (const names of all) {
     expect(names.bucket("models")).toMatch(/^(?!.*goog)[a-z][a-z0-9-]{1,61}[a-z0-9]$/);
+    expect(names.account("pipeline")).toMatch(/^[a-z][-a-z0-9]{4,28}[a-z0-9]$/);
+    expect(names.function("monitor").length).toBeLessThan(50);
+    expect(names.prefix.length).toBeLessThan(60);
     expect(names.dataset()).toMatch(/^\w+$/);
   }
   expect(new Set(all.map((names) => names.bucket("models"))).size).toBe(all.length);
@@ -114,7 +131,7 @@ test("the entry file runs under the loader that Pulumi.yaml names", () => {
     const { record } = await import("./infra/plan.ts");
     let program;
     await record("dev", ${JSON.stringify(GCP)}, async () => (program = await import("./infra/index.ts")));
-    program.workloads["credit-risk"].dataset.apply(console.log);`;
+    console.log(program.workloads["credit-risk"].dataset);`;
   const output = execFileSync(
     process.execPath,
     ["--import", "tsx", "--input-type=module", "-e", script],

@@ -4,13 +4,17 @@ import { expect, vi } from "vitest";
 import { PACKAGE_ROOT } from "../../lib/project/paths.ts";
 import { scratch } from "./files.ts";
 
-/** The real command, on a home of its own. */
-export function millrace(home = scratch(), cwd = PACKAGE_ROOT) {
+/** The real command, on a home of its own or at another `place`. */
+export function millrace(
+  home = scratch(),
+  cwd = PACKAGE_ROOT,
+  { place = ["--home", home], env = {} } = {},
+) {
   const start = (args, input = "") => {
     const child = spawn(
       process.execPath,
-      [join(PACKAGE_ROOT, "bin/millrace.js"), ...args, "--home", home],
-      { cwd },
+      [join(PACKAGE_ROOT, "bin/millrace.js"), ...args, ...place],
+      { cwd, env: { ...process.env, ...env } },
     );
     const seen = { stdout: "", stderr: "" };
     child.stdout.setEncoding("utf8").on("data", (text) => (seen.stdout += text));
@@ -21,7 +25,7 @@ export function millrace(home = scratch(), cwd = PACKAGE_ROOT) {
     );
     const stop = (signal = "SIGTERM") => (child.kill(signal), done);
     const said = (pattern) => until(() => pattern.exec(seen.stdout + seen.stderr));
-    return { seen, done, stop, said };
+    return { pid: child.pid, seen, done, stop, said };
   };
   const run = (...args) => start(args).done;
   const succeed = async (...args) => {

@@ -4,6 +4,8 @@ import { processMessages } from "../../dataflow/stream.ts";
 import { syntheticRecords } from "../../dataflow/synthetic.ts";
 import { Tally } from "../../dataflow/tally.ts";
 import { openHome } from "../../lib/local/home.ts";
+import { PACKAGE_ROOT } from "../../lib/project/paths.ts";
+import { findWorkload } from "../../lib/project/workloads.ts";
 import { resolveSettings } from "../../lib/workload/settings.ts";
 import { scratch, write } from "./files.ts";
 
@@ -16,6 +18,12 @@ export async function open(workload, { home = scratch(), ...options } = {}) {
   const services = await openHome(home, workload, options);
   opened.push(services);
   return { ...services, home };
+}
+
+/** A shipped workload, from its file, so that it can be trained. */
+export async function openShipped(name, options = {}) {
+  const { workload, file } = await findWorkload(PACKAGE_ROOT, name);
+  return { ...(await open(workload, options)), file };
 }
 
 export async function load(services, content, name = "data") {

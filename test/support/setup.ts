@@ -7,3 +7,4 @@ process.env.TZ = "Pacific/Chatham";
 process.env.LC_ALL = "de_DE.UTF-8";
 process.env.NO_GCE_CHECK = "true";
 process.env.METADATA_SERVER_DETECTION = "none";
+process.env.GCE_METADATA_HOST = "127.0.0.1:9";

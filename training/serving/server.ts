@@ -22,6 +22,12 @@ const predictRequest = z.object({
 
 const TOO_LARGE = `The request is larger than ${LIMITS.requestBytes / 2 ** 20} MiB. Send fewer instances at a time.`;
 
+/** The bodies that may be in memory at once. */
+const BYTES_IN_FLIGHT = 4 * LIMITS.requestBytes;
+const SMALL_REQUEST = 64 * 1024;
+/** What a body of unknown length is taken for. */
+const UNDECLARED = 2 ** 20;
+
 export interface ServerOptions {
   /** The model to answer with, asked for at each request. */
   predictor: () => Predictor;
@@ -35,13 +41,26 @@ export function predictionServer({
   healthRoute = "/health",
   predictRoute = "/predict",
 }: ServerOptions): Server {
+  const budget = { left: BYTES_IN_FLIGHT };
   const answer = async (request: IncomingMessage): Promise<object> => {
     const route = request.url?.split("?")[0];
     if (request.method === "GET" && route === healthRoute)
       return { status: "ok", version: predictor().version };
     if (request.method === "POST" && route === predictRoute) {
-      const { instances, parameters } = parseRequest(await readBody(request));
-      return { predictions: await predictor().predict(instances, parameters ?? {}) };
+      const claimed = Math.min(
+        LIMITS.requestBytes,
+        Number(request.headers["content-length"] ?? UNDECLARED),
+      );
+      // A small request always fits, so large ones cannot shut it out.
+      if (claimed > budget.left && claimed > SMALL_REQUEST)
+        throw new HttpError(429, "Too many large requests are under way. Try again in a moment.");
+      budget.left -= claimed;
+      try {
+        const { instances, parameters } = parseRequest(await readBody(request));
+        return { predictions: await predictor().predict(instances, parameters ?? {}) };
+      } finally {
+        budget.left += claimed;
+      }
     }
     const known = route === healthRoute || route === predictRoute;
     throw new HttpError(known ? 405 : 404, `Use GET ${healthRoute} or POST ${predictRoute}.`);

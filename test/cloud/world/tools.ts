@@ -3,9 +3,9 @@ import { execFileSync } from "node:child_process";
 import { existsSync, mkdirSync, readdirSync, realpathSync, renameSync } from "node:fs";
 import { homedir } from "node:os";
 import { delimiter, dirname, join } from "node:path";
-import { Output } from "../../cli/output.ts";
-import { PACKAGE_ROOT } from "../../lib/project/paths.ts";
-import { cacheFolder, pythonWith } from "../../training/python.ts";
+import { Output } from "../../../cli/output.ts";
+import { PACKAGE_ROOT } from "../../../lib/project/paths.ts";
+import { cacheFolder, pythonWith } from "../../../training/python.ts";
 
 const output = new Output(false);
 
@@ -19,14 +19,16 @@ const python = (requirements, interpreters?) =>
 
 export const beamPython = () => python("dataflow/beam/requirements.txt");
 
-export const checkersPython = () => python("test/emulators/checkers.txt");
+export const checkersPython = () => python("test/cloud/world/requirements/checkers.txt");
+
+export const optionalPython = () => python("test/cloud/world/requirements/optional.txt");
 
 export function bigqueryPython() {
   const pyenv = join(process.env.PYENV_ROOT ?? join(homedir(), ".pyenv"), "versions");
   const versions = existsSync(pyenv)
     ? readdirSync(pyenv).filter((name) => name.startsWith("3.13."))
     : [];
-  return python("test/emulators/bigquery.txt", [
+  return python("test/cloud/world/requirements/bigquery.txt", [
     ...versions.map((name) => join(pyenv, name, "bin/python")),
     "python3.13",
   ]);

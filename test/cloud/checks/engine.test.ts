@@ -1,0 +1,156 @@
+// The real Pulumi engine against the stand-in provider, on paper.
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { describe, expect, test } from "vitest";
+import { ModelMonitors } from "../../../lib/gcp/vertex/model-monitors.ts";
+import { VertexEndpoint } from "../../../lib/gcp/vertex/endpoint.ts";
+import { VertexRegistry } from "../../../lib/gcp/vertex/registry.ts";
+import { FolderStore } from "../../../lib/local/object-store.ts";
+import { PACKAGE_ROOT } from "../../../lib/project/paths.ts";
+import { scratch, write } from "../../support/files.ts";
+import { openStack, project } from "../world/pulumi.ts";
+import { World } from "../world/world.ts";
+
+const definition = (
+  fields = "",
+) => `import { defineWorkload, eventTime, regression, z } from "millrace";
+  export default defineWorkload({ name: "parcels", input: z.object({ sent: eventTime(), size: z.number(), ${fields} }),
+    identity: ["sent"], outcome: z.object({ hours: z.number() }), model: regression({ label: "hours" }) });`;
+const ETL = `import { defineWorkload, files, z } from "millrace"; export default defineWorkload({ name: "etl", sources: [files()], input: z.object({ a: z.int() }) });`;
+
+function projectWith(fields) {
+  const root = project();
+  write(definition(fields), "workloads/parcels/index.ts", root);
+  write(ETL, "workloads/etl/index.ts", root);
+  return root;
+}
+
+/** What run time leaves: two versions deployed and one not, a run and a batch job under way, and a monitor. */
+async function live(world, stack, address) {
+  process.env.MILLRACE_ENDPOINTS = stack.env.MILLRACE_ENDPOINTS;
+  const deployment = JSON.parse(world.shipped(address));
+  const [registry, endpoint] = [
+    new VertexRegistry(deployment),
+    new VertexEndpoint(deployment, new FolderStore(scratch())),
+  ];
+  for (const folder of ["a", "b"]) await endpoint.deploy(await registry.register(folder));
+  await registry.register("c");
+  await endpoint.splitTraffic({ v1: 90, v2: 10 });
+  for (let tick = 0; tick < 2; tick++)
+    await new ModelMonitors(deployment).watch(
+      "v1",
+      { features: [] },
+      { dataset: "d", threshold: 0.1 },
+    );
+  const pipelineJob = {
+    labels: deployment.labels,
+    pipelineSpec: { fields: {} },
+    runtimeConfig: { gcsOutputDirectory: "gs://b", parameterValues: {} },
+  };
+  const parent = `projects/${world.project}/locations/${world.region}`;
+  world.services["google.cloud.aiplatform.v1.PipelineService"].CreatePipelineJob(
+    { parent, pipelineJobId: `${deployment.prefix}-run-1`, pipelineJob },
+    () => undefined,
+  );
+  const { template, parameters } = deployment.batch;
+  await world.jobs.launch({
+    jobName: `${deployment.prefix}-batch-0a`,
+    containerSpecGcsPath: template,
+    parameters: { ...parameters, files: "[]" },
+  });
+  return endpoint;
+}
+
+describe("a dev stack", () => {
+  const world = new World();
+  let stack, endpoint;
+  const edit = (fields) => write(definition(fields), "workloads/parcels/index.ts", stack.root);
+
+  test("is previewed without a build, and an up that fails halfway finishes on the next run", async () => {
+    stack = await openStack(world, "dev", {}, { root: projectWith() });
+    expect((await stack.changes()).length).toBeGreaterThan(200);
+    expect([world.resources.size, world.jobs.builds.length]).toEqual([0, 0]);
+    Object.assign(world.faults, { build: 1, "parcels-record_log": 1 });
+    await expect(stack.up()).rejects.toThrow(/bad moment|build of/);
+    const { outputs } = await stack.up().catch(() => stack.up());
+    expect(new Set(world.jobs.builds).size).toBe(3);
+    endpoint = await live(world, stack, outputs.workloads.value.parcels.deployment);
+  });
+
+  test("shows no change from another folder and zone, whatever has been promoted", async () => {
+    process.env.TZ = "Asia/Kathmandu";
+    const elsewhere = await openStack(
+      world,
+      "dev",
+      {},
+      { root: projectWith(), backend: stack.backend },
+    );
+    expect(await elsewhere.changes()).toEqual([]);
+    const state = readFileSync(join(stack.backend, ".pulumi/stacks/millrace/dev.json"), "utf8");
+    expect([PACKAGE_ROOT, stack.root].filter((path) => state.includes(`${path}/`))).toEqual([]);
+  });
+
+  test("adds an optional field in place, and changes only what ships that workload", async () => {
+    edit("floor: z.int().optional()");
+    expect(await stack.changes()).toEqual([
+      ...["bundle", "deployment", "job-deployment"].map((name) => `replace parcels-${name}`),
+      ...[
+        "ingest-function",
+        "monitor-function",
+        "record_log",
+        "records-view",
+        "retrain-function",
+        "rollout-function",
+        "schema-guard",
+        "stream-job",
+      ].map((name) => `update parcels-${name}`),
+    ]);
+    await stack.up();
+    expect(world.jobs.builds).toHaveLength(3);
+    expect((await endpoint.deployments()).map(({ traffic }) => traffic)).toEqual([90, 10]);
+  });
+
+  test("refuses at preview a change that would replace a table", async () => {
+    edit("floor: z.string().optional()");
+    await expect(stack.changes()).rejects.toThrow(
+      /column floor of record_log is stored as integer.*add a field with a new name/s,
+    );
+    edit("floor: z.int().optional()");
+  });
+
+  test("shares its project with a prod that has everything on, which refuses a destroy and outlives dev's", async () => {
+    const switches = Object.fromEntries(
+      ["protectData", "composer", "workbench", "modelMonitoring"].map((key) => [
+        `millrace:${key}`,
+        true,
+      ]),
+    );
+    const prod = await openStack(
+      world,
+      "prod",
+      {
+        ...switches,
+        "millrace:workloads": ["parcels"],
+        "millrace:alertEmails": ["team@example.com"],
+      },
+      { root: stack.root, backend: stack.backend },
+    );
+    const ofDev = world.leftovers();
+    const { outputs } = await prod.up();
+    await live(world, prod, outputs.workloads.value.parcels.deployment);
+    const everything = world.leftovers();
+    await expect(prod.destroy()).rejects.toThrow(/protect/);
+    expect(world.leftovers()).toEqual(everything);
+
+    await stack.destroy();
+    expect(world.leftovers().length).toBe(everything.length - ofDev.length);
+    expect(JSON.stringify([world.leftovers(), [...world.resources.keys()]])).not.toMatch(
+      /millrace[-_]dev|mr-dev/,
+    );
+    expect(world.all("Service").length).toBeGreaterThan(15);
+    expect(world.agents.size).toBeGreaterThan(10);
+    expect(await prod.changes()).toEqual([]);
+    expect(world.findings).toEqual([]);
+    await world.close();
+  });
+});

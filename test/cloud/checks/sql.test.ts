@@ -1,0 +1,146 @@
+import { execFileSync } from "node:child_process";
+import { readFileSync, readdirSync } from "node:fs";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { takeSnapshot } from "../../../cli/dashboard/snapshot.ts";
+import { replayRejects } from "../../../dataflow/replay.ts";
+import { judgeVersions } from "../../../functions/judge.ts";
+import { bigquerySchema } from "../../../infra/workload/bigquery-schema.ts";
+import { DuckDbWarehouse } from "../../../lib/local/warehouse.ts";
+import { referenceOf } from "../../../lib/models/versions.ts";
+import { PACKAGE_ROOT } from "../../../lib/project/paths.ts";
+import { workloadNames } from "../../../lib/project/workloads.ts";
+import { rolloutState } from "../../../lib/rollout/state.ts";
+import { bigqueryDialect } from "../../../lib/warehouse/sql.ts";
+import { exportStatement, knownIds, monitoredColumns } from "../../../lib/warehouse/statements.ts";
+import { isLive } from "../../../lib/workload/define.ts";
+import { runUntilIdle, stream } from "../../support/engine.ts";
+import { jsonLines } from "../../support/files.ts";
+import { generate, load, openShipped, silent } from "../../support/local.ts";
+import { parcelRows, parcels } from "../../support/project.ts";
+import { checkersPython } from "../world/tools.ts";
+
+const set = { trials: 1, retrainRows: 50, monitorRows: 5, canaryRows: 1, cooldown: "9 days" };
+const CALL = /warehouse\s*\.(query|scan|exportParquet)\b/g;
+
+/** Takes a workload through all that asks the warehouse anything. */
+async function exercise(services, records) {
+  const cut = Math.floor(records.length * 0.7);
+  await load(services, `${jsonLines(records.slice(0, cut))}{"not": "a record"}`);
+  await runUntilIdle(services);
+  if (isLive(services.workload)) {
+    await stream(services, records.slice(cut));
+    // The one version is tried against itself, which needs no second training.
+    const [state, at] = [rolloutState(services.models), new Date().toISOString()];
+    const before = await state.read();
+    await state.update(() => ({
+      ...before,
+      canary: { version: "v1", since: at },
+      moves: [...before.moves, { to: "canary", at }],
+    }));
+    await judgeVersions(services);
+    await state.update(() => before);
+  }
+  await replayRejects(services, silent);
+  await takeSnapshot(services);
+}
+
+test("every statement that the product can emit passes BigQuery's analyzer", async () => {
+  const [tables, statements, callers] = [{}, new Set(), new Map()];
+  let say;
+  for (const method of ["scan", "exportParquet"]) {
+    const real = DuckDbWarehouse.prototype[method];
+    DuckDbWarehouse.prototype[method] = function (statement, ...rest) {
+      const [, file, line] =
+        /\/((?:cli|dataflow|functions|training|lib)\/(?!local)[\w/-]+\.ts):(\d+)/.exec(
+          new Error().stack,
+        );
+      callers.set(file, (callers.get(file) ?? new Set()).add(line));
+      say(
+        method === "scan"
+          ? statement
+          : exportStatement(statement, "gs://b/month=2024-01/part-*.parquet"),
+      );
+      return real.call(this, statement, ...rest);
+    };
+  }
+
+  const classes = (names, outcome, result) => [
+    () =>
+      parcels(
+        `classification({ label: "result", classes: ${JSON.stringify(names)}, candidates: [linear()] })`,
+        { outcome, set },
+      ),
+    () => parcelRows(0, 400, result),
+  ];
+  const cases = [
+    ...workloadNames(PACKAGE_ROOT).map((name) => [
+      () => openShipped(name, { set: { ...set, candidates: ["xgboost"] } }),
+      (workload) => generate(workload, name.includes("demand") ? 5000 : 1000),
+    ]),
+    classes({ no: false, yes: true }, "z.boolean()", (signal) => signal > 28),
+    classes({ "it's small": "S", m: "M\\", l: "L" }, "z.string()", (signal) =>
+      signal < 22 ? "S" : signal < 32 ? "M\\" : "L",
+    ),
+  ];
+  for (const [index, [opening, making]] of cases.entries()) {
+    const services = await opening();
+    const { topology, workload } = services;
+    const plain = bigqueryDialect(`p.d${index}`);
+    // The analyzer's catalogue has no views, so each is written out where it is read.
+    const dialect = {
+      ...plain,
+      table: (name) =>
+        `${
+          topology.views
+            .find((view) => view.name === name)
+            ?.query.render(dialect)
+            .text.replace(/^[^]*$/, "($&)") ?? plain.table(name)
+        }`,
+    };
+    say = (statement) => {
+      const { text, parameters } = statement.render(dialect);
+      const typed = (value) =>
+        value instanceof Date
+          ? "TIMESTAMP"
+          : typeof value === "string"
+            ? "STRING"
+            : Number.isInteger(value)
+              ? "INT64"
+              : "FLOAT64";
+      statements.add(
+        text.replace(/(LIMIT )?@p(\d+)/g, (_, limit, position) =>
+          limit ? "LIMIT 1" : `CAST(NULL AS ${typed(parameters[position - 1])})`,
+        ),
+      );
+    };
+    for (const each of topology.tables) {
+      tables[`p.d${index}.${each.name}`] = JSON.parse(bigquerySchema(each.columns));
+      say(knownIds(each, [{ id: "a", [each.partitionBy]: new Date(0) }]));
+    }
+    for (const { query } of topology.views) say(query);
+    await exercise(services, making(workload));
+    if (workload.model) say(monitoredColumns(await referenceOf(services, "v1"), "v1"));
+  }
+
+  const sources = ["cli", "dataflow", "functions", "lib", "training"].flatMap((folder) =>
+    readdirSync(join(PACKAGE_ROOT, folder), { recursive: true }).map((file) => `${folder}/${file}`),
+  );
+  const unreached = sources.filter(
+    (file) =>
+      file.endsWith(".ts") &&
+      (readFileSync(join(PACKAGE_ROOT, file), "utf8").match(CALL)?.length ?? 0) >
+        (callers.get(file)?.size ?? 0),
+  );
+  expect(unreached).toEqual([]);
+
+  const input = JSON.stringify({ tables, statements: [...statements, "SELECT nothing"] });
+  const refused = JSON.parse(
+    execFileSync(await checkersPython(), [join(import.meta.dirname, "analyze.py")], {
+      input,
+      encoding: "utf8",
+    }),
+  );
+  console.log(`${statements.size} statements`);
+  expect(refused).toEqual([expect.stringContaining("SELECT nothing")]);
+});

@@ -1,0 +1,64 @@
+import { execFileSync } from "node:child_process";
+import { existsSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { freePort, listening, start } from "./processes.ts";
+import { bigqueryPython, fakeGcsServer, pubsubJar } from "./tools.ts";
+
+/** The emulator would download DuckDB's extensions. They are installed from their packages instead. */
+export async function bigqueryEmulator() {
+  const python = await bigqueryPython();
+  const home = dirname(dirname(python));
+  if (!existsSync(join(home, ".extensions"))) {
+    const install =
+      "from duckdb_extensions import import_extension as i\nfor n in ('icu', 'ducklake', 'httpfs', 'spatial'): i(n)";
+    execFileSync(python, ["-c", install], { env: { ...process.env, HOME: home } });
+    writeFileSync(join(home, ".extensions"), "");
+  }
+  return { command: join(home, "bin/local-bigquery"), home };
+}
+
+/** Starts Google's Pub/Sub emulator, local-bigquery and fake-gcs-server, and returns their ports. */
+export async function startEmulators(folder, project) {
+  const ports = { storage: await freePort(), bigquery: await freePort(), pubsub: await freePort() };
+  const { command, home } = await bigqueryEmulator();
+  const storageHost = `127.0.0.1:${ports.storage}`;
+  const processes = {
+    storage: start(fakeGcsServer(), [
+      "-scheme=http",
+      "-host=127.0.0.1",
+      `-port=${ports.storage}`,
+      "-backend=memory",
+      `-public-host=${storageHost}`,
+      "-log-level=error",
+    ]),
+    bigquery: start(
+      command,
+      [
+        "--host=127.0.0.1",
+        `--port=${ports.bigquery}`,
+        `--grpc-port=${await freePort()}`,
+        `--project=${project}`,
+        `--data-dir=${folder}`,
+      ],
+      {
+        env: {
+          ...process.env,
+          HOME: home,
+          TZ: "UTC",
+          STORAGE_EMULATOR_HOST: `http://${storageHost}`,
+        },
+      },
+    ),
+    pubsub: start("java", [
+      "-XX:TieredStopAtLevel=1",
+      "-jar",
+      pubsubJar(),
+      "--host=127.0.0.1",
+      `--port=${ports.pubsub}`,
+    ]),
+  };
+  await Promise.all(
+    Object.entries(processes).map(([name, handle]) => listening(handle, ports[name])),
+  );
+  return ports;
+}

@@ -1,0 +1,99 @@
+/** Of each role that the program grants, the permissions that matter here. `*` ends a prefix. */
+const ROLES = {
+  "storage.objectViewer": ["storage.objects.get", "storage.objects.list"],
+  "storage.objectUser": ["storage.objects.*"],
+  "storage.objectAdmin": ["storage.objects.*"],
+  "storage.legacyBucketReader": ["storage.buckets.get", "storage.objects.list"],
+  "bigquery.jobUser": ["bigquery.jobs.create"],
+  "bigquery.dataViewer": ["bigquery.tables.getData"],
+  "bigquery.dataEditor": ["bigquery.tables.getData", "bigquery.tables.updateData"],
+  "pubsub.publisher": ["pubsub.topics.publish"],
+  "pubsub.subscriber": ["pubsub.subscriptions.consume"],
+  "pubsub.viewer": ["pubsub.subscriptions.get"],
+  "aiplatform.viewer": ["aiplatform.read"],
+  "aiplatform.user": ["aiplatform.*"],
+  "monitoring.metricWriter": ["monitoring.timeSeries.create"],
+  "monitoring.viewer": ["monitoring.timeSeries.list"],
+  "logging.logWriter": ["logging.logEntries.create"],
+  "dataflow.worker": ["dataflow.workItems.lease"],
+  "dataflow.developer": ["dataflow.jobs.*"],
+  "iam.serviceAccountUser": ["iam.serviceAccounts.actAs"],
+  "artifactregistry.reader": ["artifactregistry.repositories.downloadArtifacts"],
+  "artifactregistry.writer": ["artifactregistry.repositories.*"],
+  "run.invoker": ["run.routes.invoke"],
+  "eventarc.eventReceiver": ["eventarc.events.receiveEvent"],
+};
+
+export const DEPLOYER = "deployer";
+
+export const isGrant = ({ type }) => /Iam(Member)$/i.test(type);
+
+/** The last part of the name of what a grant is on. */
+export function targetOf({ inputs }) {
+  const {
+    bucket,
+    topic,
+    subscription,
+    datasetId,
+    repository,
+    endpoint,
+    serviceAccountId,
+    service,
+  } = inputs;
+  return (
+    bucket ??
+    topic ??
+    subscription ??
+    datasetId ??
+    repository ??
+    endpoint ??
+    serviceAccountId ??
+    service
+  )
+    ?.split("/")
+    .at(-1);
+}
+
+/** Checks calls against the grants that exist, and remembers which were used. */
+export class Iam {
+  used = new Set();
+
+  constructor(private world) {}
+
+  /** Throws, and makes a finding of it, unless `account` has the permission on `target` or the project. */
+  require(account, permission, target = "the project") {
+    if (account === DEPLOYER) return;
+    const allows = (pattern) =>
+      pattern === permission ||
+      (pattern.endsWith("*") && permission.startsWith(pattern.slice(0, -1)));
+    const on = target.split("/").at(-1);
+    const grant = this.#grants().find((each) => {
+      const { member, role, condition } = each.inputs;
+      const inScope = condition
+        ? on.startsWith(/buckets\/([^"]*)/.exec(condition.expression)[1])
+        : [undefined, on].includes(targetOf(each));
+      return (
+        member === `serviceAccount:${account}` &&
+        inScope &&
+        ROLES[role.replace("roles/", "")]?.some(allows)
+      );
+    });
+    if (grant) return void this.used.add(grant.name);
+    const name =
+      this.world.all("Account").find(({ outputs }) => outputs.email === account)?.name ?? account;
+    this.world.fail(`${name} lacks ${permission} on ${on}`);
+    throw Object.assign(new Error(`Permission ${permission} denied on ${target}`), { code: 7 });
+  }
+
+  /** Google's own agents use their roles where no rehearsal can see. */
+  unused() {
+    return this.#grants()
+      .filter(({ name, inputs }) => !this.used.has(name) && !/[sS]erviceAgent$/.test(inputs.role))
+      .map(({ name }) => name)
+      .sort();
+  }
+
+  #grants() {
+    return [...this.world.resources.values()].filter(isGrant);
+  }
+}

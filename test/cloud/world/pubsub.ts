@@ -1,0 +1,54 @@
+import { grpc } from "google-gax";
+import { definitionOf } from "./protos.ts";
+
+const [PUBLISHER, SUBSCRIBER] = ["google.pubsub.v1.Publisher", "google.pubsub.v1.Subscriber"];
+
+/** Calls the emulator, and passes others' calls on to it once they are allowed. */
+export class PubSub {
+  #client;
+  #methods = { ...definitionOf(PUBLISHER), ...definitionOf(SUBSCRIBER) };
+
+  constructor(private world) {}
+
+  call(method, request) {
+    this.#client ??= new grpc.Client(
+      `127.0.0.1:${this.world.ports.pubsub}`,
+      grpc.credentials.createInsecure(),
+      { "grpc.max_receive_message_length": -1 },
+    );
+    const { path, requestSerialize, responseDeserialize } = this.#methods[method];
+    return new Promise((resolve, reject) =>
+      this.#client.makeUnaryRequest(
+        path,
+        requestSerialize,
+        responseDeserialize,
+        request,
+        (error, answer) => (error ? reject(error) : resolve(answer)),
+      ),
+    );
+  }
+
+  publish(topic, data, attributes = {}) {
+    return this.call("Publish", { topic, messages: [{ data: Buffer.from(data), attributes }] });
+  }
+
+  get services() {
+    const passOn =
+      (method, permission, changes = {}) =>
+      (request, need) => {
+        need(permission, request.topic ?? request.subscription);
+        return this.call(method, { ...request, ...changes });
+      };
+    const consume = "pubsub.subscriptions.consume";
+    return {
+      [PUBLISHER]: { Publish: passOn("Publish", "pubsub.topics.publish") },
+      [SUBSCRIBER]: {
+        // Beam's local runner asks for ten at a time and waits for them, which would take all day.
+        Pull: passOn("Pull", consume, { returnImmediately: true, maxMessages: 1000 }),
+        Acknowledge: passOn("Acknowledge", consume),
+        ModifyAckDeadline: passOn("ModifyAckDeadline", consume),
+        GetSubscription: passOn("GetSubscription", "pubsub.subscriptions.get"),
+      },
+    };
+  }
+}

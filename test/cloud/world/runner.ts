@@ -1,0 +1,237 @@
+// Runs what was shipped: each image's entry command and each function's archive, from a clean folder.
+import { mkdirSync, readFileSync, symlinkSync } from "node:fs";
+import { delimiter, dirname, join } from "node:path";
+import { PACKAGE_ROOT } from "../../../lib/project/paths.ts";
+import { fittingPython } from "../../../training/python.ts";
+import { scratch, write } from "../../support/files.ts";
+import { silent } from "../../support/local.ts";
+import { DEPLOYER } from "./iam.ts";
+import { freePort, listening, start } from "./processes.ts";
+import { beamPython } from "./tools.ts";
+
+/** Only the packages that it declares can be imported from it. */
+export function unpack(files) {
+  const folder = scratch();
+  for (const [path, text] of Object.entries(files)) write(text, path, folder);
+  for (const name of Object.keys(JSON.parse(files["package.json"]).dependencies)) {
+    mkdirSync(dirname(join(folder, "node_modules", name)), { recursive: true });
+    symlinkSync(join(PACKAGE_ROOT, "node_modules", name), join(folder, "node_modules", name));
+  }
+  return folder;
+}
+
+const never = new Promise(() => undefined);
+
+/** For tests of the program alone: nothing runs, and nothing ends until it is stopped. */
+export const paperRunner = {
+  serve: async () => ({ stop() {} }),
+  runPipeline: () => never,
+  runJob: async () => ({ done: never, stop() {} }),
+};
+
+export class Runner {
+  #folders = new Map();
+
+  constructor(private world) {}
+
+  #container(image) {
+    const files = this.world.images.get(image);
+    if (!files) throw new Error(`The image ${image} was never built`);
+    if (!this.#folders.has(image)) this.#folders.set(image, unpack(files));
+    const folder = this.#folders.get(image);
+    const here = (text) => text.replace(/^\/app\b/, folder);
+    const dockerfile = readFileSync(join(folder, "Dockerfile"), "utf8");
+    const env = Object.fromEntries(
+      [...dockerfile.matchAll(/^ENV (\w+)=(.*)$/gm)].map(([, name, value]) => [name, here(value)]),
+    );
+    return {
+      folder,
+      here,
+      env,
+      entry: JSON.parse(/^ENTRYPOINT (.*)$/m.exec(dockerfile)[1]).map(here),
+    };
+  }
+
+  /** `source` is the log's resource. Nothing of this process's environment but its PATH gets through. */
+  async #start(account, [command, ...args], { folder, env, python = process.execPath }, source) {
+    const PATH = [dirname(python), dirname(process.execPath), process.env.PATH].join(delimiter);
+    const offline = {
+      NO_GCE_CHECK: "true",
+      METADATA_SERVER_DETECTION: "none",
+      GCE_METADATA_HOST: "127.0.0.1:9",
+      PYTHONUNBUFFERED: "1",
+    };
+    const onLine = (line) => {
+      const python = /^(ERROR|WARNING):root:(.*)/.exec(line);
+      const entry = line.startsWith('{"severity"')
+        ? JSON.parse(line)
+        : python && { severity: python[1], message: python[2] };
+      if (entry) this.world.log({ ...source, ...entry });
+    };
+    return start(command, args, {
+      cwd: folder,
+      onLine,
+      env: { PATH, ...offline, ...env, ...(await this.world.environmentOf(account)) },
+    });
+  }
+
+  /** Vertex AI lets a model's own identity read a copy of its folder, which is as good as the deployer here. */
+  async serve({ artifactUri, containerSpec: { imageUri, env, predictRoute, healthRoute } }) {
+    const [container, port] = [this.#container(imageUri), await freePort()];
+    const given = {
+      AIP_HTTP_PORT: String(port),
+      AIP_STORAGE_URI: artifactUri,
+      AIP_PREDICT_ROUTE: predictRoute,
+      AIP_HEALTH_ROUTE: healthRoute,
+    };
+    Object.assign(
+      container.env,
+      given,
+      Object.fromEntries(env.map(({ name, value }) => [name, value])),
+    );
+    const server = await listening(
+      await this.#start(DEPLOYER, container.entry, container, { type: "server" }),
+      port,
+    );
+    if (!(await fetch(`http://127.0.0.1:${port}${healthRoute}`)).ok)
+      throw new Error("It is not healthy");
+    return {
+      predict: async (body) =>
+        (
+          await (
+            await fetch(`http://127.0.0.1:${port}${predictRoute}`, { method: "POST", body })
+          ).json()
+        ).predictions,
+      stop: async () =>
+        (await server.stop("SIGTERM")) === 0 ||
+        this.world.fail("A model server did not shut down cleanly on SIGTERM"),
+    };
+  }
+
+  runPipeline(run) {
+    const source = { type: "aiplatform.googleapis.com/PipelineJob", pipeline_job_id: run.id };
+    return this.world.track(
+      this.#runSteps(run, source).catch(
+        (error) => (
+          this.world.log({ ...source, severity: "ERROR", message: error.message }),
+          Promise.reject(error)
+        ),
+      ),
+    );
+  }
+
+  async #runSteps({ id, spec, parameters, root, account, record }, source) {
+    const { iam } = this.world;
+    iam.require(account, "storage.buckets.get", root.split("/")[2]);
+    iam.require(account, "logging.logEntries.create");
+    const [waiting, made] = [new Map(Object.entries(spec.root.dag.tasks)), new Map()];
+    while (waiting.size > 0) {
+      const [name, task] = [...waiting].find(([, each]) =>
+        each.dependentTasks.every((other) => made.has(other)),
+      );
+      const component = spec.components[task.componentRef.name];
+      const { image, command, args } =
+        spec.deploymentSpec.executors[component.executorLabel].container;
+      const mapped = (object, value) =>
+        Object.fromEntries(Object.entries(object).map(([key, each]) => [key, value(each, key)]));
+      const inputs = {
+        parameterValues: mapped(
+          task.inputs.parameters,
+          (each) => parameters[each.componentInputParameter],
+        ),
+        artifacts: mapped(
+          task.inputs.artifacts,
+          ({ taskOutputArtifact: from }) => made.get(from.producerTask)[from.outputArtifactKey],
+        ),
+      };
+      const outputFile = `${root}/${id}/${name}/executor_output.json`;
+      const artifacts = mapped(component.outputDefinitions.artifacts, (_, key) => ({
+        artifacts: [{ name: key, uri: `${root}/${id}/${name}/${key}` }],
+      }));
+      const executorInput = JSON.stringify({
+        inputs,
+        outputs: { artifacts, outputFile: outputFile.replace("gs://", "/gcs/") },
+      });
+      const container = { ...this.#container(image), python: await fittingPython(silent) };
+      const step = await this.#start(
+        account,
+        [...command, ...args].map((each) =>
+          each === "{{$}}" ? executorInput : container.here(each),
+        ),
+        container,
+        source,
+      );
+      if ((await step.done) !== 0) throw new Error(`The step ${name} failed:\n${step.tail()}`);
+      made.set(name, JSON.parse(await this.world.storage.read(outputFile)).artifacts);
+      record("execution");
+      for (const [key, output] of Object.entries(made.get(name)))
+        record("artifact", {
+          step: name,
+          ...component.outputDefinitions.artifacts[key].artifactType,
+          ...output.artifacts[0],
+        });
+      waiting.delete(name);
+    }
+  }
+
+  async runJob({
+    name,
+    spec,
+    parameters,
+    environment: { serviceAccountEmail: account, tempLocation },
+  }) {
+    const { iam } = this.world;
+    iam.require(account, "dataflow.workItems.lease");
+    iam.require(account, "storage.objects.create", tempLocation.split("/")[2]);
+    iam.require(
+      account,
+      "artifactregistry.repositories.downloadArtifacts",
+      spec.image.split("/")[2],
+    );
+    const { streaming } = spec.metadata;
+    if (streaming) iam.require(account, "pubsub.subscriptions.get", parameters.subscription);
+    const container = { ...this.#container(spec.image), python: await beamPython() };
+    const options = Object.entries({
+      ...parameters,
+      ...this.world.jobParameters,
+      runner: streaming ? "BundleBasedDirectRunner" : "FnApiRunner",
+      project: this.world.project,
+    });
+    const command = [
+      "python",
+      container.env.FLEX_TEMPLATE_PYTHON_PY_FILE,
+      "--no_auth",
+      ...options.map(([key, value]) => `--${key}=${value}`),
+    ];
+    const source = { type: "dataflow_step", job_name: name };
+    const job = await this.#start(account, command, container, source);
+    const ended = job.done.then(
+      (status) =>
+        status &&
+        this.world.log({ ...source, severity: "ERROR", message: `The job ended:\n${job.tail()}` }),
+    );
+    if (!streaming) void this.world.track(ended);
+    return job;
+  }
+
+  async startFunction({ name, buildConfig: { entryPoint, source }, serviceConfig }) {
+    const folder = unpack(
+      this.world.shipped(`gs://${source.storageSource.bucket}/${source.storageSource.object}`),
+    );
+    const port = await freePort();
+    const framework = join(
+      folder,
+      "node_modules/@google-cloud/functions-framework/build/src/main.js",
+    );
+    const command = ["node", framework, `--target=${entryPoint}`, `--port=${port}`];
+    // With this on, the framework rewrites each log line for Google's agent.
+    const env = { ...serviceConfig.environmentVariables, LOG_EXECUTION_ID: "" };
+    const started = await this.#start(
+      serviceConfig.serviceAccountEmail,
+      command,
+      { folder, env },
+      { type: "cloud_run_revision", service_name: name },
+    );
+    return { ...(await listening(started, port)), url: `http://127.0.0.1:${port}` };
+  }
+}

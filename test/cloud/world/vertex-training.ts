@@ -1,0 +1,142 @@
+import { page } from "./operations.ts";
+import { fromValue, refuse } from "./protos.ts";
+
+const [V1, BETA] = ["google.cloud.aiplatform.v1", "google.cloud.aiplatform.v1beta1"];
+const [READ, WRITE] = ["aiplatform.read", "aiplatform.write"];
+
+/** Pipelines, ML Metadata and Model Monitoring. */
+export class VertexTraining {
+  jobs = new Map();
+  hasStore = false;
+  /** Contexts, executions and artifacts, each with the context that it is in. */
+  metadata = [];
+  monitors = new Map();
+  schedules = new Map();
+
+  constructor(private world) {}
+
+  #job = (name) => this.jobs.get(name) ?? refuse("notFound", name);
+
+  #create({ parent, pipelineJobId, pipelineJob }, need) {
+    const name = `${parent}/pipelineJobs/${pipelineJobId}`;
+    need(WRITE);
+    need("iam.serviceAccounts.actAs", pipelineJob.serviceAccount);
+    if (!/^[a-z][-a-z0-9]{0,126}$/.test(pipelineJobId)) refuse("invalid", "Bad job id");
+    if (pipelineJob.templateUri?.startsWith("gs://") || !pipelineJob.pipelineSpec)
+      refuse("invalid", "A template cannot be in Storage");
+    if (!pipelineJob.runtimeConfig?.gcsOutputDirectory)
+      refuse("invalid", "gcsOutputDirectory is required");
+    if (this.jobs.has(name)) refuse("exists", name);
+    const job = { ...pipelineJob, name, state: "PIPELINE_STATE_RUNNING" };
+    const context = `${parent}/metadataStores/default/contexts/${pipelineJobId}`;
+    const record = (kind, more = {}) => this.metadata.push({ kind, context, ...more });
+    this.jobs.set(name, job);
+    record("context");
+    const run = {
+      id: pipelineJobId,
+      spec: fromValue({ structValue: job.pipelineSpec }),
+      parameters: fromValue({ structValue: { fields: job.runtimeConfig.parameterValues } }),
+    };
+    this.world.runner
+      .runPipeline({
+        ...run,
+        root: job.runtimeConfig.gcsOutputDirectory,
+        account: job.serviceAccount,
+        record,
+      })
+      .then(
+        () => (job.state = "PIPELINE_STATE_SUCCEEDED"),
+        ({ message }) => Object.assign(job, { state: "PIPELINE_STATE_FAILED", error: { message } }),
+      );
+    return job;
+  }
+
+  #purge =
+    (kind, response) =>
+    ({ parent, filter, force }) => {
+      if (force)
+        this.metadata = this.metadata.filter(
+          (each) => each.kind !== kind || filter !== `in_context("${each.context}")`,
+        );
+      return this.world.operations.start(parent, `${V1}.${response}`);
+    };
+
+  #remove =
+    (from) =>
+    ({ name }, need) => (
+      need(WRITE),
+      from.delete(name) ? this.world.operations.done(name) : refuse("notFound", name)
+    );
+
+  services = {
+    [`${V1}.PipelineService`]: {
+      CreatePipelineJob: (request, need) => this.#create(request, need),
+      GetPipelineJob: ({ name }, need) => (need(READ), this.#job(name)),
+      ListPipelineJobs: (request) => {
+        const matches = ({ labels }) =>
+          [...request.filter.matchAll(/labels\.([\w-]+)="(.*?)"/g)].every(
+            ([, key, value]) => labels[key] === value,
+          );
+        return page(request, "pipelineJobs", [...this.jobs.values()].filter(matches));
+      },
+      CancelPipelineJob: ({ name }) => void (this.#job(name).state = "PIPELINE_STATE_CANCELLED"),
+      DeletePipelineJob: (request, need) =>
+        this.#job(request.name).state.endsWith("RUNNING")
+          ? refuse("precondition", "It is running")
+          : this.#remove(this.jobs)(request, need),
+    },
+    [`${V1}.MetadataService`]: {
+      CreateMetadataStore: ({ parent }) => {
+        if (this.hasStore) refuse("exists", "default");
+        this.hasStore = true;
+        return this.world.operations.start(parent, `${V1}.MetadataStore`);
+      },
+      PurgeArtifacts: this.#purge("artifact", "PurgeArtifactsResponse"),
+      PurgeExecutions: this.#purge("execution", "PurgeExecutionsResponse"),
+      DeleteContext: ({ name }) => {
+        this.metadata = this.metadata.filter(
+          ({ kind, context }) => kind !== "context" || context !== name,
+        );
+        return this.world.operations.done(name);
+      },
+    },
+    [`${BETA}.ModelMonitoringService`]: {
+      GetModelMonitor: ({ name }, need) => (
+        need(READ),
+        this.monitors.get(name) ?? refuse("notFound", name)
+      ),
+      ListModelMonitors: (request, need) => (
+        need(READ),
+        page(request, "modelMonitors", [...this.monitors.values()])
+      ),
+      DeleteModelMonitor: this.#remove(this.monitors),
+      CreateModelMonitor: ({ parent, modelMonitorId, modelMonitor }, need) => {
+        need(WRITE);
+        const { featureFields } = modelMonitor.modelMonitoringSchema;
+        if (
+          !featureFields.every(({ dataType }) =>
+            /^(float|integer|boolean|string|categorical)$/.test(dataType),
+          )
+        )
+          refuse("invalid", "Bad data type");
+        const name = `${parent}/modelMonitors/${modelMonitorId}`;
+        this.monitors.set(name, { ...modelMonitor, name });
+        return this.world.operations.start(name, `${BETA}.ModelMonitor`);
+      },
+    },
+    [`${BETA}.ScheduleService`]: {
+      ListSchedules: (request, need) => (
+        need(READ),
+        page(request, "schedules", [...this.schedules.values()])
+      ),
+      DeleteSchedule: this.#remove(this.schedules),
+      CreateSchedule: ({ parent, schedule }, need) => {
+        need(WRITE);
+        if (!schedule.displayName || !schedule.cron || !schedule.maxConcurrentRunCount)
+          refuse("invalid", "A schedule lacks a required field");
+        const name = `${parent}/schedules/${schedule.displayName}`;
+        this.schedules.set(name, { ...schedule, name });
+      },
+    },
+  };
+}

@@ -1,0 +1,221 @@
+import { PROJECT_NUMBER, expectedOutputs } from "../../../infra/expected-outputs.ts";
+import { scratch } from "../../support/files.ts";
+import { EFFECTS, REAL_EFFECTS } from "./effects.ts";
+import { startEmulators } from "./emulators.ts";
+import { openGateway } from "./gateway.ts";
+import { Iam, isGrant } from "./iam.ts";
+import { Jobs } from "./jobs.ts";
+import { Monitoring } from "./monitoring.ts";
+import { Operations } from "./operations.ts";
+import { stopAll } from "./processes.ts";
+import { PubSub } from "./pubsub.ts";
+import { unmetNeeds } from "./rules.ts";
+import { Runner, paperRunner } from "./runner.ts";
+import { Storage, http } from "./storage.ts";
+import { Triggers } from "./triggers.ts";
+import { VertexServing } from "./vertex-serving.ts";
+import { VertexTraining } from "./vertex-training.ts";
+
+const kindOf = (type) => type.split(":").at(-1);
+/** Making one of these again is no error. */
+const REPEATABLE = /Service$|ServiceAgent$|Member$|BucketObject$/;
+
+/** One empty Google Cloud project on loopback. On paper it has doubles but no emulators, and runs nothing. */
+export class World {
+  project = "demo-proj";
+  region = "us-central1";
+  resources = new Map();
+  agents = new Set();
+  images = new Map();
+  /** What went wrong that should not have. */
+  findings = [];
+  /** Scheduler's clock. */
+  minute = 0;
+  repeatsEvents = false;
+  jobParameters = {};
+  /** Errors in the logs that a test has caused on purpose. */
+  expectedErrors = /$^/;
+  /** By name, how many more calls are to fail. */
+  faults = {
+    strikes(name) {
+      return this[name] > 0 && this[name]-- > 0;
+    },
+  };
+  /** A test's chance to change a resource's inputs before it is made, or to drop it. */
+  tamper = (resource) => resource;
+
+  iam = new Iam(this);
+  operations = new Operations();
+  storage = new Storage(this);
+  pubsub = new PubSub(this);
+  serving = new VertexServing(this);
+  training = new VertexTraining(this);
+  jobs = new Jobs(this);
+  monitoring = new Monitoring(this);
+  triggers = new Triggers(this);
+  runner = paperRunner;
+  services = Object.assign(
+    {},
+    ...[this.operations, this.pubsub, this.serving, this.training, this.jobs, this.monitoring].map(
+      ({ services }) => services,
+    ),
+  );
+  ports;
+  /** From the engine's name for a resource to its key here. */
+  keys = new Map();
+  #gateways = new Map();
+  #busy = new Set();
+
+  static async real() {
+    const world = new World();
+    world.ports = await startEmulators(scratch(), world.project);
+    world.runner = new Runner(world);
+    return world;
+  }
+
+  all = (kind) => [...this.resources.values()].filter(({ type }) => kindOf(type) === kind);
+  agent = (domain) => `service-${PROJECT_NUMBER}@${domain}.iam.gserviceaccount.com`;
+  bigquery = (method, path, body) =>
+    http(
+      method,
+      `http://127.0.0.1:${this.ports.bigquery}/bigquery/v2/projects/${this.project}/${path}`,
+      body,
+    );
+
+  exists(name) {
+    const isIt = ({ inputs, outputs }) =>
+      [inputs.name, inputs.datasetId, inputs.repositoryId, outputs.email].includes(name);
+    return (
+      this.agents.has(name) ||
+      [...this.resources.values()].some((each) => !isGrant(each) && isIt(each))
+    );
+  }
+
+  /** The text, or the files, of an object that the program has uploaded. */
+  shipped(address) {
+    const found = this.all("BucketObject").find(
+      ({ inputs }) => `gs://${inputs.bucket}/${inputs.name}` === address,
+    );
+    if (!found) throw Object.assign(new Error(`${address} does not exist`), { code: 5 });
+    return found.inputs.source;
+  }
+
+  fail(finding) {
+    if (!this.findings.includes(finding)) this.findings.push(finding);
+  }
+
+  log(entry) {
+    this.monitoring.logs.push(entry);
+    if (entry.severity === "ERROR" && !this.expectedErrors.test(entry.message))
+      this.fail(`${entry.service_name ?? entry.job_name ?? entry.type}: ${entry.message}`);
+  }
+
+  async environmentOf(account) {
+    if (!this.#gateways.has(account)) this.#gateways.set(account, openGateway(this, account));
+    return (await this.#gateways.get(account)).env;
+  }
+
+  /** Work that `advance` waits for. */
+  track(work) {
+    const ended = work.catch(() => undefined).then(() => this.#busy.delete(ended));
+    this.#busy.add(ended);
+    return work;
+  }
+
+  async #apply(step, { type, inputs, outputs }) {
+    for (const effects of this.ports ? [EFFECTS, REAL_EFFECTS] : [EFFECTS])
+      await effects[kindOf(type)]?.[step]?.(this, inputs, outputs.id);
+  }
+
+  /** Returns its outputs, whose id is the one to update or remove it by. */
+  async create(type, name, given, stack = "") {
+    const outputs = expectedOutputs(type, `${stack}${name}`, given, this);
+    const identity =
+      kindOf(type) === "Table"
+        ? [given.datasetId, given.tableId]
+        : [
+            given.bucket,
+            given.name ?? given.datasetId ?? given.service ?? given.parent ?? given.type,
+            given.accountId,
+            given.repositoryId,
+          ];
+    const key = JSON.stringify([
+      type,
+      isGrant({ type }) || /Policy|Channel|Dashboard/.test(type) ? given : identity,
+    ]);
+    const resource = this.tamper({ key, type, name, inputs: given, outputs });
+    if (!resource) return { key, ...outputs };
+    const [unmet] = unmetNeeds(this, resource);
+    if (unmet) throw new Error(unmet);
+    if (this.resources.has(key) && !REPEATABLE.test(type))
+      throw new Error(`${name} already exists`);
+    await this.#apply("create", resource);
+    this.resources.set(key, resource);
+    return { key, ...outputs };
+  }
+
+  async update(key, inputs) {
+    const resource = Object.assign(this.resources.get(key), { inputs });
+    await this.#apply("update", resource);
+  }
+
+  async remove(key) {
+    if (this.resources.has(key)) await this.#apply("remove", this.resources.get(key));
+    this.resources.delete(key);
+  }
+
+  /** Delivers events and waits for jobs, runs and deployments, until nothing is left to do. */
+  async settle() {
+    for (let delivered = 1; ;) {
+      await Promise.all(this.#busy);
+      await this.monitoring.evaluate();
+      if (this.findings.length > 0)
+        throw new Error(`The rehearsal found:\n- ${this.findings.join("\n- ")}`);
+      const last = delivered;
+      delivered = await this.triggers.deliver();
+      if (last + delivered + this.#busy.size === 0) return;
+    }
+  }
+
+  /** Moves Scheduler's clock on. A job that falls due several times fires once. */
+  async advance(minutes, only = /./) {
+    const from = this.minute;
+    this.minute += minutes;
+    for (const { inputs } of this.all("Job").filter(({ name }) => only.test(name))) {
+      const [minute, hour] = inputs.schedule.split(" ");
+      const every = minute.startsWith("*/")
+        ? Number(minute.slice(2))
+        : hour.startsWith("*/")
+          ? 60 * hour.slice(2)
+          : 1440;
+      if (Math.floor(this.minute / every) > Math.floor(from / every))
+        await this.pubsub.publish(
+          inputs.pubsubTarget.topicName,
+          Buffer.from(inputs.pubsubTarget.data, "base64"),
+        );
+    }
+    await this.settle();
+  }
+
+  /** All that is left but what belongs to the whole project. */
+  leftovers() {
+    const isProjectWide = ({ type, inputs }) =>
+      /Service$|ServiceAgent$/.test(type) || /[sS]erviceAgent$/.test(inputs.role ?? "");
+    const { training, serving, jobs } = this;
+    return [
+      ...[...this.resources.values()]
+        .filter((each) => !isProjectWide(each))
+        .map(({ name }) => name),
+      ...[serving.models, training.jobs, training.monitors, training.schedules].flatMap((made) => [
+        ...made.keys(),
+      ]),
+      ...training.metadata.map(({ kind, context }) => `${kind} in ${context}`),
+      ...jobs.active.map(({ name }) => name),
+    ];
+  }
+
+  async close() {
+    await stopAll();
+    for (const gateway of this.#gateways.values()) (await gateway).close();
+  }
+}

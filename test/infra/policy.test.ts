@@ -1,0 +1,244 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { beforeAll, describe, expect, test } from "vitest";
+import { estimateCost } from "../../infra/cost/estimate.ts";
+import { record } from "../../infra/plan.ts";
+import { Platform } from "../../infra/platform.ts";
+import { configOf } from "../../infra/stack-file.ts";
+import { cronFor } from "../../infra/workload/cron.ts";
+import { PACKAGE_ROOT } from "../../lib/project/paths.ts";
+import { DAY, MINUTE } from "../../lib/time/duration.ts";
+import { isGrant, targetOf } from "../cloud/world/iam.ts";
+import { apiOf, brokenRules } from "../cloud/world/rules.ts";
+
+const SWITCHES = {
+  "millrace:composer": "true",
+  "millrace:workbench": "true",
+  "millrace:modelMonitoring": "true",
+  "millrace:alertEmails": '["team@example.com"]',
+};
+const graphs = {};
+const of = (graph, kind) => graph.filter(({ type }) => type.endsWith(`:${kind}`));
+const names = (resources) => resources.map(({ name }) => name);
+
+beforeAll(async () => {
+  for (const [label, stack, more] of [
+    ["dev", "dev"],
+    ["prod", "prod"],
+    ["everything", "prod", SWITCHES],
+  ]) {
+    graphs[label] = await record(
+      stack,
+      { ...configOf(PACKAGE_ROOT, stack), "gcp:project": "demo-proj", ...more },
+      () => Platform.fromConfig("millrace", { root: PACKAGE_ROOT }),
+    );
+  }
+});
+
+function ancestorsIn(graph) {
+  const [byName, found] = [new Map(graph.map((each) => [each.name, each])), new Map()];
+  const ancestors = (name) => {
+    if (!found.has(name))
+      found.set(
+        name,
+        new Set(byName.get(name).dependsOn.flatMap((each) => [each, ...ancestors(each)])),
+      );
+    return found.get(name);
+  };
+  return ancestors;
+}
+
+describe.each(["dev", "prod", "everything"])("%s", (label) => {
+  test("breaks no rule of the provider or of a service, and names nothing twice", () => {
+    const graph = graphs[label];
+    expect(
+      graph.flatMap(({ type, name, inputs }) =>
+        type.startsWith("gcp:")
+          ? [...brokenRules(type, inputs)].map((rule) => `${name}: ${rule}`)
+          : [],
+      ),
+    ).toEqual([]);
+    expect(new Set(names(graph)).size).toBe(graph.length);
+  });
+
+  test("makes each resource wait for its API", () => {
+    const ancestors = ancestorsIn(graphs[label]);
+    expect(
+      names(
+        graphs[label].filter(
+          ({ type, name }) =>
+            apiOf(type) && !ancestors(name).has(`${apiOf(type).split(".")[0]}-api`),
+        ),
+      ),
+    ).toEqual([]);
+  });
+
+  test("has no basic role, public access, key or authoritative policy", () => {
+    const graph = graphs[label];
+    expect(
+      names(graph.filter(({ type }) => /(Iam|IAM)(Policy|Binding)$|:Key$/.test(type))),
+    ).toEqual([]);
+    expect(
+      names(
+        graph.filter(
+          ({ inputs: { role, member } }) =>
+            /^roles\/(owner|editor|viewer)$/.test(role) ||
+            (member && !member.startsWith("serviceAccount:")),
+        ),
+      ),
+    ).toEqual([]);
+    for (const { inputs } of of(graph, "Bucket"))
+      expect(inputs).toMatchObject({
+        publicAccessPrevention: "enforced",
+        uniformBucketLevelAccess: true,
+      });
+    for (const { inputs } of of(graph, "FlexTemplateJob"))
+      expect(inputs.ipConfiguration).toBe("WORKER_IP_PRIVATE");
+    for (const { inputs } of of(graph, "Function"))
+      expect(inputs.serviceConfig.ingressSettings).toBe("ALLOW_INTERNAL_ONLY");
+  });
+
+  test("grants on data only where the data is, to members that exist, on targets that exist", () => {
+    const graph = graphs[label];
+    const accounts = of(graph, "Account").map(
+      ({ inputs }) => `${inputs.accountId}@demo-proj.iam.gserviceaccount.com`,
+    );
+    const things = new Set([
+      ...accounts,
+      ...graph
+        .filter((each) => !isGrant(each))
+        .flatMap(({ inputs }) => [inputs.name, inputs.datasetId, inputs.repositoryId]),
+    ]);
+    const grants = graph.filter(isGrant);
+    expect(
+      names(
+        grants.filter(
+          ({ inputs: { member } }) =>
+            !accounts.includes(member.split(":")[1]) && !/:service-\d+@/.test(member),
+        ),
+      ),
+    ).toEqual([]);
+    expect(names(grants.filter((each) => targetOf(each) && !things.has(targetOf(each))))).toEqual(
+      [],
+    );
+    const isAboutData = ({ role, condition }) =>
+      /storage|pubsub\.[ps]u|bigquery\.data|serviceAccountUser|invoker|artifactregistry\.[rw]/.test(
+        role,
+      ) && !condition;
+    expect(names(grants.filter((each) => !targetOf(each) && isAboutData(each.inputs)))).toEqual([]);
+  });
+
+  test("gives each runtime an account of its own, and starts it after its grants and the teardown", () => {
+    const graph = graphs[label];
+    const ancestors = ancestorsIn(graph);
+    const runtimes = [...of(graph, "Function"), ...of(graph, "FlexTemplateJob")].map(
+      ({ name, inputs }) => [name, (inputs.serviceConfig ?? inputs).serviceAccountEmail],
+    );
+    expect(new Set(runtimes.map(([, email]) => email)).size).toBe(runtimes.length);
+    for (const [name, email] of runtimes) {
+      const needed = graph.filter(
+        ({ inputs }) =>
+          inputs.member === `serviceAccount:${email}` && inputs.role !== "roles/run.invoker",
+      );
+      expect(names(needed).filter((grant) => !ancestors(name).has(grant))).toEqual([]);
+      expect([...ancestors(name)].filter((each) => each.endsWith("-teardown"))).toHaveLength(1);
+    }
+  });
+
+  test("keeps what is the project's, and protects data only in prod", () => {
+    const graph = graphs[label];
+    const projectWide = graph.filter(
+      ({ type, inputs }) =>
+        /:Service$|ServiceAgent$/.test(type) || /serviceAgent$/i.test(inputs.role ?? ""),
+    );
+    expect(names(projectWide.filter(({ retainOnDelete }) => !retainOnDelete))).toEqual([]);
+    const data = graph.filter(
+      ({ name }) =>
+        /-(record_log|dataset|inbox|models|teardown)$/.test(name) &&
+        !/^(composer|workbench)-/.test(name),
+    );
+    expect(new Set(data.map(({ protect }) => protect))).toEqual(new Set([label !== "dev"]));
+  });
+
+  test("gives each alert a runbook and channels, and each dead-letter topic a reader and its grants", () => {
+    const graph = graphs[label];
+    for (const { inputs } of of(graph, "AlertPolicy")) {
+      expect(inputs.documentation.content.length).toBeGreaterThan(30);
+      expect(inputs.notificationChannels).toHaveLength(label === "everything" ? 2 : 1);
+    }
+    const withDeadLetters = of(graph, "Subscription").filter(
+      ({ inputs }) => inputs.deadLetterPolicy,
+    );
+    expect(withDeadLetters.length).toBeGreaterThan(0);
+    for (const { inputs } of withDeadLetters) {
+      const uses = graph.filter(
+        (each) =>
+          each.inputs.topic === inputs.deadLetterPolicy.deadLetterTopic ||
+          each.inputs.subscription?.endsWith(inputs.name),
+      );
+      expect(uses.map((each) => each.inputs.role ?? "reader").sort()).toEqual([
+        "reader",
+        "roles/pubsub.publisher",
+        "roles/pubsub.subscriber",
+      ]);
+    }
+  });
+});
+
+test("each switch is off by default, and Composer takes the daily sweep from Scheduler", () => {
+  const optional = (graph) =>
+    [
+      of(graph, "Environment"),
+      of(graph, "Instance"),
+      graph.filter(({ name }) => name.endsWith("vertex-drift-alert")),
+      graph.filter(({ name }) => name.endsWith("ingest-schedule")),
+    ].map(({ length }) => length);
+  expect([optional(graphs.prod), optional(graphs.everything)]).toEqual([
+    [0, 0, 0, 5],
+    [1, 1, 4, 0],
+  ]);
+});
+
+test("the cost is by workload, and grows with the rate and the switches", () => {
+  const { idle, atRate, lines } = estimateCost(graphs.dev, 100);
+  expect([...new Set(lines.map(({ workload }) => workload))]).toEqual([
+    "credit-risk",
+    "shared",
+    "taxi-duration",
+  ]);
+  // One e2-standard-2 worker with 30 GB of disk, for 730 hours.
+  expect(lines.find(({ item }) => item === "Streaming job").idle).toBeCloseTo(
+    (2 * 0.069 + 8 * 0.003557 + 30 * 0.000054) * 730,
+    1,
+  );
+  expect(atRate).toBeGreaterThan(idle);
+  expect(
+    estimateCost(graphs.everything, 0).idle - estimateCost(graphs.prod, 0).idle,
+  ).toBeGreaterThan(400);
+});
+
+test("a schedule is never rarer than asked", () =>
+  expect([30_000, 7 * MINUTE, 15 * MINUTE, 300 * MINUTE, DAY].map(cronFor)).toEqual([
+    "*/1 * * * *",
+    "*/6 * * * *",
+    "*/15 * * * *",
+    "0 */4 * * *",
+    "0 6 * * *",
+  ]));
+
+test("the bootstrap stack lets only main deploy, and the manual lists the deployer's roles", async () => {
+  const graph = await record(
+    "dev",
+    { "gcp:project": "demo-proj", "millrace-bootstrap:repository": "acme/ml" },
+    () => import("../../infra/bootstrap/index.ts"),
+  );
+  expect(graph.flatMap(({ type, inputs }) => [...brokenRules(type, inputs)])).toEqual([]);
+  const named = (name) => graph.find((each) => each.name === name).inputs;
+  expect(named("github-actions").attributeCondition).toBe('assertion.repository == "acme/ml"');
+  expect(named("deployer-github").member).toMatch(/attribute.ref\/refs\/heads\/main$/);
+  const roles = graph.flatMap(({ name, inputs }) =>
+    name.startsWith("deployer-") && inputs.project ? [inputs.role.replace("roles/", "")] : [],
+  );
+  const manual = readFileSync(join(PACKAGE_ROOT, "docs/deploying.md"), "utf8");
+  expect(roles.filter((role) => !manual.includes(`\`${role}\``))).toEqual([]);
+});
