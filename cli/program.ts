@@ -7,6 +7,8 @@ import { type CommonOptions, DEFAULT_HOME, Session } from "./session.ts";
 /** Takes the session, then the command's arguments, then its options. */
 type Action = (session: Session, ...args: never[]) => Promise<void>;
 
+const ENCODING = "the code page of text that is not UTF-8 or UTF-16";
+
 /** The command line. Each command's code is loaded only when it runs, to keep the start quick. */
 export function createProgram(): Command {
   const { version } = JSON.parse(readFileSync(join(PACKAGE_ROOT, "package.json"), "utf8")) as {
@@ -30,6 +32,16 @@ export function createProgram(): Command {
   const add = (usage: string, summary: string, load: () => Promise<{ default: Action }>): Command =>
     program.command(usage).description(summary).action(run(load));
 
+  add(
+    "init",
+    "make this folder a Pulumi project that uses Millrace",
+    () => import("./commands/init.ts"),
+  );
+  add("new <name>", "write a workload from a sample file", () => import("./commands/new.ts"))
+    .requiredOption("--from <file>", "a table with a header")
+    .option("--label <column>", "the column to predict")
+    .option("--time <column>", "when each row happened")
+    .option("--encoding <name>", ENCODING);
   add(
     "demo [workload]",
     "show the whole story on synthetic data",
@@ -158,7 +170,7 @@ function readsFiles(command: Command): Command {
     .addOption(
       new Option("--decimal <mark>", "for numbers such as 1,234").choices(["point", "comma"]),
     )
-    .option("--encoding <name>", "the code page of text that is not UTF-8 or UTF-16");
+    .option("--encoding <name>", ENCODING);
 }
 
 function numberFrom(least: number, most: number, whole = false): (text: string) => number {

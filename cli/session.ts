@@ -6,6 +6,7 @@ import { projectRoot } from "../lib/project/paths.ts";
 import type { Services } from "../lib/services.ts";
 import type { Settings } from "../lib/workload/settings.ts";
 import { Output } from "./output.ts";
+import { shellWord } from "./shell.ts";
 
 export interface CommonOptions extends Pick<Settings, "dateOrder" | "decimal" | "encoding"> {
   home?: string;
@@ -90,9 +91,9 @@ export class Session {
   /** A command as the user should type it, for the same home. */
   command(words: string): string {
     const { home, stack } = this.options;
-    if (stack !== undefined) return `npx millrace ${words} --stack ${stack}`;
+    if (stack !== undefined) return `npx millrace ${words} --stack ${shellWord(stack)}`;
     if (home === undefined) return `npx millrace ${words}`;
-    return `npx millrace ${words} --home ${/^[\w./-]+$/.test(home) ? home : `'${home.replaceAll("'", "'\\''")}'`}`;
+    return `npx millrace ${words} --home ${shellWord(home)}`;
   }
 
   /** Aborts at the first Ctrl-C or SIGTERM; a second one ends the process. */

@@ -4,9 +4,10 @@ import type { Row, TableRows } from "../lib/ports.ts";
 import type { ParsedRecord } from "../lib/records/parser.ts";
 import { Rejection } from "../lib/records/reasons.ts";
 import type { Services } from "../lib/services.ts";
+import { fromList, fromParts } from "../lib/shapes.ts";
 import { contextOf } from "../lib/workload/define.ts";
 import type { Context } from "../lib/workload/model.ts";
-import type { Values } from "../lib/workload/schema.ts";
+import type { Value, Values } from "../lib/workload/schema.ts";
 import type { Layout, Original } from "./read/rows.ts";
 import { Tally, increase } from "./tally.ts";
 
@@ -32,6 +33,9 @@ export interface Entry {
   record: ParsedRecord;
 }
 
+const STAMPS = ["id", "event_time", "_stored_at", "_live", "_origin"];
+const NO_OUTCOME = {};
+
 /** Gathers one batch of rows for the warehouse, and accounts for each. */
 export class Intake {
   readonly entries: Entry[] = [];
@@ -39,6 +43,9 @@ export class Intake {
   readonly #tally = new Tally();
   readonly #context: Context;
   readonly #now: Date;
+  readonly #toDerived: (values: Value[]) => Values;
+  readonly #toRecord: (...parts: object[]) => Row;
+  readonly #toOutcome: (...parts: object[]) => Row;
   #late: ReadonlySet<string> = new Set();
 
   constructor(
@@ -46,6 +53,11 @@ export class Intake {
   ) {
     this.#context = contextOf(services.workload, services.settings);
     this.#now = services.clock.now();
+    const namesOf = (part: "input" | "derived" | "outcome"): string[] =>
+      services.workload[part].map(({ name }) => name);
+    this.#toDerived = fromList(namesOf("derived"));
+    this.#toRecord = fromParts(namesOf("input"), namesOf("derived"), namesOf("outcome"), STAMPS);
+    this.#toOutcome = fromParts(namesOf("outcome"), STAMPS.slice(0, 3));
   }
 
   /** Takes a parsed row, and returns why if it is rejected. */
@@ -63,25 +75,17 @@ export class Intake {
     const { eventTime: timeField } = this.services.workload;
     const eventTime = timeField === undefined ? arrivedAt : (record.input[timeField] as Date);
     const id = idOf(record.input);
-    const row: Row = Object.assign(
-      derived,
-      record.input,
-      record.labelled ? undefined : record.outcome,
+    const stamps = {
+      id,
+      event_time: eventTime,
+      _stored_at: this.#now,
+      _live: provenance.layout.live ?? false,
+      _origin: provenance.origin,
+    };
+    this.#rows.record_log.push(
+      this.#toRecord(record.input, derived, record.labelled ? NO_OUTCOME : record.outcome, stamps),
     );
-    row.id = id;
-    row.event_time = eventTime;
-    row._stored_at = this.#now;
-    row._live = provenance.layout.live ?? false;
-    row._origin = provenance.origin;
-    this.#rows.record_log.push(row);
-    if (record.labelled) {
-      this.#rows.outcome_log.push({
-        id,
-        event_time: eventTime,
-        _stored_at: this.#now,
-        ...record.outcome,
-      });
-    }
+    if (record.labelled) this.#rows.outcome_log.push(this.#toOutcome(record.outcome, stamps));
     this.entries.push({ id, eventTime, record });
     return undefined;
   }
@@ -118,10 +122,10 @@ export class Intake {
   }
 
   #derive(input: Values): Values | Rejection {
-    const values: Values = {};
+    const values: Value[] = [];
     for (const { name, schema, from } of this.services.workload.derived) {
       try {
-        values[name] = schema.parse(from(input, this.#context)) as Values[string];
+        values.push(schema.parse(from(input, this.#context)) as Value);
       } catch (error) {
         return new Rejection(
           `the derived column ${name} failed`,
@@ -129,7 +133,7 @@ export class Intake {
         );
       }
     }
-    return values;
+    return this.#toDerived(values);
   }
 
   #reject(rejection: Rejection, { origin, line, original, layout }: Provenance): Rejection {

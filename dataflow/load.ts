@@ -6,7 +6,7 @@ import { layoutToKeep } from "./read/again.ts";
 import type { InputFile } from "./read/rows.ts";
 import type { Tally } from "./tally.ts";
 
-const ROWS_PER_WRITE = 20_000;
+const ROWS_PER_WRITE = 10_000;
 
 /** Stores a file's rows as history, adding to `tally` as it goes. Loading it again is safe. */
 export async function loadFile(
@@ -18,10 +18,14 @@ export async function loadFile(
   const idOf = fileIds(services.workload);
   let intake = new Intake(services);
   let waiting = 0;
+  // One batch is stored while the next is read. Its failure is met when it is awaited.
+  let storing = Promise.resolve();
   const store = async (): Promise<void> => {
     const full = intake;
     [intake, waiting] = [new Intake(services), 0];
-    tally.add(await full.store());
+    await storing;
+    storing = full.store().then((stored) => tally.add(stored));
+    storing.catch(() => undefined);
   };
 
   try {
@@ -47,5 +51,6 @@ export async function loadFile(
   } finally {
     // What was read before a file broke off is good, and is kept.
     if (waiting > 0) await store();
+    await storing;
   }
 }

@@ -33,8 +33,8 @@ export class Platform extends pulumi.ComponentResource {
     options: pulumi.ComponentResourceOptions,
   ) {
     const made: pulumi.Resource[] = [];
-    const note: pulumi.ResourceTransformation = ({ resource }) =>
-      void (pulumi.CustomResource.isInstance(resource) && made.push(resource));
+    const note: pulumi.ResourceTransformation = ({ type, resource }) =>
+      void (type.startsWith("millrace:") || made.push(resource));
     super(
       "millrace:index:Platform",
       name,

@@ -2,7 +2,7 @@ import { resolve } from "node:path";
 import { readLookups } from "../dataflow/lookups.ts";
 import { UserError } from "../lib/errors.ts";
 import { bundleDefinition } from "../lib/project/compile.ts";
-import { findWorkload, workloadNames } from "../lib/project/workloads.ts";
+import { findWorkload, ownWorkloadNames } from "../lib/project/workloads.ts";
 import { type Schedule, type WorkloadTopology, topologyOf } from "../lib/topology.ts";
 import type { Workload } from "../lib/workload/define.ts";
 import { lookupNotes } from "../lib/workload/lookup.ts";
@@ -27,7 +27,9 @@ export interface Prepared {
 
 /** Reads, checks and bundles all that a stack ships, so that a mistake shows before anything is made. */
 export async function prepare(root: string, config: StackConfig): Promise<Prepared> {
-  const names = [...new Set(config.workloads.length > 0 ? config.workloads : workloadNames(root))];
+  const names = [
+    ...new Set(config.workloads.length > 0 ? config.workloads : ownWorkloadNames(root)),
+  ];
   const stranger = Object.keys(config.settings).find((name) => !names.includes(name));
   if (stranger) throw wrongConfig(`settings.${stranger}`, "The stack has no such workload.");
   const workloads = await Promise.all(

@@ -2,10 +2,14 @@ import { existsSync, readFileSync, readdirSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 import { createProgram } from "../cli/program.ts";
+import { CONFIG_KEYS } from "../infra/config.ts";
+import * as api from "../lib/index.ts";
 import { PACKAGE_ROOT } from "../lib/project/paths.ts";
 import { findWorkload } from "../lib/project/workloads.ts";
 import { platformSettings } from "../lib/workload/settings.ts";
+import { millrace } from "./support/cli.ts";
 import { scratch, write } from "./support/files.ts";
+import { parcelRows } from "./support/project.ts";
 import { read } from "./support/read.ts";
 
 const page = (name) => readFileSync(join(PACKAGE_ROOT, name), "utf8");
@@ -29,10 +33,12 @@ test("the example workload reads its rows", async () => {
   ]);
 });
 
-test("every command and setting is documented", () => {
+test("every command, setting, export and config key is documented", () => {
   const names = [
     ...createProgram().commands.map((command) => command.name()),
     ...Object.keys(platformSettings.shape),
+    ...Object.keys(api),
+    ...CONFIG_KEYS.map((key) => `millrace:${key}`),
   ];
   const manual = pages.map(page).join("\n");
   expect(names.filter((name) => !new RegExp(`\`${name}[\` ]`).test(manual))).toEqual([]);
@@ -45,4 +51,43 @@ test("every link within the project leads somewhere", () => {
     ),
   );
   expect(links.filter((path) => !existsSync(path))).toEqual([]);
+});
+
+/** The words of each `npx millrace` line in a page's shell blocks. */
+const commandsIn = (name) =>
+  [...page(name).matchAll(/^npx millrace (.*?)(\s+#.*)?$/gm)].map(([, line]) =>
+    line.match(/"[^"]*"|\S+/g).map((word) => word.replaceAll('"', "")),
+  );
+
+const deliveries = parcelRows(0, 300).map(
+  ({ sent, size, depot, result }) => `${sent.toISOString()},${size ?? 1},${depot},${result}`,
+);
+
+test("the README's commands run, and its workload reads the same file", async () => {
+  const root = scratch();
+  const table = `ordered_at,kilometres,depot,minutes\n${deliveries.join("\n")}`;
+  write(table, "deliveries.csv", root);
+  const cli = millrace(scratch(), root);
+  for (const words of commandsIn("README.md"))
+    expect(await cli.run(...words), words.join(" ")).toMatchObject({ status: 0 });
+  write(/```ts\n(.*?)```/s.exec(page("README.md"))[1], "workloads/deliveries/index.ts", root);
+  expect(
+    await millrace(scratch(), root).json("load", "deliveries", "deliveries.csv"),
+  ).toMatchObject({ accepted: 300 });
+});
+
+test("the manual's other commands are understood, and its queries run", async () => {
+  const cli = millrace(scratch(), scratch());
+  // Two would ask a stack. With no model, some others fail, but none for being typed wrongly.
+  const commands = pages
+    .slice(1)
+    .flatMap(commandsIn)
+    .filter((words) => words[0] !== "doctor" && !words.includes("--stack"));
+  for (const words of commands) {
+    const { status, stderr } = await cli.run(...words);
+    expect(status === 0 || /no (version|model)/.test(stderr), `${words.join(" ")}: ${stderr}`).toBe(
+      true,
+    );
+  }
+  expect(commands.length).toBeGreaterThan(5);
 });

@@ -4,7 +4,9 @@ import { pipeline } from "node:stream";
 import { createGunzip } from "node:zlib";
 import { UserError, codeOf } from "../../lib/errors.ts";
 
-const CHUNK_BYTES = 256 * 1024;
+/** Small, so that most of what is made from a chunk is garbage before the next collection. */
+const CHUNK_BYTES = 32 * 1024;
+const HEAD_BYTES = 256 * 1024;
 
 export async function isGzip(path: string): Promise<boolean> {
   const file = await open(path);
@@ -40,7 +42,7 @@ export async function readHead(path: string): Promise<Buffer> {
   let size = 0;
   for await (const chunk of readBytes(path)) {
     chunks.push(chunk);
-    if ((size += chunk.length) >= CHUNK_BYTES) break;
+    if ((size += chunk.length) >= HEAD_BYTES) break;
   }
   return Buffer.concat(chunks);
 }

@@ -11,6 +11,7 @@ export interface Piece extends Original {
   tooLarge?: boolean;
 }
 
+const START_LENGTH = 256 * 1024;
 const KEPT_OF_OVERSIZED = 4096;
 const DEFAULT_CODE_PAGE = "windows-1252";
 const UTF8_MARK = /^(\xef\xbb\xbf)+/;
@@ -38,8 +39,9 @@ export class TextFile {
   }
 
   async firstChunk(): Promise<string> {
-    for await (const chunk of this.chunks()) return chunk;
-    return "";
+    let start = "";
+    for await (const chunk of this.chunks()) if ((start += chunk).length >= START_LENGTH) break;
+    return start;
   }
 
   async *chunks(): AsyncGenerator<string> {

@@ -14,17 +14,22 @@ export interface ListedObject {
   created: Date;
 }
 
-let client: Storage | undefined;
+const clients = new Map<string | undefined, Storage>();
 
 function storage(): Storage {
   const address = standIn("storage");
   // Writes are of whole objects, so even one with no precondition is safe to repeat.
   const retryOptions = { idempotencyStrategy: IdempotencyStrategy.RetryAlways, totalTimeout: 120 };
-  return (client ??= new Storage({
-    retryOptions,
-    timeout: 120_000,
-    ...(address && { apiEndpoint: `http://${address}`, projectId: "none" }),
-  }));
+  if (!clients.has(address))
+    clients.set(
+      address,
+      new Storage({
+        retryOptions,
+        timeout: 120_000,
+        ...(address && { apiEndpoint: `http://${address}`, projectId: "none" }),
+      }),
+    );
+  return clients.get(address)!;
 }
 
 export class GcsBucket implements ObjectStore {

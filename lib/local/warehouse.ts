@@ -5,14 +5,9 @@ import { UserError, messageOf } from "../errors.ts";
 import type { AppendedIds, Row, TableRows, Warehouse } from "../ports.ts";
 import { type Sql, column, duckdbDialect, join, literal, sql, table } from "../warehouse/sql.ts";
 import type { Table } from "../warehouse/tables.ts";
-import {
-  STAGED_TYPES,
-  type Schema,
-  applySchema,
-  columnDefinitions,
-  inTransaction,
-} from "./duckdb-schema.ts";
-import { appendCell, fromCell, toParameter } from "./duckdb-values.ts";
+import { type Schema, applySchema, inTransaction } from "./duckdb-schema.ts";
+import { asLines, stageByAppender, stageByFile } from "./duckdb-staging.ts";
+import { fromCell, toParameter } from "./duckdb-values.ts";
 import { SharedDatabase } from "./shared-database.ts";
 
 /** The warehouse as one DuckDB file. An append is one transaction over all its tables. */
@@ -31,17 +26,24 @@ export class DuckDbWarehouse implements Warehouse {
   }
 
   get #scratch(): string {
-    return resolve(this.folder, "exporting");
+    return resolve(this.folder, "scratch");
   }
 
-  appendNew(rows: TableRows): Promise<AppendedIds> {
+  async appendNew(rows: TableRows): Promise<AppendedIds> {
+    // All of this thread's work is done first, so that it is free while DuckDB does its own.
+    const batches = this.schema.tables.flatMap((target) =>
+      rows[target.name]?.length ? [batchOf(target, rows[target.name]!)] : [],
+    );
+    await mkdir(this.#scratch, { recursive: true });
     return this.#database.use((connection) =>
       inTransaction(connection, async () => {
         const appended: AppendedIds = {};
-        for (const target of this.schema.tables) {
-          const given = rows[target.name];
-          if (given?.length) appended[target.name] = await appendNew(connection, target, given);
-        }
+        for (const batch of batches)
+          appended[batch.target.name] = await appendNew(
+            connection,
+            batch,
+            resolve(this.#scratch, "staged"),
+          );
         return appended;
       }),
     );
@@ -126,12 +128,30 @@ async function* rowsOf(result: DuckDBResult): AsyncGenerator<Record<string, unkn
   }
 }
 
+interface Batch {
+  target: Table;
+  ids: Set<string>;
+  /** The first row of each id, as lines if they can be. */
+  rows: Row[] | string;
+}
+
+/** Below this, a file is not worth its while. */
+const FEWEST_LINES = 500;
+
+function batchOf(target: Table, all: readonly Row[]): Batch {
+  const ids = new Set<string>();
+  const rows = all.filter(({ id }) => ids.size < ids.add(id as string).size);
+  return { target, ids, rows: (rows.length >= FEWEST_LINES && asLines(target, rows)) || rows };
+}
+
 async function appendNew(
   connection: DuckDBConnection,
-  target: Table,
-  rows: readonly Row[],
+  { target, ids, rows }: Batch,
+  scratchFile: string,
 ): Promise<Set<string>> {
-  const ids = await stage(connection, target, rows);
+  await (typeof rows === "string"
+    ? stageByFile(connection, target, rows, scratchFile)
+    : stageByAppender(connection, target, rows));
   const time = column(target.partitionBy);
   const sameTimes = target.idFixesTime
     ? sql`${time} BETWEEN (SELECT MIN(${time}) FROM staged) AND (SELECT MAX(${time}) FROM staged)`
@@ -148,29 +168,5 @@ async function appendNew(
   await connection.run(
     sql`INSERT INTO ${table(target.name)} (${names}) FROM staged`.render(duckdbDialect).text,
   );
-  return ids;
-}
-
-/** Puts the first row of each id in a temporary table. */
-async function stage(
-  connection: DuckDBConnection,
-  target: Table,
-  rows: readonly Row[],
-): Promise<Set<string>> {
-  await connection.run(
-    `CREATE OR REPLACE TEMP TABLE staged (${columnDefinitions(target, STAGED_TYPES)})`,
-  );
-  const appender = await connection.createAppender("staged", "main", "temp");
-  const ids = new Set<string>();
-  try {
-    for (const row of rows) {
-      if (ids.has(row.id as string)) continue;
-      ids.add(row.id as string);
-      for (const { name, type } of target.columns) appendCell(appender, type, row[name]);
-      appender.endRow();
-    }
-  } finally {
-    appender.closeSync();
-  }
   return ids;
 }

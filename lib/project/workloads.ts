@@ -18,10 +18,14 @@ function definitionsIn(root: string): Map<string, string> {
   return new Map(files.filter(([, file]) => existsSync(file)));
 }
 
+export function ownWorkloadNames(root: string): string[] {
+  return [...definitionsIn(root).keys()];
+}
+
 /** The project's own workloads, or the shipped ones if it has none. */
 export function workloadNames(root: string): string[] {
-  const own = definitionsIn(root);
-  return [...(own.size > 0 ? own : definitionsIn(PACKAGE_ROOT)).keys()];
+  const own = ownWorkloadNames(root);
+  return own.length > 0 ? own : ownWorkloadNames(PACKAGE_ROOT);
 }
 
 /** Looks in the project's `workloads/`, then among the shipped ones. */

@@ -1,5 +1,6 @@
 import type * as z from "zod";
 import { messageOf } from "../errors.ts";
+import { fromList } from "../shapes.ts";
 import { SECOND } from "../time/duration.ts";
 import { type Workload, contextOf } from "../workload/define.ts";
 import type { Field, Value, Values } from "../workload/schema.ts";
@@ -31,6 +32,10 @@ export class RecordParser {
   readonly #partialOutcome: readonly (readonly [string, z.ZodType])[];
   readonly #reject: ((input: Values) => string | undefined) | undefined;
   readonly #readers: readonly CellReader[];
+  readonly #toInput: (values: readonly Value[]) => Values;
+  readonly #toOutcome: (values: readonly Value[]) => Values;
+  /** Of each elapsed field, its position and those of its two times. */
+  readonly #spans: (readonly [at: number, from: number, to: number])[];
   readonly #bindings = new Map<string, Binding>();
   #last: { columns: readonly string[]; binding: Binding } | undefined;
 
@@ -46,6 +51,12 @@ export class RecordParser {
     this.#outcome = parts === "input" ? [] : workload.outcome;
     this.fields = [...workload.input, ...this.#outcome];
     this.#readers = this.fields.map((field) => cellReader(field, workload.zone));
+    const names = this.fields.map(({ name }) => name);
+    this.#toInput = fromList(names.slice(0, workload.input.length));
+    this.#toOutcome = fromList(names.slice(workload.input.length), workload.input.length);
+    this.#spans = this.fields.flatMap(({ elapsed }, at) =>
+      elapsed ? [[at, names.indexOf(elapsed.from), names.indexOf(elapsed.to)] as const] : [],
+    );
     this.#partialOutcome = this.#outcome.map(({ name }) => [
       name,
       workload.schemas.outcome.shape[name] as z.ZodType,
@@ -74,24 +85,22 @@ export class RecordParser {
     return binding;
   }
 
-  #read({ columns, cells }: RawRecord, conventions: Conventions): Values | Rejection {
+  #read({ columns, cells }: RawRecord, conventions: Conventions): Value[] | Rejection {
     const { positions, contested } = this.binding(columns);
     if (contested[0]) return new Rejection(`${contested[0].name} is given twice`);
-    const values: Values = {};
+    const values: Value[] = [];
     for (let index = 0; index < this.fields.length; index++) {
       const { name, absent } = this.fields[index]!;
       const position = positions[index]!;
       const value = position < 0 ? undefined : this.#readers[index]!(cells[position], conventions);
       if (value instanceof Unreadable) return badValue(name, value.why, cells[position]);
-      values[name] = value ?? absent;
+      values.push(value ?? absent);
     }
-    for (const { name, elapsed } of this.fields) {
-      if (elapsed) this.#measure(values, name, elapsed);
-    }
+    for (const span of this.#spans) this.#measure(values, span);
     return values;
   }
 
-  #measure(values: Values, name: string, { from, to }: { from: string; to: string }): void {
+  #measure(values: Value[], [at, from, to]: readonly [number, number, number]): void {
     const [start, end] = [values[from], values[to]];
     if (!(start instanceof Date && end instanceof Date)) return;
     let shortest = end.getTime() - start.getTime();
@@ -103,13 +112,13 @@ export class RecordParser {
     if (start instanceof RepeatedTime && end.getTime() >= start.last) {
       shortest = end.getTime() - start.last;
     }
-    values[name] ??= shortest / SECOND;
+    values[at] ??= shortest / SECOND;
   }
 
-  #validate(values: Values, raw: RawRecord): ParsedRecord | Rejection {
+  #validate(values: Value[], raw: RawRecord): ParsedRecord | Rejection {
     const { input: inputFields, schemas } = this.workload;
     const missing = inputFields.find(
-      ({ name, required }) => required && values[name] === undefined,
+      ({ required }, index) => required && values[index] === undefined,
     );
     if (missing) {
       const hasColumn = this.binding(raw.columns).positions[inputFields.indexOf(missing)]! >= 0;
@@ -118,17 +127,21 @@ export class RecordParser {
         hasColumn ? undefined : foundColumns(raw.columns),
       );
     }
-    const input = check<Values>(schemas.input, pick(values, inputFields));
+    const input = check<Values>(schemas.input, this.#toInput(values));
     if (input instanceof Rejection) return input;
     const refusal = this.#reject?.(input);
     if (refusal) return new Rejection(refusal);
 
+    const offset = inputFields.length;
     const labelled =
-      this.#outcome.some(({ name }) => (values[name] ?? null) !== null) &&
-      this.#outcome.every(({ name, required }) => !required || values[name] !== undefined);
+      this.#outcome.some((_, index) => (values[offset + index] ?? null) !== null) &&
+      this.#outcome.every(
+        ({ required }, index) => !required || values[offset + index] !== undefined,
+      );
+    const given = this.#toOutcome(values);
     const outcome = labelled
-      ? check<Values>(schemas.outcome, pick(values, this.#outcome))
-      : this.#checkPartialOutcome(values);
+      ? check<Values>(schemas.outcome, given)
+      : this.#checkPartialOutcome(given);
     return outcome instanceof Rejection ? outcome : { input, outcome, labelled };
   }
 
@@ -157,12 +170,6 @@ function check<T extends Value | Values>(
   const field = issue.path[0];
   if (typeof field !== "string") return new Rejection(issue.message);
   return badValue(field, issue.message, (value as Values)[field]);
-}
-
-function pick(values: Values, fields: readonly Field[]): Values {
-  const picked: Values = {};
-  for (const { name } of fields) picked[name] = values[name];
-  return picked;
 }
 
 function sameNames(a: readonly string[], b: readonly string[]): boolean {

@@ -29,7 +29,7 @@ const ZONE_HOURS = new Map(
   }),
 );
 
-const PLAIN_ISO = /^(\d{4})-(\d\d)-(\d\d)[ T](\d\d):(\d\d):(\d\d)(?:\.(\d{3}))?(Z| UTC)?$/;
+const PLAIN_ISO = /^\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(?:\.\d{3})?(?:Z| UTC)?$/;
 const COMPACT = /^((?:19|20)\d\d)(\d\d)(\d\d)(?:T?(\d\d)(\d\d)(\d\d)(Z?))?$/;
 const YEAR_FIRST = /^(\d{4})[-/. ](\d\d?|[a-z]{3,9})[-/. ](\d\d?)(?!\d)(.*)$/i;
 const YEAR_LAST = /^(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)(?!\d)(.*)$/;
@@ -45,12 +45,7 @@ export function parseTime(
   cell: string | number,
   order?: DateOrder,
 ): WrittenTime | "ambiguous" | undefined {
-  const iso = typeof cell === "string" ? PLAIN_ISO.exec(cell) : null;
-  if (iso) {
-    const day = midnight(+iso[1]!, +iso[2]!, +iso[3]!);
-    const wall = day + sinceMidnight(+iso[4]!, +iso[5]!, +iso[6]!) + +(iso[7] ?? 0);
-    return Number.isNaN(wall) ? undefined : { wall, offset: iso[8] ? 0 : undefined };
-  }
+  if (typeof cell === "string" && PLAIN_ISO.test(cell)) return fromPlainIso(cell);
   const text = String(cell).normalize("NFKC").replace(/\s+/g, " ");
   if (text.length > LONGEST_TIME) return undefined;
 
@@ -71,6 +66,20 @@ export function parseTime(
   if (shown === "ambiguous") return shown;
   const [month, day] = shown === "dmy" ? [parts[3]!, parts[1]!] : [parts[1]!, parts[3]!];
   return assemble(parts[4]!, month, day, parts[5]!);
+}
+
+/** The commonest form by far, read by position. */
+function fromPlainIso(text: string): WrittenTime | undefined {
+  const pair = (at: number): number =>
+    (text.charCodeAt(at) - 48) * 10 + text.charCodeAt(at + 1) - 48;
+  const millis = text[19] === "." ? pair(20) * 10 + text.charCodeAt(22) - 48 : 0;
+  const wall =
+    midnight(pair(0) * 100 + pair(2), pair(5), pair(8)) +
+    sinceMidnight(pair(11), pair(14), pair(17)) +
+    millis;
+  return Number.isNaN(wall)
+    ? undefined
+    : { wall, offset: text.length > (text[19] === "." ? 23 : 19) ? 0 : undefined };
 }
 
 /** What one cell proves about the order of day and month; nothing if the order does not matter. */

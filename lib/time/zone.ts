@@ -23,6 +23,7 @@ const CACHED_DAYS = 50_000;
  */
 export class TimeZone {
   readonly #format: Intl.DateTimeFormat;
+  #last: { instant: number; local: LocalTime } | undefined;
   readonly #offsetByDay = new Map<number, number>();
 
   /** Throws a `RangeError` for an unknown name. */
@@ -48,8 +49,15 @@ export class TimeZone {
     return [wall - (valid[0] ?? before), wall - (valid.at(-1) ?? before)];
   }
 
-  readonly local = (time: Date): LocalTime => {
-    const wall = new Date(time.getTime() + this.offsetAt(time.getTime()));
+  readonly local = (time: Date): Readonly<LocalTime> => {
+    // A record's features ask about the same time again and again.
+    if (this.#last?.instant !== time.getTime())
+      this.#last = { instant: time.getTime(), local: this.#localAt(time.getTime()) };
+    return this.#last.local;
+  };
+
+  #localAt(instant: number): LocalTime {
+    const wall = new Date(instant + this.offsetAt(instant));
     return {
       year: wall.getUTCFullYear(),
       month: wall.getUTCMonth() + 1,
@@ -59,7 +67,7 @@ export class TimeZone {
       weekday: wall.getUTCDay() || 7,
       timeOfDay: wall.getUTCHours() + wall.getUTCMinutes() / 60,
     };
-  };
+  }
 
   #offsetOnDay(day: number): number {
     let offset = this.#offsetByDay.get(day);

@@ -15,11 +15,15 @@ export function checkWorkload(workload: Workload): void {
   if (problem !== undefined) throw new UserError(problem);
 }
 
+export function nameProblem(name: string): string | undefined {
+  if (/^[a-z][a-z0-9]*(-[a-z0-9]+)*$/.test(name) && name.length <= LONGEST_NAME) return undefined;
+  return `The name "${name}" must be lowercase words with hyphens, of at most ${LONGEST_NAME} characters.`;
+}
+
 function* namingProblems(workload: Workload): Generator<string> {
   const { name, input, outcome, derived } = workload;
-  if (!/^[a-z][a-z0-9]*(-[a-z0-9]+)*$/.test(name ?? "") || name.length > LONGEST_NAME) {
-    yield `The name "${name}" must be lowercase words with hyphens, of at most ${LONGEST_NAME} characters.`;
-  }
+  const problem = nameProblem(name ?? "");
+  if (problem) yield problem;
   const owners = new Map<string, object>();
   for (const field of [...input, ...outcome, ...derived]) {
     for (const column of [field.name, ...(field.aliases ?? [])]) {

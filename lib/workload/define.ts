@@ -5,6 +5,7 @@ import { TimeZone } from "../time/zone.ts";
 import { type Chart, type ChartDefinition, describeChart } from "./charts.ts";
 import { checkWorkload } from "./check.ts";
 import type { Context, Model, ModelSpec } from "./model.ts";
+import { checkOptions } from "./options.ts";
 import type { Reducer, ReducerSpec } from "./reducer.ts";
 import { type Field, type Value, type Values, describeField, describeFields } from "./schema.ts";
 import type { platformSettings } from "./settings.ts";
@@ -114,6 +115,9 @@ export interface Workload {
   generator: ((context: GeneratorContext) => Iterable<Values>) | undefined;
 }
 
+const OPTIONS =
+  "name description timeZone sources input outcome key identity headerless derived reject state model parquet charts settings defaults generator";
+
 /** Describes a workload. Its tables, parsers, features and cloud resources follow from this. */
 export function defineWorkload<
   Input extends z.ZodObject,
@@ -122,6 +126,7 @@ export function defineWorkload<
   Derived extends string = never,
   Window = never,
 >(definition: WorkloadDefinition<Input, Outcome, Settings, Derived, Window>): Workload {
+  checkOptions("defineWorkload()", definition, OPTIONS);
   const schemas = { input: definition.input, outcome: definition.outcome ?? z.object({}) };
   if (schemas.input?.type !== "object" || schemas.outcome.type !== "object") {
     throw new UserError(`"input" and "outcome" must each be a z.object({ ... }).`);

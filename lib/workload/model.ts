@@ -3,12 +3,13 @@ import type { Summary } from "../features/learnt.ts";
 import type { LocalTime } from "../time/zone.ts";
 import { listOf } from "../words.ts";
 import { type Candidate, forest, linear, xgboost } from "./candidates.ts";
+import { checkOptions } from "./options.ts";
 import type { Field, Values } from "./schema.ts";
 
 /** What features and derived columns may use besides the record. */
 export interface Context<Settings = unknown> {
   /** A time as clocks in the workload's zone showed it. */
-  local: (time: Date) => LocalTime;
+  local: (time: Date) => Readonly<LocalTime>;
   settings: Settings;
 }
 
@@ -138,6 +139,11 @@ export type Model<Input, Outcome, Settings> = (
 export function regression<Input, Outcome, Settings>(
   options: NoInfer<RegressionOptions<Input, Outcome, Settings>>,
 ): Model<Input, Outcome, Settings> {
+  checkOptions(
+    "regression()",
+    options,
+    "label features unwatched candidates predicts observe baseline steps",
+  );
   return (fields) => {
     const { label, predicts } = options;
     const type = fields.windowed ? "number" : labelField(label, fields).type;
@@ -183,6 +189,11 @@ function newestStep(steps: ModelSpec["steps"]): Record<string, Feature<unknown>>
 export function classification<Input, Outcome, Settings>(
   options: NoInfer<ClassificationOptions<Input, Outcome, Settings>>,
 ): Model<Input, Outcome, Settings> {
+  checkOptions(
+    "classification()",
+    options,
+    "label features unwatched candidates classes positive costs",
+  );
   return (fields) => {
     const { label, positive, costs = {} } = options;
     if (fields.windowed) throw new UserError("A reducer's labels are numbers. Use regression().");

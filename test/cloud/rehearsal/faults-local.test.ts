@@ -30,7 +30,7 @@ async function served() {
 
 test("after kill -9 at random moments of load, stream, training and rollout, all is as after a clean run", async () => {
   const kills = FULL ? 50 : 5;
-  const { root, home } = await parcels(MODEL, { set: { cooldown: "90 days" } });
+  const { root, home } = await parcels(MODEL, { set: { cooldown: "3 days" } });
   const [cli, random] = [millrace(home, root), seededRandom(50)];
   const spoilt = (rows) =>
     write(jsonLines(rows.map((row, index) => (index % 100 === 7 ? { ...row, size: "big" } : row))));
@@ -140,7 +140,7 @@ describe.skipIf(!FULL)("the local engine", () => {
       ]) {
         spawnSync("sh", [
           "-c",
-          'head -c 500000 /dev/zero > "$0/gap"; cat /dev/zero > "$0/filler"; rm "$0/gap"',
+          'head -c 60000 /dev/zero > "$0/gap"; cat /dev/zero > "$0/filler"; rm "$0/gap"',
           disk,
         ]);
         expect(await cli.run(...args), args[0]).toMatchObject({

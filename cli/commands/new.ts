@@ -1,0 +1,84 @@
+import { existsSync } from "node:fs";
+import { mkdir, writeFile } from "node:fs/promises";
+import { dirname, join, relative } from "node:path";
+import { DEFAULT_STACK, configOf } from "../../infra/stack-file.ts";
+import { UsageError, UserError } from "../../lib/errors.ts";
+import { count, listOf } from "../../lib/words.ts";
+import { nameProblem } from "../../lib/workload/check.ts";
+import { eachFile } from "../each-file.ts";
+import { describeColumns } from "../scaffold/columns.ts";
+import { type Draft, draftOf } from "../scaffold/draft.ts";
+import { sampleOf } from "../scaffold/sample.ts";
+import { writeDefinition } from "../scaffold/write-definition.ts";
+import type { Session } from "../session.ts";
+import { shellWord } from "../shell.ts";
+
+interface Options {
+  from: string;
+  label?: string;
+  time?: string;
+  encoding?: string;
+}
+
+export default async function create(
+  session: Session,
+  name: string,
+  options: Options,
+): Promise<void> {
+  const { output, root } = session;
+  const problem = nameProblem(name);
+  if (problem) throw new UsageError(problem);
+  const file = join(root, "workloads", name, "index.ts");
+  if (existsSync(file))
+    throw new UserError(`${relative(".", file)} exists already. Edit it, or choose another name.`);
+
+  let draft: Draft | undefined;
+  await eachFile(session, [options.from], async (sample) => {
+    draft ??= draftOf(
+      name,
+      describeColumns(
+        await sampleOf(sample, { encoding: options.encoding, warn: output.warn }),
+        output.warn,
+      ),
+      options,
+    );
+  });
+  if (!draft || session.failed) return;
+  const { inputs, time, label, classes, leaks } = draft;
+  await mkdir(dirname(file), { recursive: true });
+  await writeFile(file, writeDefinition(draft), { flag: "wx" });
+  for (const [field, reason] of leaks)
+    output.warn(
+      `${field} looks like a leak: ${reason}. If it is known only afterwards, move it to "outcome".`,
+    );
+
+  const task = label && (classes ? "classification" : "regression");
+  const ids = inputs.filter(({ identifies }) => identifies).map((column) => column.name);
+  output.result(
+    {
+      file,
+      task: task ?? null,
+      label: label?.name ?? null,
+      time: time?.name ?? null,
+      fields: inputs.map((column) => column.name),
+      leaks: [...leaks.keys()],
+    },
+    () => [
+      [
+        `Wrote ${relative(".", file)}, with ${count(inputs.length, "input field")}.`,
+        label
+          ? `It predicts ${label.name}, ${classes ? `as one of ${classes.length} classes` : "as a number"}.`
+          : "It has no model, since no --label was given.",
+        time
+          ? `Records are ordered by ${time.name}, read as UTC unless you change timeZone.`
+          : "It has no event time, so training splits at random.",
+        label && ids.length > 0 && `${listOf(ids, "and")} only name rows, and are not features.`,
+        configOf(root, DEFAULT_STACK)["millrace:workloads"] &&
+          `Pulumi.${DEFAULT_STACK}.yaml lists its workloads, so add it there to deploy it with that stack.`,
+      ]
+        .filter(Boolean)
+        .join("\n"),
+      `Next: ${session.command(`load ${name} ${shellWord(options.from)}`)}`,
+    ],
+  );
+}

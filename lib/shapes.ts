@@ -1,0 +1,38 @@
+/**
+ * An object that is filled in name by name is several times as slow to make, and to read, as one
+ * written as a literal. These write the literal for a workload's fields, once.
+ */
+import { compileFunction } from "node:vm";
+
+type Members = Record<string, never>;
+
+function literalOf<Maker>(parameters: string[], members: [name: string, source: string][]): Maker {
+  return compileFunction(
+    `return { ${members.map(([name, source]) => `${JSON.stringify(name)}: ${source}`).join(", ")} };`,
+    parameters,
+  ) as Maker;
+}
+
+/** From a list's values, starting at `offset`, to an object with these names. */
+export function fromList<Made = Members>(
+  names: readonly string[],
+  offset = 0,
+): (values: readonly unknown[]) => Made {
+  return literalOf(
+    ["values"],
+    names.map((name, index) => [name, `values[${offset + index}]`]),
+  );
+}
+
+/** From several objects to one, with the named members of each. */
+export function fromParts<Made = Members>(
+  ...parts: (readonly string[])[]
+): (...objects: object[]) => Made {
+  const members = parts.flatMap((names, part) =>
+    names.map((name): [string, string] => [name, `part${part}[${JSON.stringify(name)}]`]),
+  );
+  return literalOf(
+    parts.map((_, part) => `part${part}`),
+    members,
+  );
+}
