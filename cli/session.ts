@@ -1,4 +1,4 @@
-import { UsageError, UserError } from "../lib/errors.ts";
+import { UsageError } from "../lib/errors.ts";
 import type { Site } from "../lib/gcp/connect.ts";
 import type { LocalServices } from "../lib/local/home.ts";
 import type { Clock } from "../lib/ports.ts";

@@ -178,8 +178,8 @@ function newestStep(steps: ModelSpec["steps"]): Record<string, Feature<unknown>>
     features.map(([name, feature]) => [
       name,
       (record, context) => {
-        const step = steps!.of(record as Values).at(-1);
-        return step && feature(step, context, record as Values);
+        const step = steps!.of(record).at(-1);
+        return step && feature(step, context, record);
       },
     ]),
   );

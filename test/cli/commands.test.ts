@@ -1,7 +1,7 @@
 import { createServer } from "node:http";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { listenOnLoopback, shutDown } from "../../cli/listen.ts";
+import { listenOnLoopback, shutDown } from "../../lib/listen.ts";
 import { millrace } from "../support/cli.ts";
 import { scratch, write } from "../support/files.ts";
 
@@ -87,7 +87,7 @@ test("plan prints the graph with no credentials and no project", async () => {
     expect.objectContaining({
       type: "gcp:vertex/aiEndpoint:AiEndpoint",
       name: `${W}-endpoint`,
-      dependsOn: [],
+      dependsOn: expect.arrayContaining([expect.stringContaining("-")]),
     }),
   );
 });

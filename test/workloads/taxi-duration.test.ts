@@ -71,7 +71,10 @@ test("a trip with coordinates and no distance gets one from the straight line", 
     dropoff_latitude: 40.8,
     dropoff_longitude: -74,
   };
-  const row = featureReader(workload, {})({ pickup_datetime: trip.pickup_datetime, ...ends });
+  const row = featureReader(workload, { settings: {} })({
+    pickup_datetime: trip.pickup_datetime,
+    ...ends,
+  });
   const features = Object.fromEntries(
     Object.keys(workload.model.features).map((name, index) => [name, row[index]]),
   );

@@ -7,7 +7,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 const running = new Set();
 
 /** Each gets a process group, so that stopping it stops its children too. */
-export function start(command, args, { onLine = (_) => undefined, ...options } = {}) {
+export function start(command, args, { onLine, ...options } = {}) {
   const child = spawn(command, args, {
     ...options,
     detached: true,
@@ -17,7 +17,7 @@ export function start(command, args, { onLine = (_) => undefined, ...options } =
   for (const stream of [child.stdout, child.stderr]) {
     createInterface(stream).on("line", (line) => {
       if (lines.push(line) > 200) lines.shift();
-      onLine(line);
+      onLine?.(line);
     });
   }
   const done = once(child, "close").then(([status]) => (running.delete(handle), status));

@@ -62,7 +62,7 @@ test("a feature that gets past the compiler still finds no outcome", () => {
   const workload = orders({
     model: regression({ label: "minutes", features: { leak: (order) => order.minutes } }),
   });
-  expect(featureReader(workload, {})({ placed_at: "2024-01-01", weight: 1, minutes: 9 })).toEqual([
-    null,
-  ]);
+  expect(
+    featureReader(workload, { settings: {} })({ placed_at: "2024-01-01", weight: 1, minutes: 9 }),
+  ).toEqual([null]);
 });
