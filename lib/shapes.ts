@@ -6,11 +6,18 @@ import { compileFunction } from "node:vm";
 
 type Members = Record<string, never>;
 
+/** Kept by their source, since a new copy would start unoptimised. */
+const compiled = new Map<string, unknown>();
+
+function functionOf<Made>(parameters: string[], result: string): Made {
+  const key = `${parameters.join()} ${result}`;
+  if (!compiled.has(key)) compiled.set(key, compileFunction(`return ${result};`, parameters));
+  return compiled.get(key) as Made;
+}
+
 function literalOf<Maker>(parameters: string[], members: [name: string, source: string][]): Maker {
-  return compileFunction(
-    `return { ${members.map(([name, source]) => `${JSON.stringify(name)}: ${source}`).join(", ")} };`,
-    parameters,
-  ) as Maker;
+  const written = members.map(([name, source]) => `${JSON.stringify(name)}: ${source}`);
+  return functionOf(parameters, `{ ${written.join(", ")} }`);
 }
 
 /** From a list's values, starting at `offset`, to an object with these names. */
@@ -35,4 +42,9 @@ export function fromParts<Made = Members>(
     parts.map((_, part) => `part${part}`),
     members,
   );
+}
+
+/** From objects to the list of one member. A reader shared by all names could not be optimised. */
+export function toColumn<Member>(name: string): (objects: readonly object[]) => Member[] {
+  return functionOf(["objects"], `objects.map((object) => object[${JSON.stringify(name)}])`);
 }

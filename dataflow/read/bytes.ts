@@ -1,11 +1,13 @@
 import { createReadStream } from "node:fs";
 import { open } from "node:fs/promises";
 import { pipeline } from "node:stream";
+import { setImmediate } from "node:timers/promises";
 import { createGunzip } from "node:zlib";
 import { UserError, codeOf } from "../../lib/errors.ts";
 
 /** Small, so that most of what is made from a chunk is garbage before the next collection. */
 const CHUNK_BYTES = 32 * 1024;
+const READ_BYTES = 1024 * 1024;
 const HEAD_BYTES = 256 * 1024;
 
 export async function isGzip(path: string): Promise<boolean> {
@@ -21,13 +23,19 @@ export async function isGzip(path: string): Promise<boolean> {
 /** A file's content, unzipped if it is gzip. Content decides the format, never the file's name. */
 export async function* readBytes(path: string): AsyncGenerator<Buffer> {
   const gzip = await isGzip(path);
-  const file = createReadStream(path, { highWaterMark: CHUNK_BYTES });
+  const file = createReadStream(path, { highWaterMark: READ_BYTES });
   // The pipeline's errors come out of the loop below.
   const content = gzip
     ? pipeline(file, createGunzip({ chunkSize: CHUNK_BYTES }), () => undefined)
     : file;
   try {
-    yield* content as AsyncIterable<Buffer>;
+    for await (const bytes of content as AsyncIterable<Buffer>) {
+      for (let at = 0; at < bytes.length; at += CHUNK_BYTES) {
+        yield bytes.subarray(at, at + CHUNK_BYTES);
+        // A write that is under way needs this thread between its statements.
+        await setImmediate();
+      }
+    }
   } catch (error) {
     if (!codeOf(error)?.startsWith("Z_")) throw error;
     throw new UserError("The gzip data is cut short or damaged. Copy or download the file again.");

@@ -17,13 +17,10 @@ const TYPES: Record<Column["type"], string> = {
   bytes: "BLOB",
 };
 
-/** The appender writes plain timestamps, in UTC. */
-export const STAGED_TYPES = { ...TYPES, time: "TIMESTAMP" };
-
 const quoted = duckdbDialect.identifier;
 
-export function columnDefinitions({ columns }: Table, types = TYPES): string {
-  return columns.map(({ name, type }) => `${quoted(name)} ${types[type]}`).join(", ");
+function columnDefinitions({ columns }: Table): string {
+  return columns.map(({ name, type }) => `${quoted(name)} ${TYPES[type]}`).join(", ");
 }
 
 export async function inTransaction<T>(

@@ -1,48 +1,17 @@
 import {
-  type DuckDBAppender,
   DuckDBTimestampTZValue,
-  DuckDBTimestampValue,
   type DuckDBValue,
   type DuckDBValueConverter,
   DuckDBTypeId,
   JSDuckDBValueConverter,
   type JS,
 } from "@duckdb/node-api";
-import type { Row } from "../ports.ts";
 import type { Parameter } from "../warehouse/sql.ts";
-import type { Column } from "../warehouse/tables.ts";
-
-function microseconds(time: Date): bigint {
-  return BigInt(time.getTime()) * 1000n;
-}
 
 export function toParameter(value: Parameter): DuckDBValue {
-  if (value instanceof Date) return new DuckDBTimestampTZValue(microseconds(value));
+  if (value instanceof Date) return new DuckDBTimestampTZValue(BigInt(value.getTime()) * 1000n);
   // A whole number would be bound as 32 bits, and overflow.
   return Number.isSafeInteger(value) ? BigInt(value) : value;
-}
-
-export function appendCell(
-  appender: DuckDBAppender,
-  type: Column["type"],
-  value: Row[string],
-): void {
-  if (value === null || value === undefined) return appender.appendNull();
-  switch (type) {
-    case "text":
-      return appender.appendVarchar(value as string);
-    case "integer":
-      return appender.appendBigInt(BigInt(value as number));
-    case "number":
-      return appender.appendDouble(value as number);
-    case "boolean":
-      return appender.appendBoolean(value as boolean);
-    case "time":
-      // The zoned call is ten times as slow, and the session's zone is UTC.
-      return appender.appendTimestamp(new DuckDBTimestampValue(microseconds(value as Date)));
-    case "bytes":
-      return appender.appendBlob(value as Uint8Array);
-  }
 }
 
 const AS_TEXT = new Set([

@@ -6,7 +6,7 @@ import type { AppendedIds, Row, TableRows, Warehouse } from "../ports.ts";
 import { type Sql, column, duckdbDialect, join, literal, sql, table } from "../warehouse/sql.ts";
 import type { Table } from "../warehouse/tables.ts";
 import { type Schema, applySchema, inTransaction } from "./duckdb-schema.ts";
-import { asLines, stageByAppender, stageByFile } from "./duckdb-staging.ts";
+import { stage, stagedValue } from "./duckdb-staging.ts";
 import { fromCell, toParameter } from "./duckdb-values.ts";
 import { SharedDatabase } from "./shared-database.ts";
 
@@ -29,21 +29,14 @@ export class DuckDbWarehouse implements Warehouse {
     return resolve(this.folder, "scratch");
   }
 
-  async appendNew(rows: TableRows): Promise<AppendedIds> {
-    // All of this thread's work is done first, so that it is free while DuckDB does its own.
-    const batches = this.schema.tables.flatMap((target) =>
-      rows[target.name]?.length ? [batchOf(target, rows[target.name]!)] : [],
-    );
-    await mkdir(this.#scratch, { recursive: true });
+  appendNew(rows: TableRows): Promise<AppendedIds> {
     return this.#database.use((connection) =>
       inTransaction(connection, async () => {
         const appended: AppendedIds = {};
-        for (const batch of batches)
-          appended[batch.target.name] = await appendNew(
-            connection,
-            batch,
-            resolve(this.#scratch, "staged"),
-          );
+        for (const target of this.schema.tables) {
+          const own = rows[target.name];
+          if (own?.length) appended[target.name] = await appendNew(connection, target, own);
+        }
         return appended;
       }),
     );
@@ -128,33 +121,23 @@ async function* rowsOf(result: DuckDBResult): AsyncGenerator<Record<string, unkn
   }
 }
 
-interface Batch {
-  target: Table;
-  ids: Set<string>;
-  /** The first row of each id, as lines if they can be. */
-  rows: Row[] | string;
-}
-
-/** Below this, a file is not worth its while. */
-const FEWEST_LINES = 500;
-
-function batchOf(target: Table, all: readonly Row[]): Batch {
-  const ids = new Set<string>();
-  const rows = all.filter(({ id }) => ids.size < ids.add(id as string).size);
-  return { target, ids, rows: (rows.length >= FEWEST_LINES && asLines(target, rows)) || rows };
-}
-
 async function appendNew(
   connection: DuckDBConnection,
-  { target, ids, rows }: Batch,
-  scratchFile: string,
+  target: Table,
+  rows: readonly Row[],
 ): Promise<Set<string>> {
-  await (typeof rows === "string"
-    ? stageByFile(connection, target, rows, scratchFile)
-    : stageByAppender(connection, target, rows));
-  const time = column(target.partitionBy);
+  const ids = new Set<string>();
+  await stage(
+    connection,
+    target,
+    rows.filter(({ id }) => ids.size < ids.add(id as string).size),
+  );
+  const [stored, staged] = [
+    column(target.partitionBy),
+    stagedValue({ name: target.partitionBy, type: "time" }),
+  ];
   const sameTimes = target.idFixesTime
-    ? sql`${time} BETWEEN (SELECT MIN(${time}) FROM staged) AND (SELECT MAX(${time}) FROM staged)`
+    ? sql`${stored} BETWEEN (SELECT MIN(${staged}) FROM staged) AND (SELECT MAX(${staged}) FROM staged)`
     : sql`TRUE`;
   const known = sql`SELECT id FROM ${table(target.name)} WHERE ${sameTimes}`;
   const repeats = await stream(
@@ -166,7 +149,9 @@ async function appendNew(
   }
   const names = join(target.columns.map(({ name }) => column(name)));
   await connection.run(
-    sql`INSERT INTO ${table(target.name)} (${names}) FROM staged`.render(duckdbDialect).text,
+    sql`INSERT INTO ${table(target.name)} (${names}) SELECT ${join(target.columns.map(stagedValue))} FROM staged`.render(
+      duckdbDialect,
+    ).text,
   );
   return ids;
 }

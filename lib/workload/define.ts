@@ -93,6 +93,7 @@ export interface Workload {
   description: string;
   zone: TimeZone;
   sources: readonly Source[];
+  /** Compiled by zod, which falls back on its plain parser for a record that fails. */
   schemas: { input: z.ZodObject; outcome: z.ZodObject };
   input: readonly Field[];
   outcome: readonly Field[];
@@ -136,7 +137,7 @@ export function defineWorkload<
   const derivations = Object.entries<{ type: z.ZodType; from: unknown }>(definition.derived ?? {});
   const derived = derivations.map(([name, { type, from }]) => ({
     ...describeField(name, type),
-    schema: type,
+    schema: z.compile(type),
     from: from as DerivedField["from"],
   }));
   const { key } = definition;
@@ -146,7 +147,7 @@ export function defineWorkload<
     description: definition.description ?? "",
     zone: zoneNamed(definition.timeZone ?? "UTC"),
     sources: definition.sources ?? [files(), stream()],
-    schemas,
+    schemas: { input: z.compile(schemas.input), outcome: z.compile(schemas.outcome) },
     input,
     outcome,
     derived,

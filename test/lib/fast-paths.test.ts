@@ -1,10 +1,10 @@
-import { join } from "node:path";
-import { DuckDBInstance } from "@duckdb/node-api";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { asLines, stageByAppender, stageByFile } from "../../lib/local/duckdb-staging.ts";
-import { fromList, fromParts } from "../../lib/shapes.ts";
+import { defineWorkload, z } from "../../lib/index.ts";
+import { DuckDbWarehouse } from "../../lib/local/warehouse.ts";
+import { fromList, fromParts, toColumn } from "../../lib/shapes.ts";
 import { parseTime } from "../../lib/time/parse.ts";
+import { sql } from "../../lib/warehouse/sql.ts";
 import { scratch } from "../support/files.ts";
 
 const dates = fc.date({
@@ -19,6 +19,7 @@ test("a generated literal is the object that a loop would make, whatever its nam
       const plain = Object.fromEntries(names.map((name, index) => [name, index]));
       expect(fromList(names, 1)([-1, ...names.keys()])).toEqual(plain);
       expect(fromParts(names.slice(0, 2), names.slice(2))(plain, plain)).toEqual(plain);
+      expect(names.flatMap((name) => toColumn(name)([plain]))).toEqual([...names.keys()]);
     }),
   ));
 
@@ -35,37 +36,58 @@ test("a time read by position is the one that the general reader finds", () =>
     ),
   ));
 
-test("rows staged through a file are those that the appender stages", async () => {
-  const connection = await (await DuckDBInstance.create()).connect();
+test("rows come back from the warehouse as they went in, a chunk's worth and more", async () => {
   const cells = {
-    text: fc.oneof(
-      fc.string({ unit: "grapheme" }),
-      fc.constantFrom(" a ", '"', "NULL", "\\N", "#", "a\nb", "\ufeffa"),
-    ),
+    text: fc.oneof(fc.string({ unit: "grapheme" }), fc.constantFrom("", "NaN", "a\0b")),
     integer: fc.maxSafeInteger(),
     number: fc.double({ noNaN: true, noDefaultInfinity: true }).map((value) => value + 0),
     boolean: fc.boolean(),
     time: dates,
+    bytes: fc.uint8Array().map((bytes) => Buffer.from(bytes)),
   };
-  const table = {
-    columns: [
-      { name: "id", type: "text" },
-      ...Object.keys(cells).map((type) => ({ name: type, type })),
-    ],
+  const columns = Object.keys(cells).map((type) => ({ name: type, type }));
+  const target = {
+    name: "record_log",
+    partitionBy: "time",
+    columns: [{ name: "id", type: "text" }, ...columns],
   };
-  const row = fc.record({ id: fc.string({ minLength: 1 }), ...cells }, { requiredKeys: ["id"] });
-  const staged = async () => (await connection.runAndReadAll("FROM staged")).getRowsJson();
-  let compared = 0;
-  await fc.assert(
-    fc.asyncProperty(fc.array(row, { minLength: 1, maxLength: 4 }), async (rows) => {
-      const lines = asLines(table, rows);
-      if (lines === undefined) return;
-      await stageByAppender(connection, table, rows);
-      const expected = await staged();
-      await stageByFile(connection, table, lines, join(scratch(), "a[1]"));
-      expect(await staged()).toEqual(expected);
-      compared++;
-    }),
+  const warehouse = new DuckDbWarehouse(scratch(), { tables: [target], views: [] });
+  const orNull = Object.entries(cells).map(([type, cell]) => [type, fc.option(cell)]);
+  const rows = fc
+    .sample(fc.record(Object.fromEntries(orNull)), { numRuns: 5000, seed: 1 })
+    .map((row, index) => ({ id: String(index).padStart(4, "0"), ...row }));
+  await warehouse.appendNew({ record_log: rows });
+  expect(await warehouse.query(sql`FROM record_log ORDER BY id`)).toEqual(rows);
+  await warehouse.close();
+});
+
+test("a workload's compiled schema answers as the plain one does", () => {
+  const input = z
+    .object({
+      count: z.int().min(1).max(6).optional(),
+      size: z
+        .number()
+        .positive()
+        .refine((size) => size !== 2)
+        .nullable(),
+      kind: z.enum(["a", "b"]).default("a"),
+      name: z.string().trim().min(1).optional(),
+    })
+    .refine(({ count, kind }) => count !== 3 || kind === "b");
+  const { schemas } = defineWorkload({ name: "compiled", input });
+  const orAbsent = (value) =>
+    fc.oneof({ arbitrary: value, weight: 8 }, fc.constantFrom(null, undefined));
+  const numbers = orAbsent(fc.constantFrom(0, 1, 2, 2.5, 3, 6, 7));
+  const texts = orAbsent(fc.constantFrom("a", "b", " ", " b"));
+  const answer = ({ data, error }) => data ?? error.issues;
+  fc.assert(
+    fc.property(
+      fc.record({ count: numbers, size: numbers, kind: texts, name: texts }),
+      (record) =>
+        void expect(answer(schemas.input.safeParse(record))).toEqual(
+          answer(input.safeParse(record)),
+        ),
+    ),
+    { numRuns: 1000 },
   );
-  expect(compared).toBeGreaterThan(50);
 });

@@ -39,10 +39,17 @@ export function start(command, args, { onLine, ...options } = {}) {
 
 export const stopAll = () => Promise.all([...running].map((each) => each.stop()));
 
+let lastPort = 10_000 + (process.pid % 200) * 100;
+
+/** From below the range that the system hands out, so that nothing takes it before it is used. */
 export async function freePort() {
-  const server = createServer().listen(0, "127.0.0.1");
-  await once(server, "listening");
-  const { port } = server.address();
+  const port = ++lastPort;
+  const server = createServer().listen(port, "127.0.0.1");
+  try {
+    await once(server, "listening");
+  } catch {
+    return freePort();
+  }
   await once(server.close(), "close");
   return port;
 }
