@@ -3,10 +3,13 @@ import { messageOf } from "../lib/errors.ts";
 import type { Scored } from "../lib/models/prediction.ts";
 import type { Message, Row } from "../lib/ports.ts";
 import type { Reporter, Services } from "../lib/services.ts";
+import { fromParts } from "../lib/shapes.ts";
 import { TOPICS } from "../lib/topology.ts";
-import type { Values } from "../lib/workload/schema.ts";
 
 const INSTANCES_PER_REQUEST = 250;
+const ANSWER: (keyof Scored)[] = ["version", "prediction", "decision", "p10", "p90", "cold"];
+const STAMPS = ["id", "event_time"];
+const STORED = [...STAMPS, "probabilities", "features", "unknown", "_stored_at"];
 
 /** A record or a window that is to be scored. */
 export interface Request {
@@ -34,26 +37,24 @@ export async function predict(
   const unanswered =
     workload.model !== undefined && !(await ask(services, requests, scored, reporter));
   const now = clock.now();
-  const about = ({ id, eventTime, instance }: Request): Values => ({
-    ...Object.fromEntries(
-      workload.subject.map(({ name }) => [name, instance[name] as Values[string]]),
-    ),
-    id,
-    event_time: eventTime,
-  });
-  const message = ([request, answer]: [Request, Scored]): Message => ({
-    data: Buffer.from(JSON.stringify({ ...about(request), ...answer, features: undefined })),
+  const subject = workload.subject.map(({ name }) => name);
+  const toRow = fromParts<Row>(subject, ANSWER, STORED);
+  const toMessage = fromParts(subject, [...ANSWER, "probabilities", "unknown"], STAMPS);
+  const message = ([{ id, eventTime, instance }, answer]: [Request, Scored]): Message => ({
+    data: Buffer.from(JSON.stringify(toMessage(instance, answer, { id, event_time: eventTime }))),
     attributes: { version: answer.version },
   });
   return {
-    rows: scored.map(([request, answer]) => ({
-      ...about(request),
-      ...answer,
-      probabilities: JSON.stringify(answer.probabilities),
-      features: JSON.stringify(answer.features),
-      unknown: answer.unknown?.join(","),
-      _stored_at: now,
-    })),
+    rows: scored.map(([{ id, eventTime, instance }, answer]) =>
+      toRow(instance, answer, {
+        id,
+        event_time: eventTime,
+        probabilities: JSON.stringify(answer.probabilities),
+        features: JSON.stringify(answer.features),
+        unknown: answer.unknown?.join(","),
+        _stored_at: now,
+      }),
+    ),
     unanswered,
     announce: async () =>
       void (scored.length > 0 && (await queue.publish(TOPICS.predictions, scored.map(message)))),

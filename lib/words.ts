@@ -16,17 +16,24 @@ export function count(number: number, noun: string): string {
   return `${number.toLocaleString("en-US")} ${noun}${number === 1 ? "" : "s"}`;
 }
 
+const formats = new Map<string, Intl.NumberFormat>();
+
+/** Making a format takes far longer than using it. */
+function formatted(value: number, options: Intl.NumberFormatOptions): string {
+  const key = JSON.stringify(options);
+  if (!formats.has(key)) formats.set(key, new Intl.NumberFormat("en-US", options));
+  return formats.get(key)!.format(value);
+}
+
 /** A measured number, to four digits. */
 export function figure(value: number): string {
-  const digits =
-    Math.abs(value) >= 1000 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 4 };
-  return value.toLocaleString("en-US", digits);
+  return formatted(
+    value,
+    Math.abs(value) >= 1000 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 4 },
+  );
 }
 
 /** "7.5%", "40%" */
 export function percent(share: number): string {
-  return share.toLocaleString("en-US", {
-    style: "percent",
-    maximumFractionDigits: share < 0.1 ? 1 : 0,
-  });
+  return formatted(share, { style: "percent", maximumFractionDigits: share < 0.1 ? 1 : 0 });
 }

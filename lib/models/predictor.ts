@@ -3,6 +3,7 @@ import { batchesOf } from "../batches.ts";
 import type { FeatureRow } from "../features/compute.ts";
 import type { Fitted, Scorer } from "../features/scorer.ts";
 import { evaluateModule } from "../project/evaluate.ts";
+import { fromList } from "../shapes.ts";
 import type { ModelParts } from "./folder.ts";
 import type { Answer, Prediction, Scored } from "./prediction.ts";
 
@@ -39,17 +40,14 @@ export class Predictor {
     const { scorer, version } = this;
     const rows = instances.map((instance) => scorer.features(instance));
     const predictions = await this.score(rows.filter((row) => Array.isArray(row)));
+    const named = options.features && fromList<Scored["features"]>(scorer.names);
     let next = 0;
     return rows.map((row) => {
       if (!Array.isArray(row)) return row;
-      const answer: Scored = { ...predictions[next++]!, version };
+      const answer: Scored = Object.assign(predictions[next++]!, { version });
       const unknown = scorer.unknown(row);
       if (unknown.length > 0) answer.unknown = unknown;
-      if (options.features) {
-        answer.features = Object.fromEntries(
-          scorer.names.map((name, index) => [name, row[index]!]),
-        );
-      }
+      if (named) answer.features = named(row);
       return answer;
     });
   }

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { json } from "node:stream/consumers";
 import { afterAll, describe, expect, test } from "vitest";
 import { processMessages } from "../../dataflow/stream.ts";
-import { median, range } from "../../lib/statistics.ts";
+import { median } from "../../lib/statistics.ts";
 import { pythonWith } from "../../training/python.ts";
 import { stage } from "../cloud/rehearsal/stage.ts";
 import { freePort, listening, start, stopAll } from "../cloud/world/processes.ts";
@@ -67,12 +67,21 @@ afterAll(stopAll);
 
 describe.skipIf(!hasRealData)("speed", () => {
   test("--help", async () => {
-    const times = [[], []];
-    for (const side of range(0, 30).map((turn) => turn % 2))
-      times[side].push(
-        (await whole(process.execPath, ...(side ? ["-e", "0"] : [BIN, "--help"]))).seconds,
-      );
-    const [ours, bare] = times.map(median);
+    // A shell starts them, since starting a process from this large one would flatter the ratio.
+    const each = async (...args) =>
+      (
+        await whole(
+          "sh",
+          "-c",
+          'for _ in 1 2 3 4 5 6 7 8 9 10; do "$@"; done',
+          "sh",
+          process.execPath,
+          ...args,
+        )
+      ).seconds / 10;
+    const rounds = [];
+    while (rounds.length < 3) rounds.push([await each(BIN, "--help"), await each("-e", "0")]);
+    const [ours, bare] = [0, 1].map((side) => median(rounds.map((round) => round[side])));
     report("--help", { ours, bare, ratio: ours / bare });
     expect(bare).toBeGreaterThan(0);
   });
