@@ -18,13 +18,13 @@ export async function loadFile(
   const idOf = fileIds(services.workload);
   let intake = new Intake(services);
   let waiting = 0;
-  // One batch is stored while the next is read. Its failure is met when it is awaited.
-  let storing = Promise.resolve();
+  // Reading runs up to two batches ahead of storing, whose failure is met when it is awaited.
+  let [before, storing] = [Promise.resolve(), Promise.resolve()];
   const store = async (): Promise<void> => {
     const full = intake;
     [intake, waiting] = [new Intake(services), 0];
-    await storing;
-    storing = full.store().then((stored) => tally.add(stored));
+    await before;
+    [before, storing] = [storing, storing.then(async () => tally.add(await full.store()))];
     storing.catch(() => undefined);
   };
 

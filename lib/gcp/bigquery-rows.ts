@@ -5,24 +5,23 @@ import {
   BigQueryTimestamp,
 } from "@google-cloud/bigquery";
 import type { Row } from "../ports.ts";
+import { fromList, toColumn } from "../shapes.ts";
+import { isoTime } from "../time/iso.ts";
 import type { Table } from "../warehouse/tables.ts";
 
-export type JsonRow = Record<string, string | number | boolean>;
+/** Undefined is for no value, and JSON leaves it out. */
+export type JsonRow = Record<string, string | number | boolean | undefined>;
 
 /** The table's own columns, as BigQuery takes them in JSON. */
-export function toJsonRow({ columns }: Table, row: Row): JsonRow {
-  const json: JsonRow = {};
-  for (const { name } of columns) {
-    const value = row[name];
-    if (value === null || value === undefined) continue;
-    json[name] =
-      value instanceof Date
-        ? value.toISOString()
-        : value instanceof Uint8Array
-          ? Buffer.from(value).toString("base64")
-          : value;
-  }
-  return json;
+export function toJsonRows({ columns }: Table, rows: readonly Row[]): JsonRow[] {
+  const cells = columns.map(({ name }) => toColumn<Row[string]>(name)(rows).map(toJsonCell));
+  const named = fromList<JsonRow>(columns.map(({ name }) => name));
+  return rows.map((_, index) => named(cells.map((column) => column[index])));
+}
+
+function toJsonCell(value: Row[string]): JsonRow[string] {
+  if (value instanceof Date) return isoTime(value);
+  return value instanceof Uint8Array ? Buffer.from(value).toString("base64") : (value ?? undefined);
 }
 
 /** Times as dates, calendar values as text and decimals as numbers, as the local warehouse gives them. */

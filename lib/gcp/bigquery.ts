@@ -7,7 +7,7 @@ import type { WorkloadTopology } from "../topology.ts";
 import { type Sql, bigqueryDialect } from "../warehouse/sql.ts";
 import { exportStatement, knownIds } from "../warehouse/statements.ts";
 import type { Table } from "../warehouse/tables.ts";
-import { fromResultRow, toJsonRow } from "./bigquery-rows.ts";
+import { fromResultRow, toJsonRows } from "./bigquery-rows.ts";
 import { Loader, streamRows } from "./bigquery-writers.ts";
 import type { Deployment } from "./deployment.ts";
 import { standIn } from "./endpoints.ts";
@@ -54,9 +54,10 @@ export class BigQueryWarehouse implements Warehouse {
       const given = rows[table.name];
       if (!given?.length) continue;
       const seen = new Set(this.writing === "checked" ? await this.#known(table, given) : []);
-      const fresh = given
-        .filter(({ id }) => !seen.has(id as string) && seen.add(id as string))
-        .map((row) => toJsonRow(table, row));
+      const fresh = toJsonRows(
+        table,
+        given.filter(({ id }) => !seen.has(id as string) && seen.add(id as string)),
+      );
       if (this.writing === "loaded" || fresh.length > MOST_STREAMED)
         await this.#loader.add(table, fresh);
       else await streamRows(this.#dataset, table, fresh);

@@ -1,4 +1,6 @@
+import { totalmem } from "node:os";
 import { type DuckDBConnection, DuckDBInstance } from "@duckdb/node-api";
+import { messageOf } from "../errors.ts";
 import { duckdbDialect, literal, sql } from "../warehouse/sql.ts";
 import { type Unlock, lock, lockNow, withLock } from "./lock.ts";
 
@@ -10,10 +12,17 @@ export const OFFLINE = {
 
 const IDLE_MS = 25;
 
+/** Left alone, DuckDB keeps every block that it has touched, up to most of the machine's memory. */
+const SPARING = "SET GLOBAL memory_limit = '96MB'";
+const AMPLE = `SET GLOBAL memory_limit = '${Math.floor((totalmem() * 0.6) / 1e6)}MB'`;
+
+type Work<T> = (connection: DuckDBConnection) => Promise<T>;
+
 interface Opened {
   instance: DuckDBInstance;
   connection: DuckDBConnection;
   unlock: Unlock;
+  memory?: string;
 }
 
 /**
@@ -33,11 +42,24 @@ export class SharedDatabase {
     private readonly prepare: (connection: DuckDBConnection) => Promise<void>,
   ) {}
 
-  use<T>(work: (connection: DuckDBConnection) => Promise<T>): Promise<T> {
+  /** For work that may be done twice: first in little memory, and with all if that is too little. */
+  async useSparingly<T>(work: Work<T>): Promise<T> {
+    try {
+      return await this.use(work, SPARING);
+    } catch (error) {
+      if (!/Out of Memory|failed to (pin|allocate)|could not allocate/i.test(messageOf(error)))
+        throw error;
+      return this.use(work);
+    }
+  }
+
+  use<T>(work: Work<T>, memory = AMPLE): Promise<T> {
     return this.#inTurn(async () => {
       this.#giveWay();
       this.#opened ??= await this.#open();
       try {
+        if (this.#opened.memory !== memory) await this.#opened.connection.run(memory);
+        this.#opened.memory = memory;
         return await work(this.#opened.connection);
       } catch (error) {
         // DuckDB may refuse all further work after a failure, as on a full disk.

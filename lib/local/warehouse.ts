@@ -30,7 +30,7 @@ export class DuckDbWarehouse implements Warehouse {
   }
 
   appendNew(rows: TableRows): Promise<AppendedIds> {
-    return this.#database.use((connection) =>
+    return this.#database.useSparingly((connection) =>
       inTransaction(connection, async () => {
         const appended: AppendedIds = {};
         for (const target of this.schema.tables) {

@@ -7,7 +7,7 @@ import { afterAll, describe, expect, test } from "vitest";
 import { processMessages } from "../../dataflow/stream.ts";
 import { median } from "../../lib/statistics.ts";
 import { pythonWith } from "../../training/python.ts";
-import { stage } from "../cloud/rehearsal/stage.ts";
+import { stage, withoutStream } from "../cloud/rehearsal/stage.ts";
 import { freePort, listening, start, stopAll } from "../cloud/world/processes.ts";
 import { beamPython } from "../cloud/world/tools.ts";
 import { millrace } from "../support/cli.ts";
@@ -112,18 +112,16 @@ describe.skipIf(!hasRealData)("speed", () => {
 
   test("batch pipeline", async () => {
     const file = await tripsCsv(500_000);
-    const { world, outputs, value } = await stage(
-      W,
-      {},
-      { tamper: (each) => (each.type.endsWith(":FlexTemplateJob") ? undefined : each) },
-    );
+    const { world, outputs, value } = await stage(W, {}, { tamper: withoutStream });
     await world.storage.write(`${outputs.inbox}/trips.csv`, readFileSync(file));
     await world.triggers.deliver();
+    world.emulatorSeconds = 0;
     const ours = await seconds(() => world.settle());
+    const emulators = world.emulatorSeconds;
     const stored = await value("SELECT COUNT(*) FROM records");
     await world.close();
     const beam = await beamPeer(file);
-    report("batch pipeline", { ours, beam: beam.seconds, ratio: beam.seconds / ours });
+    report("batch pipeline", { ours, emulators, beam: beam.seconds, ratio: beam.seconds / ours });
     expect(Math.abs(stored / beam.ids - 1)).toBeLessThan(0.001);
   });
 

@@ -3,6 +3,7 @@ import { expect, test } from "vitest";
 import { defineWorkload, z } from "../../lib/index.ts";
 import { DuckDbWarehouse } from "../../lib/local/warehouse.ts";
 import { fromList, fromParts, toColumn } from "../../lib/shapes.ts";
+import { isoTime } from "../../lib/time/iso.ts";
 import { parseTime } from "../../lib/time/parse.ts";
 import { sql } from "../../lib/warehouse/sql.ts";
 import { scratch } from "../support/files.ts";
@@ -34,6 +35,14 @@ test("a time read by position is the one that the general reader finds", () =>
         expect(parseTime(text)).toEqual(parseTime(text.replaceAll("-", "/")));
       },
     ),
+  ));
+
+test("a time is written as toISOString writes it, whatever came before", () =>
+  fc.assert(
+    fc.property(dates, fc.integer({ min: -1e8, max: 1e8 }), (date, step) => {
+      for (const time of [date, new Date(date.getTime() + step)])
+        expect(isoTime(time)).toBe(time.toISOString());
+    }),
   ));
 
 test("rows come back from the warehouse as they went in, a chunk's worth and more", async () => {

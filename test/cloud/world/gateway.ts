@@ -59,9 +59,11 @@ function httpGateway(world, account) {
       headers: { ...headers, "content-length": body.length },
     };
     delete forwarded.headers["transfer-encoding"];
-    request(forwarded, (answer) =>
-      answer.pipe(outgoing.writeHead(answer.statusCode, answer.headers)),
-    )
+    const began = performance.now();
+    request(forwarded, (answer) => {
+      world.emulatorSeconds += (performance.now() - began) / 1000;
+      answer.pipe(outgoing.writeHead(answer.statusCode, answer.headers));
+    })
       .on("error", (error) => fail(502, error.message))
       .end(body);
   });

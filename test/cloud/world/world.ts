@@ -31,6 +31,8 @@ export class World {
   findings = [];
   /** Scheduler's clock. */
   minute = 0;
+  /** How long callers have waited for the Storage and BigQuery emulators. */
+  emulatorSeconds = 0;
   repeatsEvents = false;
   jobParameters = {};
   /** Errors in the logs that a test has caused on purpose. */
