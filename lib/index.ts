@@ -4,7 +4,9 @@ export { type GeneratorContext, type Workload, defineWorkload } from "./workload
 export { category, elapsed, eventTime, field, timestamp } from "./workload/fields.ts";
 export { lookup } from "./workload/lookup.ts";
 export { forest, linear, tft, xgboost } from "./workload/candidates.ts";
-export { type Context, type FeatureContext, classification, regression } from "./workload/model.ts";
+export { classification } from "./workload/classification.ts";
+export type { Context, FeatureContext } from "./workload/model.ts";
+export { regression } from "./workload/regression.ts";
 export { type Output, reducer } from "./workload/reducer.ts";
 export { duration } from "./workload/settings.ts";
 export { feed, files, stream } from "./workload/sources.ts";

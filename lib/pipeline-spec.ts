@@ -1,5 +1,5 @@
 /** The training steps as a graph: what each reads, and the one artifact that it leaves. */
-export const PIPELINE = {
+const PIPELINE = {
   extract: { reads: [], leaves: "system.Dataset" },
   prepare: { reads: ["extract"], leaves: "system.Dataset" },
   tune: { reads: ["prepare"], leaves: "system.Model" },

@@ -84,14 +84,7 @@ function modelLines(draft: Draft): string[] {
     `  outcome: z.object({ ${label.name}: ${schemaOf(label, closed || SCHEMAS[label.type])} }),`,
     `  model: ${classes ? "classification" : "regression"}({`,
     `    label: ${text(label.name)},`,
-    ...(classes
-      ? list(
-          "classes: { ",
-          classes.map((value) => `${text(String(value))}: ${text(value)}`),
-          " },",
-          "    ",
-        )
-      : []),
+    ...(classes ? list("classes: [", classes.map(text), "],", "    ") : []),
     ...(classes?.length === 2 ? [`    positive: ${text(String(classes[1]))},`] : []),
     ...featureLines(draft),
     "  }),",

@@ -8,7 +8,7 @@ import { isDataFile } from "../../lib/inbox.ts";
 import { ifExists, listFiles } from "../../lib/local/files.ts";
 import type { InputFile } from "./rows.ts";
 
-export const STANDARD_INPUT = "-";
+const STANDARD_INPUT = "-";
 const IN_STORAGE = /^gs:\/\//;
 
 /** Replaces each folder by the files below it. */

@@ -75,7 +75,7 @@ export function promote(
 }
 
 /** The champion before this one that was not itself rolled back. */
-export function previousChampion(state: RolloutState): string | undefined {
+function previousChampion(state: RolloutState): string | undefined {
   return state.moves.findLast(
     ({ version, to }) => to === "retired" && stateOfVersion(state, version) === "retired",
   )?.version;

@@ -17,7 +17,13 @@ export function checkWorkload(workload: Workload): void {
 
 export function nameProblem(name: string): string | undefined {
   if (/^[a-z][a-z0-9]*(-[a-z0-9]+)*$/.test(name) && name.length <= LONGEST_NAME) return undefined;
-  return `The name "${name}" must be lowercase words with hyphens, of at most ${LONGEST_NAME} characters.`;
+  const example = name
+    .toLowerCase()
+    .replace(/[^a-z0-9]+/g, "-")
+    .replace(/^[^a-z]+/, "")
+    .slice(0, LONGEST_NAME)
+    .replace(/-$/, "");
+  return `The name "${name}" must be lowercase words with hyphens, of at most ${LONGEST_NAME} characters, such as ${example || "my-workload"}.`;
 }
 
 function* namingProblems(workload: Workload): Generator<string> {

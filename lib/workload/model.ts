@@ -1,9 +1,7 @@
 import { UserError } from "../errors.ts";
 import type { Summary } from "../features/learnt.ts";
 import type { LocalTime } from "../time/zone.ts";
-import { listOf } from "../words.ts";
 import { type Candidate, forest, linear, xgboost } from "./candidates.ts";
-import { checkOptions } from "./options.ts";
 import type { Field, Values } from "./schema.ts";
 
 /** What features and derived columns may use besides the record. */
@@ -38,13 +36,8 @@ export interface ModelOptions<Input, Outcome, Settings> {
   candidates?: readonly Candidate[];
 }
 
-export interface RegressionOptions<Input, Outcome, Settings> extends ModelOptions<
-  Input,
-  Outcome,
-  Settings
-> {
-  /** `counts` are fitted as log1p, or as Poisson. An `interval` adds `p10` and `p90` to the median. */
-  predicts?: "counts" | "interval";
+/** What a model takes from its training rows besides its weights. */
+export interface Learning<Input, Settings> {
   /** Numbers to learn the usual size of, by key, from the training rows alone. */
   observe?: (
     record: Readonly<Input>,
@@ -56,16 +49,7 @@ export interface RegressionOptions<Input, Outcome, Settings> extends ModelOption
     name: string;
     by: (record: Readonly<Input>, context: Context<Settings>) => string[];
   };
-  /** A sequence in the record. Its newest step's features are features too; a short one is `cold`. */
-  steps?: Steps<Input, StepOf<Input>, Settings>;
 }
-
-/** The objects in any of the record's lists. */
-type StepOf<Input> = {
-  [Name in keyof Input]-?: Input[Name] extends readonly (infer Step extends object)[]
-    ? Step
-    : never;
-}[keyof Input];
 
 export interface Steps<Input, Step, Settings> {
   length: number;
@@ -83,19 +67,6 @@ export interface Steps<Input, Step, Settings> {
 
 export type LabelValue = string | number | boolean;
 
-export interface ClassificationOptions<Input, Outcome, Settings> extends ModelOptions<
-  Input,
-  Outcome,
-  Settings
-> {
-  /** Each class's name, with the value that the label has for it. */
-  classes: Record<string, LabelValue>;
-  /** With two classes, the one whose probability is predicted. Default: the second. */
-  positive?: string;
-  /** What it costs to get a record of each class wrong; `decision` minimises it. Default: 1. */
-  costs?: Record<string, number>;
-}
-
 export interface TargetClass {
   name: string;
   value: LabelValue;
@@ -107,10 +78,7 @@ export type Target =
   | { task: "regression"; label: string; predicts?: "counts" | "interval" }
   | { task: "classification"; label: string; classes: TargetClass[] };
 
-export interface ModelSpec extends Pick<
-  RegressionOptions<Values, unknown, unknown>,
-  "observe" | "baseline"
-> {
+export interface ModelSpec extends Learning<Values, unknown> {
   steps?: Steps<Values, Values, unknown>;
   target: Target;
   features: Record<string, Feature<Values>>;
@@ -135,86 +103,7 @@ export type Model<Input, Outcome, Settings> = (
   types?: [Input, Outcome, Settings],
 ) => ModelSpec;
 
-/** Predicts a number. The candidate with the lowest RMSE wins, or for an interval, pinball loss. */
-export function regression<Input, Outcome, Settings>(
-  options: NoInfer<RegressionOptions<Input, Outcome, Settings>>,
-): Model<Input, Outcome, Settings> {
-  checkOptions(
-    "regression()",
-    options,
-    "label features unwatched candidates predicts observe baseline steps",
-  );
-  return (fields) => {
-    const { label, predicts } = options;
-    const type = fields.windowed ? "number" : labelField(label, fields).type;
-    if (type !== "number" && type !== "integer") {
-      throw new UserError(`The label "${label}" is not a number. Use classification().`);
-    }
-    const { observe, baseline, steps } = options as unknown as ModelSpec;
-    const { candidates = predicts === "interval" ? [xgboost()] : undefined } = options;
-    const features =
-      fields.windowed || steps ? { ...newestStep(steps), ...options.features } : options.features;
-    const spec = specify(
-      { task: "regression", label, predicts },
-      { label, features, candidates, unwatched: options.unwatched },
-      fields,
-    );
-    const misfit = spec.candidates.find(({ kind }) =>
-      predicts === "interval" ? kind === "linear" || kind === "forest" : kind === "tft",
-    );
-    if (misfit)
-      throw new UserError(
-        `An interval is predicted by xgboost() or tft(), and tft() predicts nothing else. Remove ${misfit.kind}().`,
-      );
-    if (!steps && spec.candidates.some(({ kind }) => kind === "tft"))
-      throw new UserError(`tft() needs "steps".`);
-    return { ...spec, observe, baseline, steps };
-  };
-}
-
-function newestStep(steps: ModelSpec["steps"]): Record<string, Feature<unknown>> {
-  const features = Object.entries(steps?.features ?? {});
-  return Object.fromEntries(
-    features.map(([name, feature]) => [
-      name,
-      (record, context) => {
-        const step = steps!.of(record).at(-1);
-        return step && feature(step, context, record);
-      },
-    ]),
-  );
-}
-
-/** Predicts a class. The candidate with the lowest log loss wins, since decisions rest on odds. */
-export function classification<Input, Outcome, Settings>(
-  options: NoInfer<ClassificationOptions<Input, Outcome, Settings>>,
-): Model<Input, Outcome, Settings> {
-  checkOptions(
-    "classification()",
-    options,
-    "label features unwatched candidates classes positive costs",
-  );
-  return (fields) => {
-    const { label, positive, costs = {} } = options;
-    if (fields.windowed) throw new UserError("A reducer's labels are numbers. Use regression().");
-    if (options.candidates?.some(({ kind }) => kind === "tft"))
-      throw new UserError("tft() predicts an interval, not a class. Remove it.");
-    labelField(label, fields);
-    const names = Object.keys(options.classes);
-    if (names.length < 2) throw new UserError(`"classes" needs at least two classes.`);
-    for (const name of [...Object.keys(costs), ...(positive === undefined ? [] : [positive])]) {
-      if (!names.includes(name)) {
-        throw new UserError(`"${name}" is not a class. The classes are ${listOf(names, "and")}.`);
-      }
-    }
-    const classes = names
-      .toSorted((a, b) => Number(a === positive) - Number(b === positive))
-      .map((name) => ({ name, value: options.classes[name]!, cost: costs[name] ?? 1 }));
-    return specify({ task: "classification", label, classes }, options, fields);
-  };
-}
-
-function labelField(label: string, { outcome }: ModelFields): Field {
+export function labelField(label: string, { outcome }: ModelFields): Field {
   const found = outcome.find(({ name }) => name === label);
   if (found?.required) return found;
   throw new UserError(
@@ -223,7 +112,7 @@ function labelField(label: string, { outcome }: ModelFields): Field {
   );
 }
 
-function specify<Input, Outcome, Settings>(
+export function specify<Input, Outcome, Settings>(
   target: Target,
   options: ModelOptions<Input, Outcome, Settings>,
   { input, key }: ModelFields,

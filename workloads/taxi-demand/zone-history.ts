@@ -4,7 +4,7 @@ import type { Trip, Window } from "./schema.ts";
 /** A mean in which older values fade: their weighted total, and their weight. */
 type Fading = [total: number, weight: number];
 
-export const AVERAGED = ["trip_distance", "fare_amount", "extra", "tip_amount"] as const;
+const AVERAGED = ["trip_distance", "fare_amount", "extra", "tip_amount"] as const;
 
 export interface Pace {
   hours: Fading;

@@ -20,7 +20,7 @@ const MODULES = {
   cloudrun: "cloudrunservice",
 };
 
-export function rulesFor(type) {
+function rulesFor(type) {
   const [, module, kind] = /^gcp:(\w+).*:(\w+)$/.exec(type);
   const name = plain(`google${MODULES[module] ?? module}${kind === "Account" ? "" : kind}`);
   const rules = Object.entries(PROVIDER_RULES).find(([key]) => plain(key) === name)?.[1] ?? {};

@@ -9,7 +9,7 @@ import { cacheFolder, pythonWith } from "../../../training/python.ts";
 
 const output = new Output(false);
 
-export const onPath = (name) =>
+const onPath = (name) =>
   process.env.PATH.split(delimiter)
     .map((folder) => join(folder, name))
     .find(existsSync);
@@ -35,7 +35,7 @@ export function bigqueryPython() {
 }
 
 /** Builds a Go program in a module of its own, since `go install` refuses some of these. */
-export function goTool(name, path, version, flags = []) {
+function goTool(name, path, version, flags = []) {
   const folder = join(cacheFolder(), `${name}-${version}`);
   const binary = join(folder, name);
   if (existsSync(binary)) return binary;

@@ -1,0 +1,57 @@
+import { UserError } from "../errors.ts";
+import { listOf } from "../words.ts";
+import { type LabelValue, type Model, type ModelOptions, labelField, specify } from "./model.ts";
+import { checkOptions } from "./options.ts";
+
+export interface ClassificationOptions<Input, Outcome, Settings> extends ModelOptions<
+  Input,
+  Outcome,
+  Settings
+> {
+  /** The label's values; or by each class's name, the value that the label has for it. */
+  classes: readonly LabelValue[] | Record<string, LabelValue>;
+  /** With two classes, the one whose probability is predicted. Default: the second. */
+  positive?: string;
+  /** What it costs to get a record of each class wrong; `decision` minimises it. Default: 1. */
+  costs?: Record<string, number>;
+}
+
+/** Predicts a class. The candidate with the lowest log loss wins, since decisions rest on odds. */
+export function classification<Input, Outcome, Settings>(
+  options: NoInfer<ClassificationOptions<Input, Outcome, Settings>>,
+): Model<Input, Outcome, Settings> {
+  checkOptions(
+    "classification()",
+    options,
+    "label features unwatched candidates classes positive costs",
+  );
+  return (fields) => {
+    const { label, positive, costs = {} } = options;
+    if (fields.windowed) throw new UserError("A reducer's labels are numbers. Use regression().");
+    if (options.candidates?.some(({ kind }) => kind === "tft"))
+      throw new UserError("tft() predicts an interval, not a class. Remove it.");
+    labelField(label, fields);
+    const values = valuesByName(options.classes);
+    const names = [...values.keys()];
+    if (names.length < 2) throw new UserError(`"classes" needs at least two classes.`);
+    for (const name of [...Object.keys(costs), ...(positive === undefined ? [] : [positive])]) {
+      if (!names.includes(name)) {
+        throw new UserError(`"${name}" is not a class. The classes are ${listOf(names, "and")}.`);
+      }
+    }
+    const classes = names
+      .toSorted((a, b) => Number(a === positive) - Number(b === positive))
+      .map((name) => ({
+        name,
+        value: values.get(name)!,
+        cost: Object.hasOwn(costs, name) ? costs[name]! : 1,
+      }));
+    return specify({ task: "classification", label, classes }, options, fields);
+  };
+}
+
+function valuesByName(classes: object | undefined): Map<string, LabelValue> {
+  return Array.isArray(classes)
+    ? new Map(classes.map((value: LabelValue) => [String(value), value]))
+    : new Map(Object.entries(classes ?? {}));
+}

@@ -1,0 +1,78 @@
+import { UserError } from "../errors.ts";
+import { xgboost } from "./candidates.ts";
+import {
+  type Feature,
+  type Learning,
+  type Model,
+  type ModelOptions,
+  type ModelSpec,
+  type Steps,
+  labelField,
+  specify,
+} from "./model.ts";
+import { checkOptions } from "./options.ts";
+
+export interface RegressionOptions<Input, Outcome, Settings>
+  extends ModelOptions<Input, Outcome, Settings>, Learning<Input, Settings> {
+  /** `counts` are fitted as log1p, or as Poisson. An `interval` adds `p10` and `p90` to the median. */
+  predicts?: "counts" | "interval";
+  /** A sequence in the record. Its newest step's features are features too; a short one is `cold`. */
+  steps?: Steps<Input, StepOf<Input>, Settings>;
+}
+
+/** The objects in any of the record's lists. */
+type StepOf<Input> = {
+  [Name in keyof Input]-?: Input[Name] extends readonly (infer Step extends object)[]
+    ? Step
+    : never;
+}[keyof Input];
+
+/** Predicts a number. The candidate with the lowest RMSE wins, or for an interval, pinball loss. */
+export function regression<Input, Outcome, Settings>(
+  options: NoInfer<RegressionOptions<Input, Outcome, Settings>>,
+): Model<Input, Outcome, Settings> {
+  checkOptions(
+    "regression()",
+    options,
+    "label features unwatched candidates predicts observe baseline steps",
+  );
+  return (fields) => {
+    const { label, predicts } = options;
+    const type = fields.windowed ? "number" : labelField(label, fields).type;
+    if (type !== "number" && type !== "integer") {
+      throw new UserError(`The label "${label}" is not a number. Use classification().`);
+    }
+    const { observe, baseline, steps } = options as unknown as ModelSpec;
+    const { candidates = predicts === "interval" ? [xgboost()] : undefined } = options;
+    const features =
+      fields.windowed || steps ? { ...newestStep(steps), ...options.features } : options.features;
+    const spec = specify(
+      { task: "regression", label, predicts },
+      { label, features, candidates, unwatched: options.unwatched },
+      fields,
+    );
+    const misfit = spec.candidates.find(({ kind }) =>
+      predicts === "interval" ? kind === "linear" || kind === "forest" : kind === "tft",
+    );
+    if (misfit)
+      throw new UserError(
+        `An interval is predicted by xgboost() or tft(), and tft() predicts nothing else. Remove ${misfit.kind}().`,
+      );
+    if (!steps && spec.candidates.some(({ kind }) => kind === "tft"))
+      throw new UserError(`tft() needs "steps".`);
+    return { ...spec, observe, baseline, steps };
+  };
+}
+
+function newestStep(steps: ModelSpec["steps"]): Record<string, Feature<unknown>> {
+  const features = Object.entries(steps?.features ?? {});
+  return Object.fromEntries(
+    features.map(([name, feature]) => [
+      name,
+      (record, context) => {
+        const step = steps!.of(record).at(-1);
+        return step && feature(step, context, record);
+      },
+    ]),
+  );
+}
