@@ -4,7 +4,7 @@ import { findVersion } from "../lib/models/versions.ts";
 import type { Row } from "../lib/ports.ts";
 import type { Reporter, Services } from "../lib/services.ts";
 import { StoredState } from "../lib/stored-state.ts";
-import { HOUR } from "../lib/time/duration.ts";
+import { DAY, HOUR } from "../lib/time/duration.ts";
 import { sql, table } from "../lib/warehouse/sql.ts";
 import { modelInputs } from "../lib/warehouse/stored-input.ts";
 
@@ -18,8 +18,17 @@ interface Progress {
 
 const NOT_STARTED: Progress = { version: null, startedAt: 0, storedAt: 0, id: "" };
 const ROWS_PER_TICK = 5000;
-/** A record that stays unscored is tried again this often, and with each new version. */
+/** A record that stays unscored is tried again this often for a day, and then with each new version. */
 const RETRY_AFTER = HOUR;
+
+/** Where to look from. Only a new version goes through all history, which BigQuery bills for. */
+function resume(last: Progress, version: string, now: number): Progress {
+  if (last.version !== version) return { ...NOT_STARTED, version, startedAt: now };
+  if (now - last.startedAt < RETRY_AFTER) return last;
+  return last.storedAt < now - DAY
+    ? { ...last, startedAt: now }
+    : { version, startedAt: now, storedAt: now - DAY, id: "" };
+}
 
 /** Scores live records, or windows, that have no prediction. Returns how many it tried. */
 export async function resendUnscored(
@@ -31,21 +40,23 @@ export async function resendUnscored(
   const state = new StoredState(models, "state/resend.json", NOT_STARTED);
   const now = clock.now().getTime();
   const last = await state.read();
-  const from =
-    last.version === version && now - last.startedAt < RETRY_AFTER
-      ? last
-      : { ...NOT_STARTED, version, startedAt: now };
+  const from = resume(last, version, now);
 
   const inputs = modelInputs(workload);
   const storedAt = new Date(from.storedAt);
   const rows = await warehouse.query<Row & { _id: string; _time: Date; _stored_at: Date }>(sql`
     SELECT id AS _id, event_time AS _time, _stored_at, ${inputs.columns}
     FROM ${table(inputs.log)} r
-    WHERE _live AND (_stored_at > ${storedAt} OR (_stored_at = ${storedAt} AND id > ${from.id}))
-      AND NOT EXISTS (SELECT 1 FROM ${table("prediction_log")} p WHERE p.id = r.id)
+    WHERE _live AND _stored_at >= ${storedAt} AND (_stored_at > ${storedAt} OR id > ${from.id})
+      AND NOT EXISTS (SELECT 1 FROM ${table("prediction_log")} p WHERE p._stored_at >= ${new Date(from.storedAt - HOUR)} AND p.id = r.id)
     ORDER BY _stored_at, id LIMIT ${ROWS_PER_TICK}`);
   const newest = rows.at(-1);
-  if (!newest) return 0;
+  if (!newest) {
+    // A batch is stamped before it is scored and written, so the last hour stays in view.
+    if (from.storedAt < now - 2 * HOUR)
+      await state.update(() => ({ ...from, storedAt: now - HOUR, id: "" }));
+    return 0;
+  }
 
   const requests = rows.map((row) => ({
     id: row._id,

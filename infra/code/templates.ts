@@ -36,6 +36,12 @@ const OWN: Record<TemplateKind, Parameter[]> = {
       helpText: "Whether the workload has a reducer",
       regexes: ["^(true|false)$"],
     },
+    {
+      name: "shards",
+      label: "Shards",
+      helpText: "With no reducer, how many batches can be worked on at once",
+      regexes: ["^[1-9][0-9]*$"],
+    },
   ],
   batch: [
     {

@@ -4,6 +4,9 @@ import { Component } from "../component.ts";
 import type { WorkloadArgs } from "./args.ts";
 import { type Release, workerEnvironment } from "./release.ts";
 
+/** Dataflow gives a key to one thread at a time, so keys bound what more workers can do. */
+const SHARDS_PER_WORKER = 4;
+
 export class StreamJob extends Component<WorkloadArgs> {
   constructor(args: WorkloadArgs, release: Release, parent: pulumi.Resource) {
     super("StreamJob", args, parent, "stream");
@@ -21,6 +24,7 @@ export class StreamJob extends Component<WorkloadArgs> {
             topology.subscriptions.find(({ consumer }) => consumer === "stream")!.name,
           ),
           keyed: String(workload.reducer !== undefined),
+          shards: String(SHARDS_PER_WORKER * config.dataflow.maxWorkers),
         },
         ...workerEnvironment(args, "stream"),
         enableStreamingEngine: true,

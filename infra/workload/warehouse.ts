@@ -74,7 +74,8 @@ export class Warehouse extends Component<WorkloadArgs> {
         description,
         schema: bigquerySchema(columns),
         timePartitioning: { type: "DAY", field: partitionBy },
-        clusterings: ["id"],
+        // The loop asks for what was stored since it last looked, whatever its event time.
+        clusterings: ["_stored_at", "id"],
         deletionProtection: config.protectData,
         labels: names.labels,
       },

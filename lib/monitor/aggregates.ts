@@ -134,9 +134,8 @@ export async function inflowOf(
   window: TimeSpan,
   dueSince: Date | undefined,
 ): Promise<Inflow> {
-  const [stored] = await warehouse.query<{ began: Date | null; latest: Date | null }>(sql`
-    SELECT COALESCE(MIN(IF(_live, _stored_at, NULL)), MIN(_stored_at)) AS began,
-      (SELECT MAX(_stored_at) FROM ${table("record_log")} WHERE _live) AS latest
+  const [stored] = await warehouse.query<{ began: Date | null }>(sql`
+    SELECT COALESCE(MIN(IF(_live, _stored_at, NULL)), MIN(_stored_at)) AS began
     FROM ${table("record_log")} WHERE ${within(window)}`);
   // A reject has no event time, so both sides are counted from when the window's records began to come.
   const began = stored!.began ?? new Date(clock.now().getTime() - DAY);
@@ -155,6 +154,14 @@ export async function inflowOf(
     ...came!,
     due,
     unscored: due - scored,
-    lastArrival: stored!.latest,
+    lastArrival:
+      (await lastArrivalSince(warehouse, began)) ??
+      (await lastArrivalSince(warehouse, new Date(0))),
   };
+}
+
+async function lastArrivalSince(warehouse: Source["warehouse"], since: Date): Promise<Date | null> {
+  const [found] = await warehouse.query<{ latest: Date | null }>(sql`
+    SELECT MAX(_stored_at) AS latest FROM ${table("record_log")} WHERE _live AND _stored_at >= ${since}`);
+  return found!.latest;
 }

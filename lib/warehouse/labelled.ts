@@ -7,6 +7,7 @@ import { modelOf } from "../workload/define.ts";
 import type { Value } from "../workload/schema.ts";
 import { type Sql, column, sql, table } from "./sql.ts";
 import { modelInputs } from "./stored-input.ts";
+import { idFixesTime } from "./tables.ts";
 import { firstRows } from "./views.ts";
 
 type Source = Pick<Services, "warehouse" | "workload">;
@@ -19,8 +20,14 @@ export async function countLabelledAfter(
   const loaded = workload.reducer
     ? sql`(SELECT COUNT(DISTINCT id) FROM ${table("record_log")} WHERE NOT _live AND _stored_at > ${storedAt})`
     : sql`0`;
+  // An earlier copy of a new outcome can only be in these partitions.
+  const [fresh] = await warehouse.query<{ oldest: Date | null }>(sql`
+    SELECT MIN(event_time) AS oldest FROM ${table("outcome_log")} WHERE _stored_at > ${storedAt}`);
+  const { oldest } = fresh!;
+  const period =
+    oldest === null ? sql`FALSE` : idFixesTime(workload) ? sql`event_time >= ${oldest}` : undefined;
   const [found] = await warehouse.query<{ total: number }>(sql`
-    SELECT COUNT(*) + ${loaded} AS total FROM ${firstRows("outcome_log")} WHERE _stored_at > ${storedAt}`);
+    SELECT COUNT(*) + ${loaded} AS total FROM ${firstRows("outcome_log", period)} WHERE _stored_at > ${storedAt}`);
   return found!.total;
 }
 

@@ -32,7 +32,8 @@ export async function timeSpan(
   );
 }
 
-const RECENT = 30 * DAY;
+/** Tried in turn, since BigQuery bills for each day that it reads. */
+const RECENT = [DAY, 30 * DAY];
 /** So many rows cannot be strays, so older ones need no look. */
 const CONVINCING_ROWS = 10_000;
 
@@ -41,12 +42,13 @@ export async function dataClock(
   services: Pick<Services, "warehouse" | "workload" | "clock" | "models">,
 ): Promise<Date> {
   const { checkedTo } = await monitorState(services.models).read();
-  const recent =
-    checkedTo &&
-    (await timeSpan(
+  for (const reach of checkedTo ? RECENT : []) {
+    const since = new Date(Date.parse(checkedTo!) - reach);
+    const recent = await timeSpan(
       services,
-      sql`(SELECT * FROM ${table("record_log")} WHERE event_time > ${new Date(Date.parse(checkedTo) - RECENT)})`,
-    ));
-  const span = recent && recent.rows >= CONVINCING_ROWS ? recent : await timeSpan(services);
-  return span?.to ?? services.clock.now();
+      sql`(SELECT * FROM ${table("record_log")} WHERE event_time > ${since})`,
+    );
+    if (recent && recent.rows >= CONVINCING_ROWS) return recent.to;
+  }
+  return (await timeSpan(services))?.to ?? services.clock.now();
 }

@@ -2,6 +2,7 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, describe, expect, test, vi } from "vitest";
 import { monitor } from "../../functions/monitor.ts";
+import { resendUnscored } from "../../functions/resend.ts";
 import { retrain } from "../../functions/retrain.ts";
 import { checkWindow } from "../../lib/monitor/check.ts";
 import { seededRandom } from "../../lib/random.ts";
@@ -11,10 +12,11 @@ import { rolloutState } from "../../lib/rollout/state.ts";
 import { promote, startCanary } from "../../lib/rollout/transitions.ts";
 import { range } from "../../lib/statistics.ts";
 import { DAY } from "../../lib/time/duration.ts";
+import { duckdbDialect } from "../../lib/warehouse/sql.ts";
 import { millrace } from "../support/cli.ts";
 import { fork, movesOf, publish, runUntilIdle, stream } from "../support/engine.ts";
 import { jsonLines } from "../support/files.ts";
-import { drain, load, select } from "../support/local.ts";
+import { drain, load, select, silent } from "../support/local.ts";
 import { parcelRows, parcels, train } from "../support/project.ts";
 
 const MODEL = `regression({ label: "result", candidates: [linear()], features: {
@@ -36,6 +38,30 @@ beforeAll(async () => {
     /training \(first-model\).*\n.*v1 is in service/,
   );
   expect(await unscored(base)).toBe(0);
+});
+
+test("what an outage of days left unscored is all scored after it, and old history is not read again", async () => {
+  let now = Date.now();
+  const services = await fork(base, { clock: { now: () => new Date(now) } });
+  const down = { ...services, endpoint: { predict: () => Promise.reject(new Error("down")) } };
+  for (const day of range(0, 4)) {
+    await publish(down, parcelRows(1440 + 10 * day, 1450 + 10 * day));
+    await drain(down);
+    expect(await resendUnscored(down, "v1", silent)).toBe(0);
+    now += DAY;
+  }
+  expect(await resendUnscored(services, "v1", silent)).toBe(40);
+  expect(await unscored(services)).toBe(0);
+
+  const query = vi.spyOn(services.warehouse, "query");
+  for (const later of [0, DAY]) {
+    now += later;
+    expect(await resendUnscored(services, "v1", silent)).toBe(0);
+  }
+  const times = query.mock.lastCall[0]
+    .render(duckdbDialect)
+    .parameters.filter((each) => each instanceof Date);
+  expect(Math.min(...times)).toBeGreaterThan(now - 1.5 * DAY);
 });
 
 describe("the monitor", () => {

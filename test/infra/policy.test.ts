@@ -217,6 +217,14 @@ test("the cost is by workload, and grows with the rate and the switches", () => 
   ).toBeGreaterThan(400);
 });
 
+test("a stream has more keys than workers, so that each worker can get some", () => {
+  for (const { inputs } of [
+    ...of(graphs.dev, "FlexTemplateJob"),
+    ...of(graphs.prod, "FlexTemplateJob"),
+  ])
+    expect(Number(inputs.parameters.shards)).toBe(4 * inputs.maxWorkers);
+});
+
 test("a schedule is never rarer than asked", () =>
   expect([30_000, 7 * MINUTE, 15 * MINUTE, 300 * MINUTE, DAY].map(cronFor)).toEqual([
     "*/1 * * * *",

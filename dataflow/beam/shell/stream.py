@@ -18,14 +18,13 @@ Message = dict[str, Any]
 
 BATCH_MESSAGES = 1000
 BATCH_SECONDS = 2
-SHARDS = 4
 # Long enough to rebuild a key's state from history, and to wait out an endpoint.
 WORK_SECONDS = 900
 
 
 class Key(beam.DoFn):
-    def __init__(self, deployment: str, keyed: bool) -> None:
-        self.deployment, self.keyed = deployment, keyed
+    def __init__(self, deployment: str, keyed: bool, shards: int) -> None:
+        self.deployment, self.keyed, self.shards = deployment, keyed, shards
 
     def process(
         self, received: beam.io.PubsubMessage, time: Timestamp = beam.DoFn.TimestampParam
@@ -42,7 +41,7 @@ class Key(beam.DoFn):
 
     def key_of(self, message: Message) -> str:
         if not self.keyed:
-            return str(random.randrange(SHARDS))
+            return str(random.randrange(self.shards))
         try:
             return str(node.call(self.deployment, "route", WORK_SECONDS, messages=[message])[0])
         except node.BadInputError:
@@ -109,10 +108,13 @@ class Work(beam.DoFn):
         return result.get("state", state)  # type: ignore[no-any-return]
 
 
-def build(pipeline: beam.Pipeline, deployment: str, subscription: str, keyed: bool) -> None:
+def build(
+    pipeline: beam.Pipeline, deployment: str, subscription: str, keyed: bool, shards: int
+) -> None:
+    key = Key(deployment, keyed, shards)
     (
         pipeline
         | "Read" >> beam.io.ReadFromPubSub(subscription=subscription, with_attributes=True)
-        | "Key" >> beam.ParDo(Key(deployment, keyed)).with_output_types(tuple[str, Message])
+        | "Key" >> beam.ParDo(key).with_output_types(tuple[str, Message])
         | "Work" >> beam.ParDo(Work(deployment))
     )
