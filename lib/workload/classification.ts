@@ -3,13 +3,15 @@ import { listOf } from "../words.ts";
 import { type LabelValue, type Model, type ModelOptions, labelField, specify } from "./model.ts";
 import { checkOptions } from "./options.ts";
 
+type Classes = readonly LabelValue[] | Record<string, LabelValue>;
+
 export interface ClassificationOptions<Input, Outcome, Settings> extends ModelOptions<
   Input,
   Outcome,
   Settings
 > {
   /** The label's values; or by each class's name, the value that the label has for it. */
-  classes: readonly LabelValue[] | Record<string, LabelValue>;
+  classes: Classes;
   /** With two classes, the one whose probability is predicted. Default: the second. */
   positive?: string;
   /** What it costs to get a record of each class wrong; `decision` minimises it. Default: 1. */
@@ -50,8 +52,9 @@ export function classification<Input, Outcome, Settings>(
   };
 }
 
-function valuesByName(classes: object | undefined): Map<string, LabelValue> {
-  return Array.isArray(classes)
-    ? new Map(classes.map((value: LabelValue) => [String(value), value]))
-    : new Map(Object.entries(classes ?? {}));
+function valuesByName(classes: Classes | undefined): Map<string, LabelValue> {
+  const entries = Object.entries<LabelValue>(classes ?? {});
+  return new Map(
+    Array.isArray(classes) ? entries.map(([, value]) => [String(value), value]) : entries,
+  );
 }

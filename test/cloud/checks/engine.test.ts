@@ -86,7 +86,11 @@ describe("a dev stack", () => {
       { root: projectWith(), backend: stack.backend },
     );
     expect(await elsewhere.changes()).toEqual([]);
-    const state = readFileSync(join(stack.backend, ".pulumi/stacks/millrace/dev.json"), "utf8");
+    const file = readFileSync(join(stack.backend, ".pulumi/stacks/millrace/dev.json"), "utf8");
+    // The engine itself notes the line that declared each resource, and never compares it.
+    const state = JSON.stringify(JSON.parse(file), (key, value) =>
+      key === "sourcePosition" ? undefined : value,
+    );
     expect([PACKAGE_ROOT, stack.root].filter((path) => state.includes(`${path}/`))).toEqual([]);
   });
 
