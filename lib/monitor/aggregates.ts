@@ -9,6 +9,7 @@ import {
   join,
   jsonMember,
   literal,
+  perDialect,
   periodStart,
   sql,
   table,
@@ -26,6 +27,9 @@ type Source = Pick<Services, "warehouse" | "workload">;
 
 /** Labels that come later than this no longer say how a model is doing. */
 const LATEST_LABEL = 30 * DAY;
+
+/** DuckDB would hold in memory all rows of a subquery that is read more than once. */
+const UNKEPT = perDialect({ duckdb: sql`NOT MATERIALIZED `, bigquery: sql`` });
 
 function within({ from, to }: TimeSpan): Sql {
   return sql`event_time > ${from} AND event_time <= ${to}`;
@@ -84,7 +88,7 @@ export async function binnedTraffic(
     bin: string | null;
     total: number;
   }>(sql`
-    WITH recent AS (SELECT * FROM ${firstRows("prediction_log", within(window))} WHERE version = ${version})
+    WITH recent AS ${UNKEPT}(SELECT * FROM ${firstRows("prediction_log", within(window))} WHERE version = ${version})
     ${join(selects, " UNION ALL ")}`);
 
   const tallies = columns.map(({ bins }) => ({ counts: emptyCounts(bins), nulls: 0, unknown: 0 }));
