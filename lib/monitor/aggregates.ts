@@ -28,6 +28,9 @@ type Source = Pick<Services, "warehouse" | "workload">;
 /** Labels that come later than this no longer say how a model is doing. */
 const LATEST_LABEL = 30 * DAY;
 
+/** Rows of the same file name that were stored earlier than this are taken for another file's. */
+const LONGEST_LOAD = 6 * HOUR;
+
 /** DuckDB would hold in memory all rows of a subquery that is read more than once. */
 const UNKEPT = perDialect({ duckdb: sql`NOT MATERIALIZED `, bigquery: sql`` });
 
@@ -138,11 +141,8 @@ export async function inflowOf(
   window: TimeSpan,
   dueSince: Date | undefined,
 ): Promise<Inflow> {
-  const [stored] = await warehouse.query<{ began: Date | null }>(sql`
-    SELECT COALESCE(MIN(IF(_live, _stored_at, NULL)), MIN(_stored_at)) AS began
-    FROM ${table("record_log")} WHERE ${within(window)}`);
   // A reject has no event time, so both sides are counted from when the window's records began to come.
-  const began = stored!.began ?? new Date(clock.now().getTime() - DAY);
+  const began = (await inflowStart(warehouse, window)) ?? new Date(clock.now().getTime() - DAY);
   const [came] = await warehouse.query<Pick<Inflow, "records" | "rejects">>(sql`
     SELECT (SELECT COUNT(*) FROM ${firstRows("record_log", sql`_stored_at >= ${began}`)}) AS records,
       (SELECT COUNT(*) FROM ${table("rejects")} WHERE _stored_at >= ${began}) AS rejects`);
@@ -162,6 +162,20 @@ export async function inflowOf(
       (await lastArrivalSince(warehouse, began)) ??
       (await lastArrivalSince(warehouse, new Date(0))),
   };
+}
+
+async function inflowStart(warehouse: Source["warehouse"], window: TimeSpan): Promise<Date | null> {
+  const [stored] = await warehouse.query<Record<"live" | "loaded", Date | null>>(sql`
+    SELECT MIN(IF(_live, _stored_at, NULL)) AS live, MIN(_stored_at) AS loaded
+    FROM ${table("record_log")} WHERE ${within(window)}`);
+  const { live, loaded } = stored!;
+  if (live || !loaded) return live;
+  // A loaded file counts whole, since its bad rows often lie together at its end.
+  const [files] = await warehouse.query<{ began: Date | null }>(sql`
+    SELECT MIN(_stored_at) AS began FROM ${table("record_log")}
+    WHERE _stored_at >= ${new Date(loaded.getTime() - LONGEST_LOAD)}
+      AND _origin IN (SELECT _origin FROM ${table("record_log")} WHERE ${within(window)})`);
+  return files!.began ?? loaded;
 }
 
 async function lastArrivalSince(warehouse: Source["warehouse"], since: Date): Promise<Date | null> {
