@@ -9,7 +9,7 @@ export default defineConfig({
   test: {
     // The checks on real data and on emulators take many minutes, and have commands of their own.
     dir: `test/${suite ?? ""}`,
-    exclude: ["acceptance/**", "bench/**", "cloud/**", "install/**"],
+    exclude: ["acceptance/**", "bench/**", "cloud/**", "install/**", "upgrade/**"],
     globalSetup: "test/support/python.ts",
     setupFiles: "test/support/setup.ts",
     testTimeout: suite ? 1_200_000 : 300_000,

@@ -8,14 +8,13 @@ import { scratch } from "./files.ts";
 export function millrace(
   home = scratch(),
   cwd = PACKAGE_ROOT,
-  { place = ["--home", home], env = {} } = {},
+  { place = ["--home", home], env = {}, bin = join(PACKAGE_ROOT, "bin/millrace.js") } = {},
 ) {
   const start = (args, input = "") => {
-    const child = spawn(
-      process.execPath,
-      [join(PACKAGE_ROOT, "bin/millrace.js"), ...args, ...place],
-      { cwd, env: { ...process.env, ...env } },
-    );
+    const child = spawn(process.execPath, [bin, ...args, ...place], {
+      cwd,
+      env: { ...process.env, ...env },
+    });
     const seen = { stdout: "", stderr: "" };
     child.stdout.setEncoding("utf8").on("data", (text) => (seen.stdout += text));
     child.stderr.setEncoding("utf8").on("data", (text) => (seen.stderr += text));

@@ -2,13 +2,10 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { ModelMonitors } from "../../../lib/gcp/vertex/model-monitors.ts";
-import { VertexEndpoint } from "../../../lib/gcp/vertex/endpoint.ts";
-import { VertexRegistry } from "../../../lib/gcp/vertex/registry.ts";
-import { FolderStore } from "../../../lib/local/object-store.ts";
 import { PACKAGE_ROOT } from "../../../lib/project/paths.ts";
-import { scratch, write } from "../../support/files.ts";
+import { write } from "../../support/files.ts";
 import { openStack, project } from "../world/pulumi.ts";
+import { leaveRunTimeResources } from "../world/run-time.ts";
 import { World } from "../world/world.ts";
 
 const definition = (
@@ -25,42 +22,6 @@ function projectWith(fields) {
   return root;
 }
 
-/** What run time leaves: two versions deployed and one not, a run and a batch job under way, and a monitor. */
-async function live(world, stack, address) {
-  process.env.MILLRACE_ENDPOINTS = stack.env.MILLRACE_ENDPOINTS;
-  const deployment = JSON.parse(world.shipped(address));
-  const [registry, endpoint] = [
-    new VertexRegistry(deployment),
-    new VertexEndpoint(deployment, new FolderStore(scratch())),
-  ];
-  for (const folder of ["a", "b"]) await endpoint.deploy(await registry.register(folder));
-  await registry.register("c");
-  await endpoint.splitTraffic({ v1: 90, v2: 10 });
-  for (let tick = 0; tick < 2; tick++)
-    await new ModelMonitors(deployment).watch(
-      "v1",
-      { features: [] },
-      { dataset: "d", threshold: 0.1 },
-    );
-  const pipelineJob = {
-    labels: deployment.labels,
-    pipelineSpec: { fields: {} },
-    runtimeConfig: { gcsOutputDirectory: "gs://b", parameterValues: {} },
-  };
-  const parent = `projects/${world.project}/locations/${world.region}`;
-  world.services["google.cloud.aiplatform.v1.PipelineService"].CreatePipelineJob(
-    { parent, pipelineJobId: `${deployment.prefix}-run-1`, pipelineJob },
-    () => undefined,
-  );
-  const { template, parameters } = deployment.batch;
-  await world.jobs.launch({
-    jobName: `${deployment.prefix}-batch-0a`,
-    containerSpecGcsPath: template,
-    parameters: { ...parameters, files: "[]" },
-  });
-  return endpoint;
-}
-
 describe("a dev stack", () => {
   const world = new World();
   let stack, endpoint;
@@ -74,7 +35,11 @@ describe("a dev stack", () => {
     await expect(stack.up()).rejects.toThrow(/bad moment|build of/);
     const { outputs } = await stack.up().catch(() => stack.up());
     expect(new Set(world.jobs.builds).size).toBe(3);
-    endpoint = await live(world, stack, outputs.workloads.value.parcels.deployment);
+    endpoint = await leaveRunTimeResources(
+      world,
+      stack,
+      outputs.workloads.value.parcels.deployment,
+    );
   });
 
   test("shows no change from another folder and zone, whatever has been promoted", async () => {
@@ -141,7 +106,7 @@ describe("a dev stack", () => {
     );
     const ofDev = world.leftovers();
     const { outputs } = await prod.up();
-    await live(world, prod, outputs.workloads.value.parcels.deployment);
+    await leaveRunTimeResources(world, prod, outputs.workloads.value.parcels.deployment);
     const everything = world.leftovers();
     await expect(prod.destroy()).rejects.toThrow(/protect/);
     expect(world.leftovers()).toEqual(everything);

@@ -84,7 +84,7 @@ export async function openStack(
   world,
   stackName,
   config,
-  { root = project(), backend = scratch() } = {},
+  { root = project(), backend = scratch(), platform = Platform } = {},
 ) {
   const plugins = scratch();
   const scripts = {
@@ -117,7 +117,7 @@ export async function openStack(
   };
   process.env.PATH = env.PATH;
   const program = async () => ({
-    workloads: (await Platform.fromConfig("millrace", { root })).workloads,
+    workloads: (await platform.fromConfig("millrace", { root })).workloads,
   });
   const stack = await LocalWorkspace.createOrSelectStack(
     { stackName, projectName: "millrace", program },

@@ -1,0 +1,13 @@
+// `npm run test:upgrade`: builds release 1 and installs the tools, then runs vitest with only loopback.
+import { join } from "node:path";
+import { Output } from "../../cli/output.ts";
+import { fittingPython, pythonWith } from "../../training/python.ts";
+import { pulumiCli } from "../cloud/world/tools.ts";
+import { runIsolated } from "../support/isolated.ts";
+import { buildRelease, releaseFolder } from "./release.ts";
+
+buildRelease();
+await pythonWith(join(releaseFolder, "training/fit/requirements.txt"), new Output(false));
+await fittingPython(new Output(false));
+pulumiCli();
+runIsolated("upgrade", process.argv.slice(2));
