@@ -1,8 +1,8 @@
-import { expandFolders, nameOf, withFile } from "../dataflow/read/fetch.ts";
-import type { InputFile } from "../dataflow/read/rows.ts";
-import { SavedSnapshots } from "../dataflow/snapshots.ts";
-import type { Services } from "../lib/services.ts";
-import { explain, isFileProblem } from "./failure.ts";
+import { expandFolders, nameOf, withFile } from "../adapters/local/file-sources.ts";
+import { SavedSnapshots } from "../dataflow/batch/snapshots.ts";
+import type { Services } from "../lib/ports/services.ts";
+import type { InputFile } from "../lib/readers/rows.ts";
+import { explain, isFileProblem } from "../lib/util/error-text.ts";
 import type { Session } from "./session.ts";
 
 /** Works through files in turn. One that fails is reported and fails the command, after the rest. */

@@ -1,8 +1,8 @@
 import { CommanderError } from "commander";
-import { UsageError, codeOf } from "../lib/errors.ts";
-import { explain } from "./failure.ts";
-import { Output } from "./output.ts";
+import { explain } from "../lib/util/error-text.ts";
+import { UsageError, codeOf } from "../lib/util/errors.ts";
 import { createProgram } from "./program.ts";
+import { Output } from "./terminal.ts";
 
 // A reader such as `head` may leave before the output ends.
 process.stdout.on("error", (error) => process.exit(codeOf(error) === "EPIPE" ? 0 : 1));

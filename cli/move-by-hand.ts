@@ -1,8 +1,8 @@
 import { moveEndpoint } from "../functions/rollout.ts";
+import type { Services } from "../lib/ports/services.ts";
 import { changeRollout } from "../lib/rollout/change.ts";
 import { type RolloutState, rolloutState } from "../lib/rollout/state.ts";
 import type { Cause } from "../lib/rollout/transitions.ts";
-import type { Services } from "../lib/services.ts";
 import type { Session } from "./session.ts";
 import { describeMove } from "./summaries.ts";
 

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { Command, InvalidArgumentError, Option } from "commander";
-import { PACKAGE_ROOT } from "../lib/project/paths.ts";
+import { PACKAGE_ROOT } from "../project/paths.ts";
 import { type CommonOptions, DEFAULT_HOME, Session } from "./session.ts";
 
 /** Takes the session, then the command's arguments, then its options. */

@@ -1,12 +1,12 @@
-import { UsageError } from "../lib/errors.ts";
-import type { Site } from "../lib/gcp/connect.ts";
-import type { LocalServices } from "../lib/local/home.ts";
-import type { Clock } from "../lib/ports.ts";
-import { projectRoot } from "../lib/project/paths.ts";
-import type { Services } from "../lib/services.ts";
+import type { Site } from "../adapters/gcp/connect.ts";
+import type { LocalServices } from "../adapters/local/home.ts";
+import type { Clock } from "../lib/ports/index.ts";
+import type { Services } from "../lib/ports/services.ts";
+import { UsageError } from "../lib/util/errors.ts";
 import type { Settings } from "../lib/workload/settings.ts";
-import { Output } from "./output.ts";
+import { projectRoot } from "../project/paths.ts";
 import { shellWord } from "./shell.ts";
+import { Output } from "./terminal.ts";
 
 export interface CommonOptions extends Pick<Settings, "dateOrder" | "decimal" | "encoding"> {
   home?: string;
@@ -45,7 +45,9 @@ export class Session {
       throw new UsageError(
         `--set and --home are for this machine. A stack's settings are in Pulumi.${stack}.yaml.`,
       );
-    return this.#withFlags(await (await import("./stack.ts")).openOnStack(this.root, stack, name));
+    return this.#withFlags(
+      await (await import("../engine/stack.ts")).openOnStack(this.root, stack, name),
+    );
   }
 
   async openLocal(
@@ -56,14 +58,14 @@ export class Session {
     if (stack !== undefined)
       throw new UsageError("This command runs only on this machine. Leave --stack out.");
     const [{ findWorkload }, { openHome }, { lookupNotes }] = await Promise.all([
-      import("../lib/project/workloads.ts"),
-      import("../lib/local/home.ts"),
+      import("../project/workloads.ts"),
+      import("../adapters/local/home.ts"),
       import("../lib/workload/lookup.ts"),
     ]);
     const { workload, file } = await findWorkload(this.root, name);
     const hasLookups = Object.keys(set).some((setting) => lookupNotes(workload, setting));
     const values = hasLookups
-      ? await (await import("../dataflow/lookups.ts")).readLookups(workload, set, this.output)
+      ? await (await import("../project/lookups.ts")).readLookups(workload, set, this.output)
       : set;
     const services = await openHome(home, workload, { set: values, clock: this.clock });
     this.#opened.push(services);

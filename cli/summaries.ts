@@ -1,8 +1,8 @@
-import type { Tally } from "../dataflow/tally.ts";
 import type { Metrics } from "../lib/models/metrics.ts";
+import type { Tally } from "../lib/records/tally.ts";
 import type { Move } from "../lib/rollout/state.ts";
-import { count } from "../lib/words.ts";
-import { formatTable } from "./output.ts";
+import { count } from "../lib/util/wording.ts";
+import { formatTable } from "./terminal.ts";
 
 export function describeTally({
   read,

@@ -1,8 +1,8 @@
-import { batchesOf } from "../lib/batches.ts";
-import { digest } from "../lib/hash.ts";
-import { DONE_FOLDER, doneMarker, isDataFile } from "../lib/inbox.ts";
-import type { BatchRunner, Clock, InboxObject, ObjectStore } from "../lib/ports.ts";
+import type { BatchRunner, Clock, InboxObject, ObjectStore } from "../lib/ports/index.ts";
+import { DONE_FOLDER, doneMarker, isDataFile } from "../lib/readers/inbox.ts";
 import { HOUR } from "../lib/time/duration.ts";
+import { batchesOf } from "../lib/util/batches.ts";
+import { digest } from "../lib/util/hash.ts";
 
 interface Listing {
   list(prefix?: string): Promise<(InboxObject & { created: Date })[]>;

@@ -1,15 +1,15 @@
 import { type Comparison, compareOn } from "../lib/models/compare.ts";
 import { cardOf, withVersion } from "../lib/models/versions.ts";
+import type { Services } from "../lib/ports/services.ts";
 import { type RolloutState, rolloutState } from "../lib/rollout/state.ts";
 import { type Cause, promote, rollBack } from "../lib/rollout/transitions.ts";
+import { UnseenRecords } from "../lib/rollout/unseen-records.ts";
 import {
   type Verdict,
   failsTooOften,
   judgeCanary,
   judgeProbation,
 } from "../lib/rollout/verdicts.ts";
-import type { Services } from "../lib/services.ts";
-import { UnseenRecords } from "../lib/warehouse/labelled.ts";
 import { sql, table } from "../lib/warehouse/sql.ts";
 import { dataClock } from "../lib/warehouse/time-span.ts";
 import { modelOf } from "../lib/workload/define.ts";

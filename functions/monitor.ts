@@ -2,8 +2,8 @@ import { checkWindow } from "../lib/monitor/check.ts";
 import { type Gauge, flag } from "../lib/monitor/policies.ts";
 import { DRIFT_CHECKS, HEALTH_CHECKS, type Report } from "../lib/monitor/report.ts";
 import { driftAfter, monitorState } from "../lib/monitor/state.ts";
+import type { Services } from "../lib/ports/services.ts";
 import { type RolloutState, rolloutState } from "../lib/rollout/state.ts";
-import type { Services } from "../lib/services.ts";
 
 /** Checks the newest window and writes the gauges that the alert policies watch. */
 export async function monitor(services: Services): Promise<Report> {

@@ -1,5 +1,6 @@
-import { heartbeat } from "../dataflow/messages.ts";
-import { messageOf } from "../lib/errors.ts";
+import { heartbeat } from "../dataflow/stream/messages.ts";
+import type { Reporter, Services } from "../lib/ports/services.ts";
+import { StoredState } from "../lib/ports/stored-state.ts";
 import {
   type FeedProgress,
   LARGEST_SNAPSHOT,
@@ -7,11 +8,10 @@ import {
   UNREAD,
   advanceFeed,
   decodeSnapshot,
-} from "../lib/feed.ts";
-import type { Reporter, Services } from "../lib/services.ts";
-import { StoredState } from "../lib/stored-state.ts";
+} from "../lib/readers/feed.ts";
 import { SECOND, describeDuration } from "../lib/time/duration.ts";
-import { TOPICS } from "../lib/topology.ts";
+import { TOPICS } from "../lib/topology/topology.ts";
+import { messageOf } from "../lib/util/errors.ts";
 import { feedOf } from "../lib/workload/define.ts";
 
 const TIMEOUT = 15 * SECOND;

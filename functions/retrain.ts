@@ -1,10 +1,10 @@
 import { readIncident } from "../lib/monitor/incident.ts";
 import { flag } from "../lib/monitor/policies.ts";
+import type { Services } from "../lib/ports/services.ts";
 import { type Decision, type Situation, decide, whyIgnored } from "../lib/retrain/decide.ts";
 import { planRun } from "../lib/retrain/run.ts";
 import { readSituation } from "../lib/retrain/situation.ts";
 import { REMEMBERED, type RunRecord, retrainState } from "../lib/retrain/state.ts";
-import type { Services } from "../lib/services.ts";
 
 /** Starts a training run if one is due. Called on a schedule, and with each alert. Safe to repeat. */
 export async function retrain(

@@ -1,11 +1,11 @@
-import { UserError } from "../lib/errors.ts";
 import { DamagedModel } from "../lib/models/folder.ts";
 import { findVersion } from "../lib/models/versions.ts";
+import type { Reporter, Services } from "../lib/ports/services.ts";
 import { changeRollout } from "../lib/rollout/change.ts";
 import { type EndpointMove, nextEndpointMove } from "../lib/rollout/endpoint-moves.ts";
 import { rolloutState, wantedSplit } from "../lib/rollout/state.ts";
 import { promote, rollBack } from "../lib/rollout/transitions.ts";
-import type { Reporter, Services } from "../lib/services.ts";
+import { UserError } from "../lib/util/errors.ts";
 import { isLive } from "../lib/workload/define.ts";
 import { judgeVersions } from "./judge.ts";
 import { resendUnscored } from "./resend.ts";

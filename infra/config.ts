@@ -1,7 +1,7 @@
 import * as pulumi from "@pulumi/pulumi";
 import * as z from "zod";
-import { UserError } from "../lib/errors.ts";
-import { listOf } from "../lib/words.ts";
+import { UserError } from "../lib/util/errors.ts";
+import { listOf } from "../lib/util/wording.ts";
 
 const machineType = z
   .string()

@@ -1,4 +1,4 @@
-import { digest } from "../lib/hash.ts";
+import { digest } from "../lib/util/hash.ts";
 
 export interface Place {
   project: string;

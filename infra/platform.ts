@@ -1,5 +1,5 @@
 import * as pulumi from "@pulumi/pulumi";
-import { projectRoot } from "../lib/project/paths.ts";
+import { projectRoot } from "../project/paths.ts";
 import { type StackConfig, readStackConfig } from "./config.ts";
 import { Names } from "./names.ts";
 import { Composer } from "./optional/composer.ts";

@@ -1,12 +1,12 @@
 import { resolve } from "node:path";
-import { readLookups } from "../dataflow/lookups.ts";
-import { UserError } from "../lib/errors.ts";
-import { bundleDefinition } from "../lib/project/compile.ts";
-import { findWorkload, ownWorkloadNames } from "../lib/project/workloads.ts";
-import { type Schedule, type WorkloadTopology, topologyOf } from "../lib/topology.ts";
+import { type Schedule, type WorkloadTopology, topologyOf } from "../lib/topology/topology.ts";
+import { UserError } from "../lib/util/errors.ts";
 import type { Workload } from "../lib/workload/define.ts";
 import { lookupNotes } from "../lib/workload/lookup.ts";
 import { type Settings, resolveSettings } from "../lib/workload/settings.ts";
+import { bundleDefinition } from "../project/compile.ts";
+import { readLookups } from "../project/lookups.ts";
+import { findWorkload, ownWorkloadNames } from "../project/workloads.ts";
 import { type Files, type ImageName, functionSource, imageContext } from "./code/contexts.ts";
 import { type StackConfig, wrongConfig } from "./config.ts";
 

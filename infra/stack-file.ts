@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { parse } from "yaml";
-import { UsageError, UserError, messageOf } from "../lib/errors.ts";
+import { UsageError, UserError, messageOf } from "../lib/util/errors.ts";
 
 export const DEFAULT_STACK = "dev";
 

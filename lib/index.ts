@@ -1,5 +1,5 @@
 export * as z from "zod";
-export type { Random } from "./random.ts";
+export type { Random } from "./util/random.ts";
 export { type GeneratorContext, type Workload, defineWorkload } from "./workload/define.ts";
 export { category, elapsed, eventTime, field, timestamp } from "./workload/fields.ts";
 export { lookup } from "./workload/lookup.ts";

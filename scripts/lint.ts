@@ -1,5 +1,5 @@
 import { spawnSync } from "node:child_process";
-import { Output } from "../cli/output.ts";
+import { Output } from "../cli/terminal.ts";
 import { pythonWith } from "../training/python.ts";
 
 const python = await pythonWith("scripts/requirements.txt", new Output(false));

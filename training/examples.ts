@@ -1,9 +1,9 @@
-import { Learner, type Learnt } from "../lib/features/learnt.ts";
-import { featureReader, inputReader } from "../lib/features/scorer.ts";
 import type { FeatureRow } from "../lib/features/compute.ts";
+import { Learner, type Learnt } from "../lib/features/learnt.ts";
+import { featureReader, inputReader } from "../lib/models/scorer.ts";
 import { Rejection } from "../lib/records/reasons.ts";
 import { modelSettings } from "../lib/retrain/run.ts";
-import { count } from "../lib/words.ts";
+import { count } from "../lib/util/wording.ts";
 import { contextOf, modelOf } from "../lib/workload/define.ts";
 import type { ExtractedRow, StepContext } from "./workspace.ts";
 

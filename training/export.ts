@@ -1,16 +1,16 @@
 import { open } from "node:fs/promises";
 import { join } from "node:path";
-import { UserError } from "../lib/errors.ts";
 import type { Example } from "../lib/features/compute.ts";
 import type { Encoder } from "../lib/features/encoding.ts";
 import type { Learnt } from "../lib/features/learnt.ts";
 import type { ModelParts } from "../lib/models/folder.ts";
 import { Predictor } from "../lib/models/predictor.ts";
-import { mean, quantiles } from "../lib/statistics.ts";
+import { modelSettings } from "../lib/retrain/run.ts";
+import { UserError } from "../lib/util/errors.ts";
+import { mean, quantiles } from "../lib/util/statistics.ts";
 import { modelOf } from "../lib/workload/define.ts";
 import { type Target, hasInterval } from "../lib/workload/model.ts";
 import { Fitter, type SearchTrial, styleOf } from "./fitter.ts";
-import { modelSettings } from "../lib/retrain/run.ts";
 import type { StepContext } from "./workspace.ts";
 
 export interface FitJob {

@@ -2,9 +2,9 @@ import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
 import type { Socket } from "node:net";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
-import { UserError, messageOf } from "../lib/errors.ts";
-import { PACKAGE_ROOT } from "../lib/project/paths.ts";
 import { MINUTE } from "../lib/time/duration.ts";
+import { UserError, messageOf } from "../lib/util/errors.ts";
+import { PACKAGE_ROOT } from "../project/paths.ts";
 
 /** How long Python, and its memory, is kept for another job. */
 const LINGER = MINUTE;

@@ -1,12 +1,12 @@
 import { rm } from "node:fs/promises";
 import type { Card } from "../lib/models/card.ts";
 import { readCard } from "../lib/models/folder.ts";
-import type { StepName } from "../lib/pipeline-spec.ts";
+import { folderOf } from "../lib/retrain/run.ts";
 import { offerVersion } from "../lib/rollout/change.ts";
+import type { StepName } from "../lib/topology/pipeline-spec.ts";
 import { chosenCandidates } from "../lib/workload/candidates.ts";
 import { modelOf } from "../lib/workload/define.ts";
 import { warmUpFitting } from "./fit-process.ts";
-import { folderOf } from "../lib/retrain/run.ts";
 import { fittingPython } from "./python.ts";
 import { evaluate } from "./steps/evaluate.ts";
 import { extract } from "./steps/extract.ts";

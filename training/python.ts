@@ -2,11 +2,11 @@ import { existsSync } from "node:fs";
 import { readFile, rm, writeFile } from "node:fs/promises";
 import { homedir } from "node:os";
 import { join } from "node:path";
-import { UserError } from "../lib/errors.ts";
-import { digest } from "../lib/hash.ts";
-import { withLock } from "../lib/local/lock.ts";
-import { PACKAGE_ROOT } from "../lib/project/paths.ts";
-import type { Reporter } from "../lib/services.ts";
+import { withLock } from "../adapters/local/lock.ts";
+import type { Reporter } from "../lib/ports/services.ts";
+import { UserError } from "../lib/util/errors.ts";
+import { digest } from "../lib/util/hash.ts";
+import { PACKAGE_ROOT } from "../project/paths.ts";
 import { runProgram } from "./subprocess.ts";
 
 const INTERPRETERS = [

@@ -1,6 +1,6 @@
-import { seededRandom } from "../lib/random.ts";
-import { range } from "../lib/statistics.ts";
 import { DAY } from "../lib/time/duration.ts";
+import { seededRandom } from "../lib/util/random.ts";
+import { range } from "../lib/util/statistics.ts";
 import { SEED } from "./fitter.ts";
 
 export interface SplitRow {

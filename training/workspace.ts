@@ -2,15 +2,15 @@ import { createReadStream } from "node:fs";
 import { appendFile, mkdir, readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
-import { batchesOf } from "../lib/batches.ts";
 import type { Example } from "../lib/features/compute.ts";
 import type { Encoder } from "../lib/features/encoding.ts";
-import type { Fitted } from "../lib/features/scorer.ts";
 import type { Card, Gate } from "../lib/models/card.ts";
+import type { Fitted } from "../lib/models/scorer.ts";
 import type { ReferenceRows } from "../lib/monitor/reference.ts";
-import type { Reporter, Services } from "../lib/services.ts";
-import type { SearchTrial } from "./fitter.ts";
+import type { Reporter, Services } from "../lib/ports/services.ts";
 import type { TrainingRun } from "../lib/retrain/run.ts";
+import { batchesOf } from "../lib/util/batches.ts";
+import type { SearchTrial } from "./fitter.ts";
 import type { Split } from "./split.ts";
 
 export interface ExtractedRow {

@@ -2,13 +2,13 @@ import { once } from "node:events";
 import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { UsageError } from "../../lib/errors.ts";
-import { demoWorkload } from "../../lib/project/workloads.ts";
+import { writeReport } from "../../dashboard/html.ts";
+import { startDashboard } from "../../dashboard/server.ts";
+import { DEMO_SETTINGS, tellStory } from "../../engine/demo/story.ts";
+import { DemoClock } from "../../engine/demo/world.ts";
 import { rolloutState } from "../../lib/rollout/state.ts";
-import { writeReport } from "../dashboard/html.ts";
-import { startDashboard } from "../dashboard/server.ts";
-import { DEMO_SETTINGS, tellStory } from "../demo/story.ts";
-import { DemoClock } from "../demo/world.ts";
+import { UsageError } from "../../lib/util/errors.ts";
+import { demoWorkload } from "../../project/workloads.ts";
 import { Session } from "../session.ts";
 
 interface Options {

@@ -1,10 +1,10 @@
+import { type Ask, connectRest } from "../../adapters/gcp/rest.ts";
+import { projectChecks } from "../../infra/doctor/project.ts";
 import { type PlannedResource, planStack } from "../../infra/plan.ts";
 import { DEFAULT_STACK, configOf } from "../../infra/stack-file.ts";
-import { messageOf } from "../../lib/errors.ts";
-import { type Ask, connectRest } from "../../lib/gcp/rest.ts";
+import { messageOf } from "../../lib/util/errors.ts";
 import { findInterpreter } from "../../training/python.ts";
 import { runProgram } from "../../training/subprocess.ts";
-import { projectChecks } from "../doctor/project.ts";
 import type { Session } from "../session.ts";
 
 export interface Check {

@@ -1,10 +1,10 @@
-import type { InputFile } from "../../dataflow/read/rows.ts";
-import { type Evaluation, evaluateFile } from "../../dataflow/score-file.ts";
-import { evaluateWindows } from "../../dataflow/score-windows.ts";
-import { UserError } from "../../lib/errors.ts";
+import { type Evaluation, evaluateFile } from "../../dataflow/batch/score-file.ts";
+import { evaluateWindows } from "../../dataflow/batch/score-windows.ts";
 import { scoreboard } from "../../lib/models/metrics.ts";
 import { cardOf, requireChampion, withVersion } from "../../lib/models/versions.ts";
-import { count } from "../../lib/words.ts";
+import type { InputFile } from "../../lib/readers/rows.ts";
+import { UserError } from "../../lib/util/errors.ts";
+import { count } from "../../lib/util/wording.ts";
 import { modelOf } from "../../lib/workload/define.ts";
 import { eachTable } from "../each-file.ts";
 import type { Session } from "../session.ts";

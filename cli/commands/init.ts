@@ -1,9 +1,9 @@
 import { readFile, writeFile } from "node:fs/promises";
 import { basename, join } from "node:path";
-import { UserError, codeOf, messageOf } from "../../lib/errors.ts";
-import { ifExists } from "../../lib/local/files.ts";
-import { PACKAGE_ROOT } from "../../lib/project/paths.ts";
-import { listOf } from "../../lib/words.ts";
+import { ifExists } from "../../adapters/local/files.ts";
+import { UserError, codeOf, messageOf } from "../../lib/util/errors.ts";
+import { listOf } from "../../lib/util/wording.ts";
+import { PACKAGE_ROOT } from "../../project/paths.ts";
 import { DEFAULT_HOME, type Session } from "../session.ts";
 
 type Versions = Record<string, string>;

@@ -1,7 +1,7 @@
 import { join } from "node:path";
-import { loadFile } from "../../dataflow/load.ts";
-import { updateParquet } from "../../dataflow/parquet-output.ts";
-import { Tally } from "../../dataflow/tally.ts";
+import { loadFile } from "../../dataflow/batch/load.ts";
+import { updateParquet } from "../../dataflow/batch/parquet-output.ts";
+import { Tally } from "../../lib/records/tally.ts";
 import { eachTable } from "../each-file.ts";
 import type { Session } from "../session.ts";
 import { describeTally } from "../summaries.ts";

@@ -1,8 +1,8 @@
 import { readCard } from "../../lib/models/folder.ts";
 import { rolloutState, stateOfVersion } from "../../lib/rollout/state.ts";
-import { formatTable } from "../output.ts";
 import type { Session } from "../session.ts";
 import { describeMove } from "../summaries.ts";
+import { formatTable } from "../terminal.ts";
 
 const MOVES_SHOWN = 8;
 

@@ -1,8 +1,8 @@
 import { checkWindow } from "../../lib/monitor/check.ts";
 import { isDrift } from "../../lib/monitor/report.ts";
-import { count } from "../../lib/words.ts";
-import { formatTable } from "../output.ts";
+import { count } from "../../lib/util/wording.ts";
 import type { Session } from "../session.ts";
+import { formatTable } from "../terminal.ts";
 
 const MEASURES_SHOWN = 8;
 

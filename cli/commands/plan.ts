@@ -1,10 +1,10 @@
 import { estimateCost } from "../../infra/cost/estimate.ts";
 import { planStack } from "../../infra/plan.ts";
 import { DEFAULT_STACK } from "../../infra/stack-file.ts";
-import { countBy } from "../../lib/statistics.ts";
-import { count } from "../../lib/words.ts";
-import { formatTable } from "../output.ts";
+import { countBy } from "../../lib/util/statistics.ts";
+import { count } from "../../lib/util/wording.ts";
 import type { Session } from "../session.ts";
+import { formatTable } from "../terminal.ts";
 
 export default async function plan(
   session: Session,

@@ -1,5 +1,5 @@
-import { predictFile } from "../../dataflow/score-file.ts";
-import { predictWindows } from "../../dataflow/score-windows.ts";
+import { predictFile } from "../../dataflow/batch/score-file.ts";
+import { predictWindows } from "../../dataflow/batch/score-windows.ts";
 import { requireChampion, withVersion } from "../../lib/models/versions.ts";
 import { eachFile } from "../each-file.ts";
 import type { Session } from "../session.ts";

@@ -1,12 +1,12 @@
 import { randomInt } from "node:crypto";
-import { Publisher } from "../../dataflow/publish.ts";
-import { syntheticRecords, withSyntheticFile } from "../../dataflow/synthetic.ts";
-import { UsageError } from "../../lib/errors.ts";
-import type { Services } from "../../lib/services.ts";
-import { StoredState } from "../../lib/stored-state.ts";
+import { Publisher } from "../../dataflow/batch/publish.ts";
+import { syntheticRecords, withSyntheticFile } from "../../dataflow/batch/synthetic.ts";
+import type { Services } from "../../lib/ports/services.ts";
+import { StoredState } from "../../lib/ports/stored-state.ts";
 import { SECOND } from "../../lib/time/duration.ts";
+import { UsageError } from "../../lib/util/errors.ts";
+import { count } from "../../lib/util/wording.ts";
 import { timeSpan } from "../../lib/warehouse/time-span.ts";
-import { count } from "../../lib/words.ts";
 import { eachTable } from "../each-file.ts";
 import type { Session } from "../session.ts";
 

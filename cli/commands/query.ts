@@ -1,6 +1,6 @@
-import { count } from "../../lib/words.ts";
-import { formatTable } from "../output.ts";
+import { count } from "../../lib/util/wording.ts";
 import type { Session } from "../session.ts";
+import { formatTable } from "../terminal.ts";
 
 const ROWS_SHOWN = 100;
 

@@ -1,6 +1,6 @@
 import { rejectsByReason } from "../../lib/warehouse/rejects.ts";
-import { formatTable } from "../output.ts";
 import type { Session } from "../session.ts";
+import { formatTable } from "../terminal.ts";
 
 export default async function rejects(session: Session, name: string): Promise<void> {
   const groups = await rejectsByReason((await session.open(name)).warehouse);

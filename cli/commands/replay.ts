@@ -1,5 +1,5 @@
-import { updateParquet } from "../../dataflow/parquet-output.ts";
-import { replayRejects } from "../../dataflow/replay.ts";
+import { updateParquet } from "../../dataflow/batch/parquet-output.ts";
+import { replayRejects } from "../../dataflow/batch/replay.ts";
 import type { Session } from "../session.ts";
 import { describeTally } from "../summaries.ts";
 

@@ -1,4 +1,4 @@
-import { writeReport } from "../dashboard/html.ts";
+import { writeReport } from "../../dashboard/html.ts";
 import type { Session } from "../session.ts";
 
 export default async function report(

@@ -1,6 +1,6 @@
-import { UserError } from "../../lib/errors.ts";
 import { requireChampion } from "../../lib/models/versions.ts";
 import { rollBack } from "../../lib/rollout/transitions.ts";
+import { UserError } from "../../lib/util/errors.ts";
 import { moveByHand } from "../move-by-hand.ts";
 import type { Session } from "../session.ts";
 

@@ -1,14 +1,14 @@
 import { once } from "node:events";
 import type { ZodType } from "zod";
-import { UsageError } from "../../lib/errors.ts";
-import { findWorkload, workloadNames } from "../../lib/project/workloads.ts";
+import { startDashboard } from "../../dashboard/server.ts";
+import { Engine, drive } from "../../engine/engine.ts";
 import { MINUTE } from "../../lib/time/duration.ts";
+import { UsageError } from "../../lib/util/errors.ts";
 import { feedOf } from "../../lib/workload/define.ts";
 import { hasSetting } from "../../lib/workload/settings.ts";
-import { startDashboard } from "../dashboard/server.ts";
-import { Engine, drive } from "../engine/engine.ts";
-import { formatTable } from "../output.ts";
+import { findWorkload, workloadNames } from "../../project/workloads.ts";
 import type { OpenWorkload, Session } from "../session.ts";
+import { formatTable } from "../terminal.ts";
 
 export default async function run(
   session: Session,
@@ -82,7 +82,11 @@ async function watch(
   const names =
     given.length > 0
       ? given
-      : [...(await (await import("../stack.ts")).deploymentsOf(session.root, stack)).keys()];
+      : [
+          ...(
+            await (await import("../../engine/stack.ts")).deploymentsOf(session.root, stack)
+          ).keys(),
+        ];
   // Each refresh is a set of BigQuery queries, which are billed.
   const dashboard = await startDashboard(
     await Promise.all(names.map((name) => session.open(name))),

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { loadVersion, requireChampion } from "../../lib/models/versions.ts";
-import { predictionServer } from "../../training/serving/server.ts";
-import { explain } from "../failure.ts";
-import { listenOnLoopback, shutDown } from "../../lib/listen.ts";
+import { explain } from "../../lib/util/error-text.ts";
+import { listenOnLoopback, shutDown } from "../../serving/listen.ts";
+import { predictionServer } from "../../serving/server.ts";
 import type { Session } from "../session.ts";
 
 const CHAMPION_CHECK_MS = 1000;

@@ -1,15 +1,15 @@
+import { trainLocally } from "../../engine/train-locally.ts";
 import { rolloutState, stateOfVersion } from "../../lib/rollout/state.ts";
-import { count } from "../../lib/words.ts";
+import { count } from "../../lib/util/wording.ts";
 import type { Session } from "../session.ts";
 import { compareMetrics } from "../summaries.ts";
-import { trainLocally } from "../train-locally.ts";
 
 export default async function train(session: Session, name: string): Promise<void> {
   const services = await session.open(name);
   const before = await rolloutState(services.models).read();
   const { version, card, repeated } =
     "deployment" in services
-      ? await (await import("../stack.ts")).trainOnStack(services, session.output)
+      ? await (await import("../../engine/stack.ts")).trainOnStack(services, session.output)
       : await trainLocally(services, session.output);
   const after = await rolloutState(services.models).read();
   const { champion } = after;

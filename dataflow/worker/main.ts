@@ -1,10 +1,10 @@
 /** The Node child of the Beam shell. It answers one JSON line on standard input with one on the descriptor that it is given. */
 import { writeFileSync } from "node:fs";
 import { createInterface } from "node:readline";
-import { messageOf } from "../../lib/errors.ts";
-import { openSite } from "../../lib/gcp/connect.ts";
-import { statusOf } from "../../lib/gcp/errors.ts";
-import { logReporter } from "../../lib/gcp/log.ts";
+import { openSite } from "../../adapters/gcp/connect.ts";
+import { statusOf } from "../../adapters/gcp/errors.ts";
+import { logReporter } from "../../adapters/gcp/log.ts";
+import { messageOf } from "../../lib/util/errors.ts";
 import { BatchWork } from "./batch.ts";
 import { StreamWork } from "./stream.ts";
 

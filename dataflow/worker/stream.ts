@@ -1,16 +1,16 @@
 import * as z from "zod";
-import { BigQueryWarehouse } from "../../lib/gcp/bigquery.ts";
-import { type Site, withPorts } from "../../lib/gcp/connect.ts";
-import { PubSubQueue } from "../../lib/gcp/pubsub.ts";
-import { VertexPredictions } from "../../lib/gcp/vertex/predictions.ts";
-import type { Delivery } from "../../lib/ports.ts";
-import type { Reporter, Services } from "../../lib/services.ts";
-import { partitionKey } from "../../lib/state/partitions.ts";
+import { BigQueryWarehouse } from "../../adapters/gcp/bigquery.ts";
+import { type Site, withPorts } from "../../adapters/gcp/connect.ts";
+import { PubSubQueue } from "../../adapters/gcp/pubsub.ts";
+import { VertexPredictions } from "../../adapters/gcp/vertex/predictions.ts";
+import type { Delivery } from "../../lib/ports/index.ts";
+import type { Reporter, Services } from "../../lib/ports/services.ts";
+import type { Tally } from "../../lib/records/tally.ts";
+import { partitionKey } from "../../lib/reducers/partitions.ts";
 import { MINUTE } from "../../lib/time/duration.ts";
 import { feedOf } from "../../lib/workload/define.ts";
-import { type SavedPartitions, countLoaded } from "../live-state.ts";
-import { processMessages, readMessages, rejectMessages } from "../stream.ts";
-import type { Tally } from "../tally.ts";
+import { processMessages, readMessages, rejectMessages } from "../stream/process.ts";
+import { type SavedPartitions, countLoaded } from "../stream/reducer-state.ts";
 
 const deliveries = z.array(
   z.object({

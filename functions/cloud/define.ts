@@ -1,11 +1,11 @@
 import { type CloudEvent, cloudEvent } from "@google-cloud/functions-framework";
 import * as z from "zod";
-import { messageOf } from "../../lib/errors.ts";
-import { type Site, openSite } from "../../lib/gcp/connect.ts";
-import { isPassing } from "../../lib/gcp/errors.ts";
-import { log } from "../../lib/gcp/log.ts";
-import { ENTRY_POINT, TICK } from "../../lib/topology.ts";
+import { type Site, openSite } from "../../adapters/gcp/connect.ts";
+import { isPassing } from "../../adapters/gcp/errors.ts";
+import { log } from "../../adapters/gcp/log.ts";
 import { MINUTE } from "../../lib/time/duration.ts";
+import { ENTRY_POINT, TICK } from "../../lib/topology/topology.ts";
+import { messageOf } from "../../lib/util/errors.ts";
 
 const published = z.object({
   message: z.object({

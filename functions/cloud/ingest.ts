@@ -1,6 +1,6 @@
 import * as z from "zod";
-import { DataflowBatches } from "../../lib/gcp/dataflow.ts";
-import { GcsBucket } from "../../lib/gcp/storage.ts";
+import { DataflowBatches } from "../../adapters/gcp/dataflow.ts";
+import { GcsBucket } from "../../adapters/gcp/storage.ts";
 import { ingestArrival, sweep } from "../ingest.ts";
 import { defineFunction } from "./define.ts";
 

@@ -1,8 +1,8 @@
-import { updateParquet } from "../../dataflow/parquet-output.ts";
-import { BigQueryWarehouse } from "../../lib/gcp/bigquery.ts";
-import { withPorts } from "../../lib/gcp/connect.ts";
-import { CloudMetrics } from "../../lib/gcp/monitoring.ts";
-import { VertexRegistry } from "../../lib/gcp/vertex/registry.ts";
+import { BigQueryWarehouse } from "../../adapters/gcp/bigquery.ts";
+import { withPorts } from "../../adapters/gcp/connect.ts";
+import { CloudMetrics } from "../../adapters/gcp/monitoring.ts";
+import { VertexRegistry } from "../../adapters/gcp/vertex/registry.ts";
+import { updateParquet } from "../../dataflow/batch/parquet-output.ts";
 import { isLive } from "../../lib/workload/define.ts";
 import { monitor } from "../monitor.ts";
 import { defineFunction, onTick } from "./define.ts";

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { withPorts } from "../../lib/gcp/connect.ts";
-import { logReporter } from "../../lib/gcp/log.ts";
-import { CloudMetrics } from "../../lib/gcp/monitoring.ts";
-import { PubSubQueue } from "../../lib/gcp/pubsub.ts";
+import { withPorts } from "../../adapters/gcp/connect.ts";
+import { logReporter } from "../../adapters/gcp/log.ts";
+import { CloudMetrics } from "../../adapters/gcp/monitoring.ts";
+import { PubSubQueue } from "../../adapters/gcp/pubsub.ts";
 import { MINUTE } from "../../lib/time/duration.ts";
 import { poll } from "../poll.ts";
 import { defineFunction, onTick } from "./define.ts";

@@ -1,8 +1,8 @@
-import { BigQueryWarehouse } from "../../lib/gcp/bigquery.ts";
-import { withPorts } from "../../lib/gcp/connect.ts";
-import { CloudMetrics } from "../../lib/gcp/monitoring.ts";
-import { VertexPipelines } from "../../lib/gcp/vertex/pipelines.ts";
-import { VertexRegistry } from "../../lib/gcp/vertex/registry.ts";
+import { BigQueryWarehouse } from "../../adapters/gcp/bigquery.ts";
+import { withPorts } from "../../adapters/gcp/connect.ts";
+import { CloudMetrics } from "../../adapters/gcp/monitoring.ts";
+import { VertexPipelines } from "../../adapters/gcp/vertex/pipelines.ts";
+import { VertexRegistry } from "../../adapters/gcp/vertex/registry.ts";
 import { retrain } from "../retrain.ts";
 import { defineFunction } from "./define.ts";
 

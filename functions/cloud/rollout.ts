@@ -1,10 +1,10 @@
-import { BigQueryWarehouse } from "../../lib/gcp/bigquery.ts";
-import { withPorts } from "../../lib/gcp/connect.ts";
-import { logReporter } from "../../lib/gcp/log.ts";
-import { PubSubQueue } from "../../lib/gcp/pubsub.ts";
-import { VertexEndpoint } from "../../lib/gcp/vertex/endpoint.ts";
-import { ModelMonitors } from "../../lib/gcp/vertex/model-monitors.ts";
-import { VertexRegistry } from "../../lib/gcp/vertex/registry.ts";
+import { BigQueryWarehouse } from "../../adapters/gcp/bigquery.ts";
+import { withPorts } from "../../adapters/gcp/connect.ts";
+import { logReporter } from "../../adapters/gcp/log.ts";
+import { PubSubQueue } from "../../adapters/gcp/pubsub.ts";
+import { VertexEndpoint } from "../../adapters/gcp/vertex/endpoint.ts";
+import { ModelMonitors } from "../../adapters/gcp/vertex/model-monitors.ts";
+import { VertexRegistry } from "../../adapters/gcp/vertex/registry.ts";
 import { referenceOf } from "../../lib/models/versions.ts";
 import { rolloutState } from "../../lib/rollout/state.ts";
 import { rollout } from "../rollout.ts";

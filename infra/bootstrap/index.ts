@@ -1,7 +1,7 @@
 /** A stack of its own, because a deleted identity pool's id cannot be used again for a month. */
 import * as gcp from "@pulumi/gcp";
 import * as pulumi from "@pulumi/pulumi";
-import { UserError } from "../../lib/errors.ts";
+import { UserError } from "../../lib/util/errors.ts";
 import { DEPLOYER_ROLES, OPTIONAL_ROLES } from "../deployer.ts";
 
 const project = new pulumi.Config("gcp").require("project");

@@ -3,9 +3,9 @@ import { readFileSync, readdirSync } from "node:fs";
 import { isBuiltin } from "node:module";
 import { join } from "node:path";
 import { build } from "esbuild";
-import { digest } from "../../lib/hash.ts";
-import { PACKAGE_ROOT } from "../../lib/project/paths.ts";
-import type { Schedule } from "../../lib/topology.ts";
+import type { Schedule } from "../../lib/topology/topology.ts";
+import { digest } from "../../lib/util/hash.ts";
+import { PACKAGE_ROOT } from "../../project/paths.ts";
 import { manifestFor } from "./lock.ts";
 
 /** By path, each file's text. */
@@ -69,8 +69,8 @@ export async function imageContext(
       };
     case "serving":
       return {
-        ...(await nodePackage(image, "training/serving/main.ts")),
-        Dockerfile: read("training/serving/Dockerfile"),
+        ...(await nodePackage(image, "serving/main.ts")),
+        Dockerfile: read("serving/Dockerfile"),
       };
   }
 }

@@ -1,6 +1,6 @@
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { PACKAGE_ROOT } from "../../lib/project/paths.ts";
+import { PACKAGE_ROOT } from "../../project/paths.ts";
 
 interface Locked {
   version: string;

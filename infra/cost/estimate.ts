@@ -1,4 +1,4 @@
-import { sum } from "../../lib/statistics.ts";
+import { sum } from "../../lib/util/statistics.ts";
 import type { PlannedResource } from "../plan.ts";
 import { PRICES } from "./prices.ts";
 

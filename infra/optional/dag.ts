@@ -1,4 +1,4 @@
-import { TICK } from "../../lib/topology.ts";
+import { TICK } from "../../lib/topology/topology.ts";
 
 export interface Inbox {
   workload: string;

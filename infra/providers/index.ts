@@ -2,8 +2,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
 import type { dynamic } from "@pulumi/pulumi";
-import type { ImageBuild } from "../../lib/gcp/cloud-build.ts";
-import type { Remains } from "../../lib/gcp/teardown.ts";
+import type { ImageBuild } from "../../adapters/gcp/cloud-build.ts";
+import type { Remains } from "../../adapters/gcp/teardown.ts";
 import { type TableShapes, replacingChanges } from "./schema-changes.ts";
 
 /** None is ever replaced, so `delete` runs only when its resource leaves the stack. */
@@ -21,7 +21,7 @@ function provider<Inputs extends object>(
 }
 
 const tearDown = async (remains: Remains): Promise<void> =>
-  (await import("../../lib/gcp/teardown.ts")).tearDown(remains);
+  (await import("../../adapters/gcp/teardown.ts")).tearDown(remains);
 
 export const providers = {
   /** New APIs, agents and grants take effect some time after Google says that they are made. */
@@ -29,12 +29,12 @@ export const providers = {
 
   Image: provider<ImageBuild>(async (build, last) => {
     if (build.image !== last?.image)
-      await (await import("../../lib/gcp/cloud-build.ts")).buildImage(build);
+      await (await import("../../adapters/gcp/cloud-build.ts")).buildImage(build);
   }),
 
   /** The project has one, which any stack may have made and none removes. */
   MetadataStore: provider<{ project: string; region: string }>(async (place) =>
-    (await import("../../lib/gcp/vertex/metadata.ts")).ensureMetadataStore(place),
+    (await import("../../adapters/gcp/vertex/metadata.ts")).ensureMetadataStore(place),
   ),
 
   SchemaGuard: provider<{ tables: TableShapes }>(() => Promise.resolve(), {

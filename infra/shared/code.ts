@@ -1,6 +1,6 @@
 import * as gcp from "@pulumi/gcp";
 import * as pulumi from "@pulumi/pulumi";
-import { digest } from "../../lib/hash.ts";
+import { digest } from "../../lib/util/hash.ts";
 import { type Files, type ImageName, hashOf } from "../code/contexts.ts";
 import { Component, type Place } from "../component.ts";
 import { OwnResource } from "../providers/resource.ts";

@@ -1,8 +1,8 @@
 import * as gcp from "@pulumi/gcp";
 import type * as pulumi from "@pulumi/pulumi";
-import { digest } from "../../lib/hash.ts";
-import { pipelineSpec } from "../../lib/pipeline-spec.ts";
-import type { Schedule } from "../../lib/topology.ts";
+import { pipelineSpec } from "../../lib/topology/pipeline-spec.ts";
+import type { Schedule } from "../../lib/topology/topology.ts";
+import { digest } from "../../lib/util/hash.ts";
 import { type TemplateKind, templateSpec } from "../code/templates.ts";
 import type { Place } from "../component.ts";
 import type { Prepared } from "../prepare.ts";

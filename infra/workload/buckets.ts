@@ -1,6 +1,6 @@
 import type * as gcp from "@pulumi/gcp";
 import type * as pulumi from "@pulumi/pulumi";
-import type { Bucket } from "../../lib/topology.ts";
+import type { Bucket } from "../../lib/topology/topology.ts";
 import { Component } from "../component.ts";
 import type { WorkloadArgs } from "./args.ts";
 

@@ -1,7 +1,7 @@
 import * as gcp from "@pulumi/gcp";
 import type * as pulumi from "@pulumi/pulumi";
-import { DEPLOYMENT_VARIABLE, splitUri } from "../../lib/gcp/deployment.ts";
-import { ENTRY_POINT, type Schedule, TICK } from "../../lib/topology.ts";
+import { DEPLOYMENT_VARIABLE, splitUri } from "../../adapters/gcp/deployment.ts";
+import { ENTRY_POINT, type Schedule, TICK } from "../../lib/topology/topology.ts";
 import { Component } from "../component.ts";
 import type { WorkloadArgs } from "./args.ts";
 import { cronFor } from "./cron.ts";

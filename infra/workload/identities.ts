@@ -1,7 +1,7 @@
 import * as gcp from "@pulumi/gcp";
 import type * as pulumi from "@pulumi/pulumi";
-import type { Need, RuntimeName } from "../../lib/runtimes.ts";
-import { TOPICS } from "../../lib/topology.ts";
+import type { Need, RuntimeName } from "../../lib/topology/runtimes.ts";
+import { TOPICS } from "../../lib/topology/topology.ts";
 import { Component } from "../component.ts";
 import type { WorkloadArgs } from "./args.ts";
 import type { Buckets } from "./buckets.ts";

@@ -1,5 +1,5 @@
 import type * as pulumi from "@pulumi/pulumi";
-import type { RuntimeName } from "../../lib/runtimes.ts";
+import type { RuntimeName } from "../../lib/topology/runtimes.ts";
 import type { WorkloadArgs } from "./args.ts";
 import { Buckets } from "./buckets.ts";
 import { Handler } from "./handler.ts";

@@ -2,7 +2,7 @@ import * as gcp from "@pulumi/gcp";
 import type * as pulumi from "@pulumi/pulumi";
 import { metricType } from "../../lib/monitor/incident.ts";
 import { GAUGE_LIMIT } from "../../lib/monitor/policies.ts";
-import { TOPICS } from "../../lib/topology.ts";
+import { TOPICS } from "../../lib/topology/topology.ts";
 import { Component } from "../component.ts";
 import { type CloudAlert, type Signal, alertsOf, signalsOf } from "./alert-conditions.ts";
 import type { WorkloadArgs } from "./args.ts";

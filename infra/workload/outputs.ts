@@ -1,5 +1,5 @@
 import type * as pulumi from "@pulumi/pulumi";
-import { TOPICS } from "../../lib/topology.ts";
+import { TOPICS } from "../../lib/topology/topology.ts";
 import type { BuiltWorkload } from "./index.ts";
 
 /** Where a person sends data to a workload and finds its results. */

@@ -1,6 +1,6 @@
 import type * as pulumi from "@pulumi/pulumi";
-import { FORMATS } from "../../lib/formats.ts";
-import type { Deployment } from "../../lib/gcp/deployment.ts";
+import type { Deployment } from "../../adapters/gcp/deployment.ts";
+import { FORMATS } from "../../lib/util/formats.ts";
 import { Component } from "../component.ts";
 import { OwnResource } from "../providers/resource.ts";
 import type { Shipped } from "../shared/code.ts";

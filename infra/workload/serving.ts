@@ -1,6 +1,6 @@
 import * as gcp from "@pulumi/gcp";
 import type * as pulumi from "@pulumi/pulumi";
-import { locationOf } from "../../lib/gcp/deployment.ts";
+import { locationOf } from "../../adapters/gcp/deployment.ts";
 import { Component } from "../component.ts";
 import type { WorkloadArgs } from "./args.ts";
 

@@ -1,6 +1,6 @@
 import * as gcp from "@pulumi/gcp";
 import type * as pulumi from "@pulumi/pulumi";
-import { TOPICS } from "../../lib/topology.ts";
+import { TOPICS } from "../../lib/topology/topology.ts";
 import { Component } from "../component.ts";
 import type { WorkloadArgs } from "./args.ts";
 

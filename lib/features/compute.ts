@@ -1,5 +1,5 @@
-import { messageOf } from "../errors.ts";
 import { Rejection } from "../records/reasons.ts";
+import { messageOf } from "../util/errors.ts";
 import type { FeatureContext, ModelSpec, Steps } from "../workload/model.ts";
 import type { Values } from "../workload/schema.ts";
 import { baselineKey } from "./learnt.ts";

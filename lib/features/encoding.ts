@@ -1,4 +1,4 @@
-import { sum } from "../statistics.ts";
+import { sum } from "../util/statistics.ts";
 import type { ModelSpec } from "../workload/model.ts";
 import { AFTER_FEATURES, type FeatureCell, type FeatureRow } from "./compute.ts";
 

@@ -1,7 +1,6 @@
-import { countBy, deviation, mean, quantiles, skewness } from "../statistics.ts";
+import { countBy, deviation, mean, quantiles, skewness } from "../util/statistics.ts";
 import type { Target } from "../workload/model.ts";
 import type { Example, FeatureCell } from "./compute.ts";
-import { labelSignals, withEffects } from "./effects.ts";
 import {
   type CategoryEncoder,
   type Encoder,
@@ -12,6 +11,7 @@ import {
   levelOf,
   unskew,
 } from "./encoding.ts";
+import { labelSignals, withEffects } from "./target-encoding.ts";
 
 const MOST_LEVELS = 20_000;
 const EFFECT_FOLDS = 5;

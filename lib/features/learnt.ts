@@ -1,4 +1,4 @@
-import { mean, quantiles } from "../statistics.ts";
+import { mean, quantiles } from "../util/statistics.ts";
 import type { Context, ModelSpec } from "../workload/model.ts";
 import type { Values } from "../workload/schema.ts";
 

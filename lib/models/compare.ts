@@ -1,5 +1,5 @@
 import type { Example, FeatureRow } from "../features/compute.ts";
-import { deviation, mean } from "../statistics.ts";
+import { deviation, mean } from "../util/statistics.ts";
 import type { Target } from "../workload/model.ts";
 import { type Metrics, lossName, lossOf, measure, rowLoss } from "./metrics.ts";
 import type { Prediction } from "./prediction.ts";

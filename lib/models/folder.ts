@@ -1,10 +1,10 @@
-import { UserError } from "../errors.ts";
-import type { Fitted } from "../features/scorer.ts";
-import { FORMATS, parseStamped } from "../formats.ts";
-import { digest } from "../hash.ts";
 import type { Reference } from "../monitor/reference.ts";
-import type { ObjectStore } from "../ports.ts";
+import type { ObjectStore } from "../ports/index.ts";
+import { UserError } from "../util/errors.ts";
+import { FORMATS, parseStamped } from "../util/formats.ts";
+import { digest } from "../util/hash.ts";
 import type { Card } from "./card.ts";
+import type { Fitted } from "./scorer.ts";
 
 /** All that it takes to score. */
 export interface ModelParts {

@@ -1,4 +1,4 @@
-import { figure } from "../words.ts";
+import { figure } from "../util/wording.ts";
 import { type ModelSpec, type Target, hasInterval } from "../workload/model.ts";
 import type { Gate } from "./card.ts";
 import { lossName, lossOf } from "./metrics.ts";

@@ -1,4 +1,4 @@
-import { mean, sum } from "../statistics.ts";
+import { mean, sum } from "../util/statistics.ts";
 import { type Target, type TargetClass, hasInterval } from "../workload/model.ts";
 import type { Prediction } from "./prediction.ts";
 

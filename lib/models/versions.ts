@@ -1,9 +1,9 @@
-import { UserError } from "../errors.ts";
 import type { Reference } from "../monitor/reference.ts";
-import type { RegisteredVersion } from "../ports.ts";
+import type { RegisteredVersion } from "../ports/index.ts";
+import type { Services } from "../ports/services.ts";
 import { rolloutState } from "../rollout/state.ts";
-import type { Services } from "../services.ts";
-import { listOf } from "../words.ts";
+import { UserError } from "../util/errors.ts";
+import { listOf } from "../util/wording.ts";
 import { modelOf } from "../workload/define.ts";
 import type { Card } from "./card.ts";
 import { readCard, readModel, readReference } from "./folder.ts";

@@ -1,13 +1,13 @@
 import { unlessDamaged } from "../models/folder.ts";
 import { referenceOf } from "../models/versions.ts";
+import type { Services } from "../ports/services.ts";
 import { rolloutState } from "../rollout/state.ts";
-import type { Services } from "../services.ts";
-import { sum } from "../statistics.ts";
 import { HOUR } from "../time/duration.ts";
+import { sum } from "../util/statistics.ts";
 import { type TimeSpan, dataClock } from "../warehouse/time-span.ts";
-import { binnedTraffic, inflowOf, labelledHours, predictionsByPeriod } from "./aggregates.ts";
 import { type Traffic, measureDrift, measureLabels } from "./drift.ts";
 import { measureFeatureHealth, measureInflow } from "./health.ts";
+import { binnedTraffic, inflowOf, labelledHours, predictionsByPeriod } from "./queries.ts";
 import { type Measure, type Report, conclude } from "./report.ts";
 
 /** How long the first model has to deploy, and to catch up on the records that came before it. */

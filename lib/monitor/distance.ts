@@ -1,4 +1,4 @@
-import { sum } from "../statistics.ts";
+import { sum } from "../util/statistics.ts";
 
 /** Counts as shares of their total; all zero if there are none. */
 export function sharesOf(counts: readonly number[]): number[] {

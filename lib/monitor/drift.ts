@@ -1,6 +1,6 @@
-import { sum } from "../statistics.ts";
 import { HOUR } from "../time/duration.ts";
-import { figure, percent } from "../words.ts";
+import { sum } from "../util/statistics.ts";
+import { figure, percent } from "../util/wording.ts";
 import type { Settings } from "../workload/settings.ts";
 import {
   jensenShannon,

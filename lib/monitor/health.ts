@@ -1,6 +1,6 @@
-import { sum } from "../statistics.ts";
 import { SECOND, describeDuration } from "../time/duration.ts";
-import { count, percent } from "../words.ts";
+import { sum } from "../util/statistics.ts";
+import { count, percent } from "../util/wording.ts";
 import type { Settings } from "../workload/settings.ts";
 import type { Traffic } from "./drift.ts";
 import type { Reference } from "./reference.ts";

@@ -1,5 +1,5 @@
-import { countBy, quantiles, range, sum } from "../statistics.ts";
-import { figure } from "../words.ts";
+import { countBy, quantiles, range, sum } from "../util/statistics.ts";
+import { figure } from "../util/wording.ts";
 import type { Workload } from "../workload/define.ts";
 import { sharesOf } from "./distance.ts";
 

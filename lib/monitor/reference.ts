@@ -3,7 +3,7 @@ import type { Encoder } from "../features/encoding.ts";
 import type { Gate } from "../models/card.ts";
 import { errorOf } from "../models/metrics.ts";
 import type { Prediction } from "../models/prediction.ts";
-import { countBy } from "../statistics.ts";
+import { countBy } from "../util/statistics.ts";
 import { type Workload, modelOf } from "../workload/define.ts";
 import type { FeatureContext, ModelSpec } from "../workload/model.ts";
 import type { Values } from "../workload/schema.ts";

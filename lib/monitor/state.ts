@@ -1,5 +1,5 @@
-import type { ObjectStore } from "../ports.ts";
-import { StoredState } from "../stored-state.ts";
+import type { ObjectStore } from "../ports/index.ts";
+import { StoredState } from "../ports/stored-state.ts";
 import { type Report, isDrift } from "./report.ts";
 
 /** A drift that has lasted through every check since it was noticed. Times are the data's. */

@@ -1,7 +1,7 @@
+import { type DecimalMark, parseNumber } from "../readers/numbers.ts";
 import { type DateOrder, parseTime } from "../time/parse.ts";
 import type { TimeZone } from "../time/zone.ts";
 import type { Field, Value } from "../workload/schema.ts";
-import { type DecimalMark, parseNumber } from "./numbers.ts";
 
 /** How a source writes what can be written in two ways. */
 export interface Conventions {

@@ -1,4 +1,4 @@
-import { digest } from "../hash.ts";
+import { digest } from "../util/hash.ts";
 import type { Workload } from "../workload/define.ts";
 import type { Values } from "../workload/schema.ts";
 

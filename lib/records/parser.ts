@@ -1,7 +1,9 @@
 import type * as z from "zod";
-import { messageOf } from "../errors.ts";
-import { fromList } from "../shapes.ts";
+import { type Binding, bindColumns, foundColumns } from "../readers/columns.ts";
+import type { RawRecord } from "../readers/raw-record.ts";
 import { SECOND } from "../time/duration.ts";
+import { fromList } from "../util/compiled-objects.ts";
+import { messageOf } from "../util/errors.ts";
 import { type Workload, contextOf } from "../workload/define.ts";
 import type { Field, Value, Values } from "../workload/schema.ts";
 import {
@@ -11,8 +13,6 @@ import {
   Unreadable,
   cellReader,
 } from "./cells.ts";
-import { type Binding, bindColumns, foundColumns } from "./columns.ts";
-import type { RawRecord } from "./raw.ts";
 import { Rejection, badValue, describeIssue } from "./reasons.ts";
 
 export interface ParsedRecord {

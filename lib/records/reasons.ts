@@ -1,5 +1,5 @@
 import type * as z from "zod";
-import { listOf, quote } from "../words.ts";
+import { listOf, quote } from "../util/wording.ts";
 
 export class Rejection {
   /** The reason, with the value that caused it. */

@@ -1,7 +1,7 @@
 import type { Incident } from "../monitor/incident.ts";
 import type { Drift } from "../monitor/state.ts";
 import { DAY, SECOND, describeDuration } from "../time/duration.ts";
-import { count } from "../words.ts";
+import { count } from "../util/wording.ts";
 import type { Settings } from "../workload/settings.ts";
 import type { RetrainState, Trigger } from "./state.ts";
 

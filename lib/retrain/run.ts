@@ -1,11 +1,11 @@
-import { UserError } from "../errors.ts";
-import { digest } from "../hash.ts";
 import { monitorState } from "../monitor/state.ts";
+import type { Services } from "../ports/services.ts";
+import { reducerHash } from "../reducers/partitions.ts";
 import { rolloutState } from "../rollout/state.ts";
-import type { Services } from "../services.ts";
-import { reducerHash } from "../state/partitions.ts";
+import { UserError } from "../util/errors.ts";
+import { digest } from "../util/hash.ts";
+import { count } from "../util/wording.ts";
 import { perDialect, sql, table } from "../warehouse/sql.ts";
-import { count } from "../words.ts";
 import { modelOf } from "../workload/define.ts";
 
 /** What one training run works on, fixed before it starts. */

@@ -1,5 +1,5 @@
-import type { ObjectStore } from "../ports.ts";
-import { StoredState } from "../stored-state.ts";
+import type { ObjectStore } from "../ports/index.ts";
+import { StoredState } from "../ports/stored-state.ts";
 import type { TrainingRun } from "./run.ts";
 
 export type Trigger = "first-model" | "drift" | "follow-up" | "new-reducer" | "schedule";

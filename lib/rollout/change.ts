@@ -1,6 +1,6 @@
 import type { Card } from "../models/card.ts";
 import { lossOf } from "../models/metrics.ts";
-import type { Services } from "../services.ts";
+import type { Services } from "../ports/services.ts";
 import { dataClock } from "../warehouse/time-span.ts";
 import { isLive } from "../workload/define.ts";
 import { type RolloutState, rolloutState } from "./state.ts";

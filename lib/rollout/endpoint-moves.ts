@@ -1,4 +1,4 @@
-import type { Deployment } from "../ports.ts";
+import type { Deployment } from "../ports/index.ts";
 
 export type EndpointMove =
   | { kind: "deploy"; version: string }

@@ -1,5 +1,5 @@
-import type { ObjectStore } from "../ports.ts";
-import { StoredState } from "../stored-state.ts";
+import type { ObjectStore } from "../ports/index.ts";
+import { StoredState } from "../ports/stored-state.ts";
 
 export type VersionState = "champion" | "canary" | "retired" | "rejected" | "rolled-back";
 

@@ -1,5 +1,5 @@
 import type { Comparison } from "../models/compare.ts";
-import { count, figure, percent } from "../words.ts";
+import { count, figure, percent } from "../util/wording.ts";
 import type { Settings } from "../workload/settings.ts";
 import type { Numbers } from "./state.ts";
 

@@ -1,4 +1,4 @@
-import { sum } from "../statistics.ts";
+import { sum } from "../util/statistics.ts";
 import { DAY } from "./duration.ts";
 
 /** The events of one day: how many, and the times of the first and the last. */

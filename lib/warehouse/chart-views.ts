@@ -1,6 +1,6 @@
 import { type Chart, type Quantity, type TimePart, dimensionName } from "../workload/charts.ts";
 import { type Workload, modelOf } from "../workload/define.ts";
-import { comparableOutcome, rowError } from "./errors.ts";
+import { comparableOutcome, rowError } from "./prediction-errors.ts";
 import { type Sql, column, join, literal, perDialect, sql, table } from "./sql.ts";
 import type { View } from "./views.ts";
 

@@ -1,6 +1,6 @@
 /** Statements that only BigQuery needs. */
 import type { Reference } from "../monitor/reference.ts";
-import type { Row } from "../ports.ts";
+import type { Row } from "../ports/index.ts";
 import { type Sql, asDouble, column, join, jsonMember, literal, sql, table } from "./sql.ts";
 import type { Table } from "./tables.ts";
 

@@ -1,4 +1,4 @@
-import type { Row } from "../ports.ts";
+import type { Row } from "../ports/index.ts";
 import type { Workload } from "../workload/define.ts";
 import type { Value, Values } from "../workload/schema.ts";
 import { type Sql, column, join, sql, table } from "./sql.ts";

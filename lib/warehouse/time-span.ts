@@ -1,9 +1,9 @@
 import { monitorState } from "../monitor/state.ts";
-import type { Warehouse } from "../ports.ts";
-import type { Services } from "../services.ts";
-import { sum } from "../statistics.ts";
+import type { Warehouse } from "../ports/index.ts";
+import type { Services } from "../ports/services.ts";
 import { DAY } from "../time/duration.ts";
 import { type DayOfEvents, withoutStrays } from "../time/strays.ts";
+import { sum } from "../util/statistics.ts";
 import type { Workload } from "../workload/define.ts";
 import { type Sql, epochMillis, literal, sql, table } from "./sql.ts";
 

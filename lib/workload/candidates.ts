@@ -1,5 +1,5 @@
-import { UsageError } from "../errors.ts";
-import { listOf } from "../words.ts";
+import { UsageError } from "../util/errors.ts";
+import { listOf } from "../util/wording.ts";
 
 export const CANDIDATE_KINDS = ["linear", "forest", "xgboost", "tft"] as const;
 

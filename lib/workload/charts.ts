@@ -1,5 +1,5 @@
-import { UserError } from "../errors.ts";
-import { listOf } from "../words.ts";
+import { UserError } from "../util/errors.ts";
+import { listOf } from "../util/wording.ts";
 import type { Field } from "./schema.ts";
 
 /** Of the event time, in the workload's zone. */

@@ -1,5 +1,5 @@
-import { UserError } from "../errors.ts";
-import { columnKey } from "../records/columns.ts";
+import { columnKey } from "../readers/columns.ts";
+import { UserError } from "../util/errors.ts";
 import type { Workload } from "./define.ts";
 import { platformSettings } from "./settings.ts";
 

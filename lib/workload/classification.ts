@@ -1,5 +1,5 @@
-import { UserError } from "../errors.ts";
-import { listOf } from "../words.ts";
+import { UserError } from "../util/errors.ts";
+import { listOf } from "../util/wording.ts";
 import { type LabelValue, type Model, type ModelOptions, labelField, specify } from "./model.ts";
 import { checkOptions } from "./options.ts";
 

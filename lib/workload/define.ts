@@ -1,7 +1,7 @@
 import * as z from "zod";
-import { UserError } from "../errors.ts";
-import type { Random } from "../random.ts";
 import { TimeZone } from "../time/zone.ts";
+import { UserError } from "../util/errors.ts";
+import type { Random } from "../util/random.ts";
 import { type Chart, type ChartDefinition, describeChart } from "./charts.ts";
 import { checkWorkload } from "./check.ts";
 import type { Context, Model, ModelSpec } from "./model.ts";

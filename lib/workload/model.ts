@@ -1,6 +1,6 @@
-import { UserError } from "../errors.ts";
 import type { Summary } from "../features/learnt.ts";
 import type { LocalTime } from "../time/zone.ts";
+import { UserError } from "../util/errors.ts";
 import { type Candidate, forest, linear, xgboost } from "./candidates.ts";
 import type { Field, Values } from "./schema.ts";
 

@@ -1,5 +1,5 @@
-import { UserError } from "../errors.ts";
-import { listOf } from "../words.ts";
+import { UserError } from "../util/errors.ts";
+import { listOf } from "../util/wording.ts";
 
 /** A definition runs with no type check, so a mistyped option would be passed over in silence. */
 export function checkOptions(where: string, given: object, known: string): void {

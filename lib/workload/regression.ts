@@ -1,4 +1,4 @@
-import { UserError } from "../errors.ts";
+import { UserError } from "../util/errors.ts";
 import { xgboost } from "./candidates.ts";
 import {
   type Feature,

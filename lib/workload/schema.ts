@@ -1,5 +1,5 @@
 import type * as z from "zod";
-import { UserError } from "../errors.ts";
+import { UserError } from "../util/errors.ts";
 import { type FieldNotes, notesOf } from "./fields.ts";
 
 export type FieldType = "text" | "integer" | "number" | "boolean" | "time";

@@ -1,7 +1,7 @@
 import * as z from "zod";
-import { UsageError } from "../errors.ts";
 import { parseDuration } from "../time/duration.ts";
-import { listOf, quote } from "../words.ts";
+import { UsageError } from "../util/errors.ts";
+import { listOf, quote } from "../util/wording.ts";
 import { CANDIDATE_KINDS } from "./candidates.ts";
 
 /** A length of time, written as "15 minutes" or "daily", and read as milliseconds. */

@@ -1,8 +1,8 @@
 import { beforeAll, describe, expect, test } from "vitest";
 import { checkWindow } from "../../lib/monitor/check.ts";
-import { findWorkload } from "../../lib/project/workloads.ts";
-import { PACKAGE_ROOT } from "../../lib/project/paths.ts";
-import { range } from "../../lib/statistics.ts";
+import { range } from "../../lib/util/statistics.ts";
+import { PACKAGE_ROOT } from "../../project/paths.ts";
+import { findWorkload } from "../../project/workloads.ts";
 import { millrace } from "../support/cli.ts";
 import { fork, movesOf, publishFile, runUntilIdle } from "../support/engine.ts";
 import { hasRealData } from "../support/files.ts";

@@ -1,7 +1,7 @@
 import { readFileSync, readdirSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { batchesOf } from "../../lib/batches.ts";
-import { mean } from "../../lib/statistics.ts";
+import { batchesOf } from "../../lib/util/batches.ts";
+import { mean } from "../../lib/util/statistics.ts";
 import { millrace, post, until } from "../support/cli.ts";
 import { hasRealData, realData, write } from "../support/files.ts";
 import { SECONDS, duckdb, green, toFile } from "../support/green.ts";

@@ -3,8 +3,8 @@ import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { connect } from "node:net";
 import { join } from "node:path";
-import { PACKAGE_ROOT } from "../../lib/project/paths.ts";
-import { quantiles, range } from "../../lib/statistics.ts";
+import { quantiles, range } from "../../lib/util/statistics.ts";
+import { PACKAGE_ROOT } from "../../project/paths.ts";
 import { scratch } from "../support/files.ts";
 import { duckdb, green } from "../support/green.ts";
 

@@ -1,7 +1,7 @@
 import { createServer } from "node:http";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { listenOnLoopback, shutDown } from "../../lib/listen.ts";
+import { listenOnLoopback, shutDown } from "../../serving/listen.ts";
 import { millrace } from "../support/cli.ts";
 import { scratch, write } from "../support/files.ts";
 

@@ -1,5 +1,5 @@
 // `npm run rehearse` and `npm run test:cloud`: installs the tools, then runs vitest with only loopback.
-import { Output } from "../../cli/output.ts";
+import { Output } from "../../cli/terminal.ts";
 import { fittingPython } from "../../training/python.ts";
 import { runIsolated } from "../support/isolated.ts";
 import { bigqueryEmulator } from "./world/emulators.ts";

@@ -1,8 +1,8 @@
 import fc from "fast-check";
 import { z } from "millrace";
 import { expect, test } from "vitest";
-import { Publisher } from "../../dataflow/publish.ts";
-import { replayRejects } from "../../dataflow/replay.ts";
+import { Publisher } from "../../dataflow/batch/publish.ts";
+import { replayRejects } from "../../dataflow/batch/replay.ts";
 import { jsonLines, write } from "../support/files.ts";
 import { drain, load, open, select, send, silent } from "../support/local.ts";
 import { orders } from "../support/orders.ts";

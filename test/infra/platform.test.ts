@@ -3,7 +3,7 @@ import { beforeAll, expect, test } from "vitest";
 import { Names } from "../../infra/names.ts";
 import { planStack, record } from "../../infra/plan.ts";
 import { Platform } from "../../infra/platform.ts";
-import { PACKAGE_ROOT } from "../../lib/project/paths.ts";
+import { PACKAGE_ROOT } from "../../project/paths.ts";
 import { scratch, write } from "../support/files.ts";
 
 const GCP = { "gcp:project": "demo-proj", "gcp:region": "europe-west1" };

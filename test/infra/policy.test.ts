@@ -6,8 +6,8 @@ import { record } from "../../infra/plan.ts";
 import { Platform } from "../../infra/platform.ts";
 import { configOf } from "../../infra/stack-file.ts";
 import { cronFor } from "../../infra/workload/cron.ts";
-import { PACKAGE_ROOT } from "../../lib/project/paths.ts";
 import { DAY, MINUTE } from "../../lib/time/duration.ts";
+import { PACKAGE_ROOT } from "../../project/paths.ts";
 import { isGrant, targetOf } from "../cloud/world/iam.ts";
 import { apiOf, brokenRules } from "../cloud/world/rules.ts";
 

@@ -3,9 +3,9 @@ import { readFileSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { functionSource, imageContext } from "../../infra/code/contexts.ts";
-import { PACKAGE_ROOT } from "../../lib/project/paths.ts";
-import { workloadNames } from "../../lib/project/workloads.ts";
-import { sum } from "../../lib/statistics.ts";
+import { sum } from "../../lib/util/statistics.ts";
+import { PACKAGE_ROOT } from "../../project/paths.ts";
+import { workloadNames } from "../../project/workloads.ts";
 import { scratch, write } from "../support/files.ts";
 
 const ONLY = {

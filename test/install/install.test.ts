@@ -4,7 +4,7 @@ import { existsSync, readFileSync, readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { expect, test } from "vitest";
-import { PACKAGE_ROOT } from "../../lib/project/paths.ts";
+import { PACKAGE_ROOT } from "../../project/paths.ts";
 import { jsonLines, scratch, write } from "../support/files.ts";
 import { parcelRows } from "../support/project.ts";
 

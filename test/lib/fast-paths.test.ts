@@ -1,10 +1,10 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { DuckDbWarehouse } from "../../adapters/local/warehouse.ts";
 import { defineWorkload, z } from "../../lib/index.ts";
-import { DuckDbWarehouse } from "../../lib/local/warehouse.ts";
-import { fromList, fromParts, toColumn } from "../../lib/shapes.ts";
 import { isoTime } from "../../lib/time/iso.ts";
 import { parseTime } from "../../lib/time/parse.ts";
+import { fromList, fromParts, toColumn } from "../../lib/util/compiled-objects.ts";
 import { sql } from "../../lib/warehouse/sql.ts";
 import { scratch } from "../support/files.ts";
 

@@ -1,7 +1,7 @@
 import { spawn } from "node:child_process";
 import { join } from "node:path";
 import { expect, vi } from "vitest";
-import { PACKAGE_ROOT } from "../../lib/project/paths.ts";
+import { PACKAGE_ROOT } from "../../project/paths.ts";
 import { scratch } from "./files.ts";
 
 /** The real command, on a home of its own or at another `place`. */

@@ -1,6 +1,6 @@
 import { cpSync } from "node:fs";
-import { Engine, drive } from "../../cli/engine/engine.ts";
-import { Publisher } from "../../dataflow/publish.ts";
+import { Publisher } from "../../dataflow/batch/publish.ts";
+import { Engine, drive } from "../../engine/engine.ts";
 import { rolloutState } from "../../lib/rollout/state.ts";
 import { jsonLines, scratch, write } from "./files.ts";
 import { open, silent } from "./local.ts";

@@ -2,7 +2,7 @@ import { existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { afterAll } from "vitest";
-import { PACKAGE_ROOT } from "../../lib/project/paths.ts";
+import { PACKAGE_ROOT } from "../../project/paths.ts";
 
 const root = mkdtempSync(join(tmpdir(), "millrace-test-"));
 afterAll(() => rmSync(root, { recursive: true, force: true }));

@@ -1,5 +1,5 @@
 import { createServer } from "node:http";
-import { listenOnLoopback, shutDown } from "../../lib/listen.ts";
+import { listenOnLoopback, shutDown } from "../../serving/listen.ts";
 
 export const T0 = Date.parse("2024-05-06T12:00:00Z") / 1000;
 

@@ -1,12 +1,12 @@
 import { afterAll } from "vitest";
-import { loadFile } from "../../dataflow/load.ts";
-import { processMessages } from "../../dataflow/stream.ts";
-import { syntheticRecords } from "../../dataflow/synthetic.ts";
-import { Tally } from "../../dataflow/tally.ts";
-import { openHome } from "../../lib/local/home.ts";
-import { PACKAGE_ROOT } from "../../lib/project/paths.ts";
-import { findWorkload } from "../../lib/project/workloads.ts";
+import { openHome } from "../../adapters/local/home.ts";
+import { loadFile } from "../../dataflow/batch/load.ts";
+import { syntheticRecords } from "../../dataflow/batch/synthetic.ts";
+import { processMessages } from "../../dataflow/stream/process.ts";
+import { Tally } from "../../lib/records/tally.ts";
 import { resolveSettings } from "../../lib/workload/settings.ts";
+import { PACKAGE_ROOT } from "../../project/paths.ts";
+import { findWorkload } from "../../project/workloads.ts";
 import { scratch, write } from "./files.ts";
 
 export const silent = { progress() {}, warn() {}, say() {}, complain() {} };

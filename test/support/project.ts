@@ -1,7 +1,7 @@
-import { trainLocally } from "../../cli/train-locally.ts";
-import { findWorkload } from "../../lib/project/workloads.ts";
-import { seededRandom } from "../../lib/random.ts";
-import { range } from "../../lib/statistics.ts";
+import { trainLocally } from "../../engine/train-locally.ts";
+import { seededRandom } from "../../lib/util/random.ts";
+import { range } from "../../lib/util/statistics.ts";
+import { findWorkload } from "../../project/workloads.ts";
 import { scratch, write } from "./files.ts";
 import { open, silent } from "./local.ts";
 

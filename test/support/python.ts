@@ -1,4 +1,4 @@
-import { Output } from "../../cli/output.ts";
+import { Output } from "../../cli/terminal.ts";
 import { fittingPython } from "../../training/python.ts";
 
 /** Sets Python up once, before any test's time starts to run. */

@@ -1,4 +1,4 @@
-import { parseFile } from "../../dataflow/parse-file.ts";
+import { parseFile } from "../../lib/records/parse-file.ts";
 import { Rejection } from "../../lib/records/reasons.ts";
 import { resolveSettings } from "../../lib/workload/settings.ts";
 import { write } from "./files.ts";

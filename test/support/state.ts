@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { recordId } from "../../lib/records/ids.ts";
-import { seededRandom } from "../../lib/random.ts";
-import { Partitions } from "../../lib/state/partitions.ts";
+import { Partitions } from "../../lib/reducers/partitions.ts";
+import { seededRandom } from "../../lib/util/random.ts";
 import { resolveSettings } from "../../lib/workload/settings.ts";
 
 const eventsOf = (workload, records) =>

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { range } from "../../lib/statistics.ts";
+import { range } from "../../lib/util/statistics.ts";
 import { trialsFor } from "../../training/fitter.ts";
 import { splitAtRandom, splitByTime } from "../../training/split.ts";
 

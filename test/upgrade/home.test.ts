@@ -2,8 +2,8 @@
 import { cpSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
-import { seededRandom } from "../../lib/random.ts";
-import { range } from "../../lib/statistics.ts";
+import { seededRandom } from "../../lib/util/random.ts";
+import { range } from "../../lib/util/statistics.ts";
 import { millrace, post } from "../support/cli.ts";
 import { jsonLines, scratch, write } from "../support/files.ts";
 import { serveFeed, snapshot } from "../support/gtfs.ts";

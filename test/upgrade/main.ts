@@ -1,6 +1,6 @@
 // `npm run test:upgrade`: builds release 1 and installs the tools, then runs vitest with only loopback.
 import { join } from "node:path";
-import { Output } from "../../cli/output.ts";
+import { Output } from "../../cli/terminal.ts";
 import { fittingPython, pythonWith } from "../../training/python.ts";
 import { pulumiCli } from "../cloud/world/tools.ts";
 import { runIsolated } from "../support/isolated.ts";

@@ -11,7 +11,7 @@ import {
   writeFileSync,
 } from "node:fs";
 import { join } from "node:path";
-import { PACKAGE_ROOT } from "../../lib/project/paths.ts";
+import { PACKAGE_ROOT } from "../../project/paths.ts";
 import { cacheFolder } from "../../training/python.ts";
 
 const RELEASE_1 = "bbf56bd";

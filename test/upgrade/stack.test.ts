@@ -2,8 +2,8 @@
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { beforeAll, expect, test } from "vitest";
-import { leaveRunTimeResources } from "../cloud/world/run-time.ts";
 import { openStack } from "../cloud/world/pulumi.ts";
+import { leaveRunTimeResources } from "../cloud/world/run-time.ts";
 import { World } from "../cloud/world/world.ts";
 import { scratch } from "../support/files.ts";
 import { projectOnRelease, upgrade } from "./release.ts";

@@ -2,7 +2,7 @@ import { spawnSync } from "node:child_process";
 import { cpSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { PACKAGE_ROOT } from "../../lib/project/paths.ts";
+import { PACKAGE_ROOT } from "../../project/paths.ts";
 import { scratch, write } from "../support/files.ts";
 import { projectOnRelease, releaseFolder, upgrade } from "./release.ts";
 

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { Learner } from "../../lib/features/learnt.ts";
-import { featureReader, inputReader } from "../../lib/features/scorer.ts";
+import { featureReader, inputReader } from "../../lib/models/scorer.ts";
 import { contextOf } from "../../lib/workload/define.ts";
 import { resolveSettings } from "../../lib/workload/settings.ts";
 import workload from "../../workloads/subway-headway/index.ts";

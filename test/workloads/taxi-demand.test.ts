@@ -1,8 +1,8 @@
 import { join } from "node:path";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { range } from "../../lib/statistics.ts";
 import { HOUR } from "../../lib/time/duration.ts";
+import { range } from "../../lib/util/statistics.ts";
 import workload from "../../workloads/taxi-demand/index.ts";
 import { millrace } from "../support/cli.ts";
 import { jsonLines, write } from "../support/files.ts";

@@ -5,7 +5,7 @@ import { baselineName, judge } from "../../lib/models/gate.ts";
 import { lossOf, measure } from "../../lib/models/metrics.ts";
 import { Predictor } from "../../lib/models/predictor.ts";
 import { cardOf, withVersion } from "../../lib/models/versions.ts";
-import { seededRandom } from "../../lib/random.ts";
+import { seededRandom } from "../../lib/util/random.ts";
 import { modelOf } from "../../lib/workload/define.ts";
 import type { Target } from "../../lib/workload/model.ts";
 import { SEED } from "../fitter.ts";

@@ -1,15 +1,15 @@
 import { labelNumber } from "../../lib/models/prediction.ts";
-import type { Row } from "../../lib/ports.ts";
+import type { Row } from "../../lib/ports/index.ts";
 import { SYNTHETIC } from "../../lib/records/origins.ts";
-import { type LabelledWindow, labelJoiner, scanHistory } from "../../lib/state/history.ts";
-import { Partitions } from "../../lib/state/partitions.ts";
+import { type LabelledWindow, labelJoiner, scanHistory } from "../../lib/reducers/history.ts";
+import { Partitions } from "../../lib/reducers/partitions.ts";
+import { tooFewRows } from "../../lib/retrain/run.ts";
+import { count } from "../../lib/util/wording.ts";
 import { column, join, sql, table } from "../../lib/warehouse/sql.ts";
 import { storedInput } from "../../lib/warehouse/stored-input.ts";
 import { timeSpan } from "../../lib/warehouse/time-span.ts";
-import { count } from "../../lib/words.ts";
 import { modelOf } from "../../lib/workload/define.ts";
 import type { Value } from "../../lib/workload/schema.ts";
-import { tooFewRows } from "../../lib/retrain/run.ts";
 import type { StepContext } from "../workspace.ts";
 
 type StoredRow = Row & { _time: Date; _labelled_at: Date; _label: Value };

@@ -1,17 +1,17 @@
-import { UserError } from "../../lib/errors.ts";
 import { type Encoder, MatrixEncoder, stepShapeOf } from "../../lib/features/encoding.ts";
 import { fitEncoders, trainingMatrix } from "../../lib/features/fitting.ts";
 import type { Learnt } from "../../lib/features/learnt.ts";
-import { featureContext, inputReader } from "../../lib/features/scorer.ts";
 import type { Card } from "../../lib/models/card.ts";
+import { featureContext, inputReader } from "../../lib/models/scorer.ts";
 import { cardOf } from "../../lib/models/versions.ts";
 import { calendarFeatures } from "../../lib/monitor/reference.ts";
+import { FEWEST_TRAINING_ROWS, tooFewRows } from "../../lib/retrain/run.ts";
+import { UserError } from "../../lib/util/errors.ts";
 import { chosenCandidates } from "../../lib/workload/candidates.ts";
 import { modelOf } from "../../lib/workload/define.ts";
 import type { Values } from "../../lib/workload/schema.ts";
 import { computeFeatures, learnFrom } from "../examples.ts";
 import { Fitter, styleOf } from "../fitter.ts";
-import { FEWEST_TRAINING_ROWS, tooFewRows } from "../../lib/retrain/run.ts";
 import { type Split, splitAtRandom, splitByTime } from "../split.ts";
 import type { ExtractedRow, GateRow, PreparedRow, StepContext } from "../workspace.ts";
 

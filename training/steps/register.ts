@@ -1,16 +1,16 @@
 import type { Example } from "../../lib/features/compute.ts";
 import { MatrixEncoder, stepShapeOf } from "../../lib/features/encoding.ts";
 import { fitEncoders, trainingMatrix } from "../../lib/features/fitting.ts";
-import { digest } from "../../lib/hash.ts";
 import type { Card, Trial } from "../../lib/models/card.ts";
 import { type ModelParts, writeModel } from "../../lib/models/folder.ts";
 import { referenceOf } from "../../lib/models/versions.ts";
 import { buildReference } from "../../lib/monitor/reference.ts";
+import { folderOf } from "../../lib/retrain/run.ts";
+import { digest } from "../../lib/util/hash.ts";
 import { modelOf } from "../../lib/workload/define.ts";
 import { computeFeatures, learnFrom } from "../examples.ts";
 import { fitAndExport } from "../export.ts";
 import { Fitter, type SearchTrial, styleOf } from "../fitter.ts";
-import { folderOf } from "../../lib/retrain/run.ts";
 import type { PreparedRow, StepContext } from "../workspace.ts";
 import { bestOfEach, readChallenger } from "./tune.ts";
 

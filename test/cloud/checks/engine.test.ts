@@ -2,7 +2,7 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { PACKAGE_ROOT } from "../../../lib/project/paths.ts";
+import { PACKAGE_ROOT } from "../../../project/paths.ts";
 import { write } from "../../support/files.ts";
 import { openStack, project } from "../world/pulumi.ts";
 import { leaveRunTimeResources } from "../world/run-time.ts";

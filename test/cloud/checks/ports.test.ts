@@ -1,9 +1,9 @@
 // One contract, for the local ports and for Google's.
 import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
-import { UserError } from "../../../lib/errors.ts";
 import { readIncident } from "../../../lib/monitor/incident.ts";
-import { range } from "../../../lib/statistics.ts";
-import { StoredState } from "../../../lib/stored-state.ts";
+import { StoredState } from "../../../lib/ports/stored-state.ts";
+import { UserError } from "../../../lib/util/errors.ts";
+import { range } from "../../../lib/util/statistics.ts";
 import { sql, table } from "../../../lib/warehouse/sql.ts";
 import { jsonLines, write } from "../../support/files.ts";
 import { generate, load, openShipped } from "../../support/local.ts";

@@ -2,8 +2,8 @@ import { execFileSync } from "node:child_process";
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { pipelineSpec } from "../../../lib/pipeline-spec.ts";
-import { PACKAGE_ROOT } from "../../../lib/project/paths.ts";
+import { pipelineSpec } from "../../../lib/topology/pipeline-spec.ts";
+import { PACKAGE_ROOT } from "../../../project/paths.ts";
 import { write } from "../../support/files.ts";
 import { actionlint, checkersPython } from "../world/tools.ts";
 

@@ -1,7 +1,7 @@
 import { execFileSync } from "node:child_process";
 import { gzipSync } from "node:zlib";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { seededRandom } from "../../../lib/random.ts";
+import { seededRandom } from "../../../lib/util/random.ts";
 import { publish } from "../../support/engine.ts";
 import { jsonLines, write } from "../../support/files.ts";
 import { parcelRows } from "../../support/project.ts";

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { openDeployment } from "../../../lib/gcp/services.ts";
+import { openDeployment } from "../../../adapters/gcp/services.ts";
 import { rolloutState } from "../../../lib/rollout/state.ts";
 import { millrace } from "../../support/cli.ts";
 import { openStack } from "../world/pulumi.ts";

@@ -1,11 +1,11 @@
 // Each workload on real data, through the deployed system and through the local engine.
 import { readFileSync } from "node:fs";
 import { afterEach, describe, expect, test } from "vitest";
-import { loadFile } from "../../../dataflow/load.ts";
-import { updateParquet } from "../../../dataflow/parquet-output.ts";
-import { Tally } from "../../../dataflow/tally.ts";
-import { offerVersion } from "../../../lib/rollout/change.ts";
+import { loadFile } from "../../../dataflow/batch/load.ts";
+import { updateParquet } from "../../../dataflow/batch/parquet-output.ts";
 import { cardOf } from "../../../lib/models/versions.ts";
+import { Tally } from "../../../lib/records/tally.ts";
+import { offerVersion } from "../../../lib/rollout/change.ts";
 import { publishFile, runUntilIdle } from "../../support/engine.ts";
 import { hasRealData, realData, write } from "../../support/files.ts";
 import { duckdb, green, toFile } from "../../support/green.ts";

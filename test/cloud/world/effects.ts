@@ -1,5 +1,5 @@
 // What making and removing a resource does, from its inputs alone.
-import { TICK } from "../../../lib/topology.ts";
+import { TICK } from "../../../lib/topology/topology.ts";
 
 const must = (holds, why) => {
   if (!holds) throw new Error(why);

@@ -3,7 +3,7 @@ import { createServer, request } from "node:http";
 import { buffer } from "node:stream/consumers";
 import { promisify } from "node:util";
 import { grpc } from "google-gax";
-import { listenOnLoopback } from "../../../lib/listen.ts";
+import { listenOnLoopback } from "../../../serving/listen.ts";
 import { definitionOf } from "./protos.ts";
 
 /** The permissions that a call to Storage or BigQuery needs, each with its target. */

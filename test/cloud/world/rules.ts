@@ -1,7 +1,7 @@
 // What the provider and the services refuse.
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { PACKAGE_ROOT } from "../../../lib/project/paths.ts";
+import { PACKAGE_ROOT } from "../../../project/paths.ts";
 import { isGrant, targetOf } from "./iam.ts";
 
 const path = join(PACKAGE_ROOT, "../shared/provider-rules.json");

@@ -1,7 +1,7 @@
-import { ModelMonitors } from "../../../lib/gcp/vertex/model-monitors.ts";
-import { VertexEndpoint } from "../../../lib/gcp/vertex/endpoint.ts";
-import { VertexRegistry } from "../../../lib/gcp/vertex/registry.ts";
-import { FolderStore } from "../../../lib/local/object-store.ts";
+import { VertexEndpoint } from "../../../adapters/gcp/vertex/endpoint.ts";
+import { ModelMonitors } from "../../../adapters/gcp/vertex/model-monitors.ts";
+import { VertexRegistry } from "../../../adapters/gcp/vertex/registry.ts";
+import { FolderStore } from "../../../adapters/local/object-store.ts";
 import { scratch } from "../../support/files.ts";
 
 /** What run time leaves: two versions deployed and one not, a run and a batch job under way, and a monitor. */

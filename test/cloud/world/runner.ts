@@ -1,7 +1,7 @@
 // Runs what was shipped: each image's entry command and each function's archive, from a clean folder.
 import { mkdirSync, readFileSync, symlinkSync } from "node:fs";
 import { delimiter, dirname, join } from "node:path";
-import { PACKAGE_ROOT } from "../../../lib/project/paths.ts";
+import { PACKAGE_ROOT } from "../../../project/paths.ts";
 import { fittingPython } from "../../../training/python.ts";
 import { scratch, write } from "../../support/files.ts";
 import { silent } from "../../support/local.ts";

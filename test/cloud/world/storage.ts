@@ -1,4 +1,4 @@
-import { splitUri } from "../../../lib/gcp/deployment.ts";
+import { splitUri } from "../../../adapters/gcp/deployment.ts";
 
 export async function http(method, url, body) {
   const isJson = body !== undefined && typeof body !== "string" && !Buffer.isBuffer(body);

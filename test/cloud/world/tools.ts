@@ -3,8 +3,8 @@ import { execFileSync } from "node:child_process";
 import { existsSync, mkdirSync, readdirSync, realpathSync, renameSync } from "node:fs";
 import { homedir } from "node:os";
 import { delimiter, dirname, join } from "node:path";
-import { Output } from "../../../cli/output.ts";
-import { PACKAGE_ROOT } from "../../../lib/project/paths.ts";
+import { Output } from "../../../cli/terminal.ts";
+import { PACKAGE_ROOT } from "../../../project/paths.ts";
 import { cacheFolder, pythonWith } from "../../../training/python.ts";
 
 const output = new Output(false);

@@ -1,5 +1,5 @@
 import { helpers } from "@google-cloud/aiplatform";
-import { sum } from "../../../lib/statistics.ts";
+import { sum } from "../../../lib/util/statistics.ts";
 import { page } from "./operations.ts";
 import { fromValue, refuse } from "./protos.ts";
 

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { MatrixEncoder } from "../../../lib/features/encoding.ts";
 import { fitEncoders, trainingMatrix } from "../../../lib/features/fitting.ts";
-import { deviation, mean, range } from "../../../lib/statistics.ts";
+import { deviation, mean, range } from "../../../lib/util/statistics.ts";
 
 const target = { task: "regression", label: "y" };
 const examplesOf = (cells, labels = cells.map(() => 0)) =>

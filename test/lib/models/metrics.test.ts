@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { judge } from "../../../lib/models/gate.ts";
 import { measure } from "../../../lib/models/metrics.ts";
 import { interpret } from "../../../lib/models/prediction.ts";
-import { mean } from "../../../lib/statistics.ts";
+import { mean } from "../../../lib/util/statistics.ts";
 
 const regression = { task: "regression", label: "y" };
 const classes = (costs) => ({

@@ -10,9 +10,9 @@ import {
   levelBins,
   numberBins,
 } from "../../../lib/monitor/histogram.ts";
-import { seededRandom } from "../../../lib/random.ts";
-import { range } from "../../../lib/statistics.ts";
 import { DAY, HOUR, parseDuration } from "../../../lib/time/duration.ts";
+import { seededRandom } from "../../../lib/util/random.ts";
+import { range } from "../../../lib/util/statistics.ts";
 import { resolveSettings } from "../../../lib/workload/settings.ts";
 import { orders } from "../../support/orders.ts";
 

@@ -1,9 +1,9 @@
 import fc from "fast-check";
 import { z } from "millrace";
 import { expect, test } from "vitest";
+import { fromText, fromValue } from "../../../lib/readers/raw-record.ts";
 import { fileIds, recordId } from "../../../lib/records/ids.ts";
 import { RecordParser } from "../../../lib/records/parser.ts";
-import { fromText, fromValue } from "../../../lib/records/raw.ts";
 import { Rejection } from "../../../lib/records/reasons.ts";
 import { orders } from "../../support/orders.ts";
 

@@ -3,8 +3,8 @@ import { expect, test } from "vitest";
 import { NO_ROLLOUT, stateOfVersion, wantedSplit } from "../../../lib/rollout/state.ts";
 import { offer, promote, rollBack, startCanary } from "../../../lib/rollout/transitions.ts";
 import { judgeCanary, judgeProbation } from "../../../lib/rollout/verdicts.ts";
-import { sum } from "../../../lib/statistics.ts";
 import { DAY } from "../../../lib/time/duration.ts";
+import { sum } from "../../../lib/util/statistics.ts";
 import { resolveSettings } from "../../../lib/workload/settings.ts";
 import { orders } from "../../support/orders.ts";
 

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
-import { range } from "../../../lib/statistics.ts";
 import { DAY } from "../../../lib/time/duration.ts";
 import { withoutStrays } from "../../../lib/time/strays.ts";
+import { range } from "../../../lib/util/statistics.ts";
 
 const days = (numbers, count) =>
   numbers.map((day) => ({ first: day * DAY, last: day * DAY + 1000, count }));

@@ -1,9 +1,9 @@
 import { join } from "node:path";
 import ts from "typescript";
 import { expect, test } from "vitest";
-import { featureReader } from "../../../lib/features/scorer.ts";
 import { regression } from "../../../lib/index.ts";
-import { PACKAGE_ROOT } from "../../../lib/project/paths.ts";
+import { featureReader } from "../../../lib/models/scorer.ts";
+import { PACKAGE_ROOT } from "../../../project/paths.ts";
 import { scratch, write } from "../../support/files.ts";
 import { orders } from "../../support/orders.ts";
 

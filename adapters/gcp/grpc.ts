@@ -1,0 +1,43 @@
+import { PassThroughClient } from "google-auth-library";
+import { type CallOptions, type ClientOptions, grpc } from "google-gax";
+import { SECOND } from "../../lib/time/duration.ts";
+import { type Service, standIn } from "./endpoints.ts";
+import { CODES } from "./errors.ts";
+
+export function clientOptions(
+  service: Service,
+  { project, region }: { project: string; region: string },
+): ClientOptions {
+  const [host, port] = standIn(service)?.split(":") ?? [];
+  if (host) {
+    return {
+      projectId: project,
+      apiEndpoint: host,
+      port: Number(port),
+      sslCreds: grpc.credentials.createInsecure(),
+      authClient: new PassThroughClient(),
+    };
+  }
+  return {
+    projectId: project,
+    ...(service === "aiplatform" && { apiEndpoint: `${region}-aiplatform.googleapis.com` }),
+  };
+}
+
+/** Retries 429 and 5xx with backoff, for a bounded time. Only for calls that are safe to repeat. */
+export function retrying(total = 30 * SECOND): CallOptions {
+  return {
+    retry: {
+      retryCodes: [CODES.deadline, CODES.exhausted, CODES.internal, CODES.unavailable],
+      backoffSettings: {
+        initialRetryDelayMillis: 250,
+        retryDelayMultiplier: 2,
+        maxRetryDelayMillis: 8 * SECOND,
+        initialRpcTimeoutMillis: total,
+        rpcTimeoutMultiplier: 1,
+        maxRpcTimeoutMillis: total,
+        totalTimeoutMillis: total,
+      },
+    },
+  };
+}

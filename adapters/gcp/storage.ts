@@ -1,0 +1,131 @@
+import { createReadStream } from "node:fs";
+import type { Readable } from "node:stream";
+import { pipeline } from "node:stream/promises";
+import { type Bucket, IdempotencyStrategy, Storage } from "@google-cloud/storage";
+import type { ObjectStore, StoredObject } from "../../lib/ports/index.ts";
+import { splitUri } from "./deployment.ts";
+import { standIn } from "./endpoints.ts";
+import { statusOf, unless } from "./errors.ts";
+
+export interface ListedObject {
+  name: string;
+  generation: string;
+  size: number;
+  created: Date;
+}
+
+const clients = new Map<string | undefined, Storage>();
+
+function storage(): Storage {
+  const address = standIn("storage");
+  // Writes are of whole objects, so even one with no precondition is safe to repeat.
+  const retryOptions = { idempotencyStrategy: IdempotencyStrategy.RetryAlways, totalTimeout: 120 };
+  if (!clients.has(address))
+    clients.set(
+      address,
+      new Storage({
+        retryOptions,
+        timeout: 120_000,
+        ...(address && { apiEndpoint: `http://${address}`, projectId: "none" }),
+      }),
+    );
+  return clients.get(address)!;
+}
+
+export class GcsBucket implements ObjectStore {
+  readonly #bucket: Bucket;
+
+  constructor(readonly name: string) {
+    this.#bucket = storage().bucket(name);
+  }
+
+  /** The bucket of a `gs://` address, and the object's name in it. */
+  static at(address: string): [GcsBucket, string] {
+    const { bucket, name } = splitUri(address);
+    return [new GcsBucket(bucket), name];
+  }
+
+  static async text(address: string): Promise<string> {
+    const [bucket, name] = GcsBucket.at(address);
+    const stored = await bucket.read(name);
+    if (!stored) throw new Error(`${address} does not exist`);
+    return Buffer.from(stored.bytes).toString();
+  }
+
+  async read(name: string): Promise<StoredObject | undefined> {
+    // Content is read at the generation that was seen. If that has gone, there is a newer one.
+    for (let found; (found = await this.describe(name));) {
+      const content = await unless(
+        [404],
+        this.#bucket.file(name, { generation: found.generation }).download(),
+      );
+      if (content) return { bytes: content[0], generation: found.generation };
+    }
+    return undefined;
+  }
+
+  async write(
+    name: string,
+    content: Uint8Array | string,
+    ifGeneration?: string | null,
+  ): Promise<boolean> {
+    const preconditionOpts =
+      ifGeneration === undefined ? undefined : { ifGenerationMatch: ifGeneration ?? 0 };
+    try {
+      await this.#bucket
+        .file(name)
+        .save(Buffer.from(content), { resumable: false, preconditionOpts });
+      return true;
+    } catch (error) {
+      if (statusOf(error) === 412) return false;
+      throw error;
+    }
+  }
+
+  async describe(name: string): Promise<ListedObject | undefined> {
+    const found = await unless([404], this.#bucket.file(name).getMetadata());
+    return found && listed(name, found[0]);
+  }
+
+  async list(prefix = ""): Promise<ListedObject[]> {
+    const [files] = await this.#bucket.getFiles({ prefix });
+    return files.map(({ name, metadata }) => listed(name, metadata));
+  }
+
+  /** `end` is the last byte. The bytes come as they are stored, gzipped or not. */
+  stream(
+    name: string,
+    { generation, ...range }: { generation?: string; start?: number; end?: number } = {},
+  ): Readable {
+    return this.#bucket
+      .file(name, { generation })
+      .createReadStream({ ...range, decompress: false });
+  }
+
+  upload(path: string, name: string): Promise<void> {
+    return pipeline(
+      createReadStream(path),
+      this.#bucket.file(name).createWriteStream({ resumable: false }),
+    );
+  }
+
+  async delete(name: string): Promise<void> {
+    await this.#bucket.file(name).delete({ ignoreNotFound: true });
+  }
+}
+
+function listed(
+  name: string,
+  {
+    generation,
+    size,
+    timeCreated,
+  }: { generation?: string | number; size?: string | number; timeCreated?: string },
+): ListedObject {
+  return {
+    name,
+    generation: String(generation),
+    size: Number(size ?? 0),
+    created: new Date(timeCreated ?? 0),
+  };
+}

@@ -1,0 +1,136 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import {
+  EndpointServiceClient,
+  ModelServiceClient,
+  PipelineServiceClient,
+} from "@google-cloud/aiplatform";
+import { JobsV1Beta3Client } from "@google-cloud/dataflow";
+import { MINUTE, SECOND } from "../../lib/time/duration.ts";
+import { type Deployment, locationOf } from "./deployment.ts";
+import { CODES, unless } from "./errors.ts";
+import { clientOptions, retrying } from "./grpc.ts";
+import { forgetRuns } from "./vertex/metadata.ts";
+import { ModelMonitors } from "./vertex/model-monitors.ts";
+import { modelName } from "./vertex/registry.ts";
+
+/** Where to find what a workload has made at run time. */
+export type Remains = Pick<Deployment, "project" | "region" | "prefix" | "labels" | "endpoint">;
+
+/** A deployment under way cannot be cancelled, and can take half an hour. */
+const PATIENCE = 45 * MINUTE;
+/** Still busy, or gone already. Either way the next round looks again. */
+const NOT_NOW = [CODES.precondition, CODES.aborted, CODES.notFound];
+
+/**
+ * Removes it all, in the order that the services allow: runs first, since one could still register
+ * a version, then monitors and deployments, which each hold on to the model.
+ */
+export async function tearDown(remains: Remains): Promise<void> {
+  const deadline = Date.now() + PATIENCE;
+  const until = async (
+    what: string,
+    round: (remains: Remains) => Promise<boolean>,
+  ): Promise<void> => {
+    for (let pause = 200; !(await round(remains)); pause = Math.min(2 * pause, 20 * SECOND)) {
+      if (Date.now() > deadline)
+        throw new Error(
+          `The ${what} of ${remains.prefix} are still there. Run pulumi destroy again.`,
+        );
+      await sleep(pause);
+    }
+  };
+  await until("batch jobs", cancelBatches);
+  if (!remains.endpoint) return;
+  await until("pipeline runs", removeRuns);
+  // They may be left from a time when they were switched on.
+  await new ModelMonitors(remains).removeAllBut();
+  await until("deployed models", undeployAll);
+  await until("model versions", removeModel);
+}
+
+/** Dataflow keeps the record of an ended job for 30 days, and has no way to delete it. */
+async function cancelBatches(remains: Remains): Promise<boolean> {
+  const client = new JobsV1Beta3Client(clientOptions("dataflow", remains));
+  const place = { projectId: remains.project, location: remains.region };
+  const [active] = await client.listJobs({ ...place, filter: "ACTIVE" }, retrying());
+  const own = active.filter(
+    ({ name }) => name?.replace(/-batch-[0-9a-f]+$/, "") === remains.prefix,
+  );
+  for (const { id: jobId } of own)
+    await unless(
+      NOT_NOW,
+      client.updateJob(
+        { ...place, jobId, job: { requestedState: "JOB_STATE_CANCELLED" } },
+        retrying(),
+      ),
+    );
+  await client.close();
+  return own.length === 0;
+}
+
+async function removeRuns(remains: Remains): Promise<boolean> {
+  const client = new PipelineServiceClient(clientOptions("aiplatform", remains));
+  const filter = Object.entries(remains.labels)
+    .map(([key, value]) => `labels.${key}="${value}"`)
+    .join(" AND ");
+  const [jobs] = await client.listPipelineJobs({ parent: locationOf(remains), filter }, retrying());
+  const ended = jobs.filter(({ state }) => /_(SUCCEEDED|FAILED|CANCELLED)$/.test(String(state)));
+  for (const { name } of jobs.filter((job) => !ended.includes(job)))
+    await unless(NOT_NOW, client.cancelPipelineJob({ name }, retrying()));
+  // The metadata goes first: once the job is gone, nothing would lead to it.
+  await forgetRuns(
+    remains,
+    ended.map(({ name }) => name!.split("/").at(-1)!),
+  );
+  await Promise.all(
+    ended.map(async ({ name }) =>
+      (await unless(NOT_NOW, client.deletePipelineJob({ name }, retrying())))?.[0].promise(),
+    ),
+  );
+  await client.close();
+  return jobs.length === 0;
+}
+
+async function undeployAll(remains: Remains): Promise<boolean> {
+  const client = new EndpointServiceClient(clientOptions("aiplatform", remains));
+  const { endpoint } = remains;
+  try {
+    const [found] =
+      (await unless([CODES.notFound], client.getEndpoint({ name: endpoint }, retrying()))) ?? [];
+    if (!found) return true;
+    const split = found.trafficSplit ?? {};
+    const [model, ...others] = (found.deployedModels ?? []).sort(
+      (a, b) => (split[a.id!] ?? 0) - (split[b.id!] ?? 0),
+    );
+    if (!model) {
+      // A model that is still being deployed is not listed yet.
+      for await (const operation of client.listOperationsAsync({
+        name: endpoint,
+      } as never) as AsyncIterable<{ done?: boolean }>)
+        if (!operation.done) return false;
+      return true;
+    }
+    // Only the last model may go without leaving its traffic to another.
+    const trafficSplit = Object.fromEntries(
+      others.map(({ id }, index) => [id!, index === others.length - 1 ? 100 : 0]),
+    );
+    await (
+      await unless(
+        NOT_NOW,
+        client.undeployModel({ endpoint, deployedModelId: model.id, trafficSplit }),
+      )
+    )?.[0].promise();
+    return false;
+  } finally {
+    await client.close();
+  }
+}
+
+async function removeModel(remains: Remains): Promise<boolean> {
+  const client = new ModelServiceClient(clientOptions("aiplatform", remains));
+  const name = modelName(remains);
+  await (await unless(NOT_NOW, client.deleteModel({ name }, retrying())))?.[0].promise();
+  const left = await unless([CODES.notFound], client.getModel({ name }, retrying()));
+  await client.close();
+  return left === undefined;
+}

@@ -1,0 +1,99 @@
+import { v1beta1 } from "@google-cloud/aiplatform";
+import type { Reference } from "../../../lib/monitor/reference.ts";
+import { bigqueryDialect } from "../../../lib/warehouse/sql.ts";
+import { monitoredColumns } from "../../../lib/warehouse/statements.ts";
+import { type Deployment, locationOf } from "../deployment.ts";
+import { CODES, unless } from "../errors.ts";
+import { clientOptions, retrying } from "../grpc.ts";
+import { modelName } from "./registry.ts";
+
+type Place = Pick<Deployment, "project" | "region" | "prefix">;
+
+/** Vertex AI's own monitors. One belongs to one model version, so they are made at run time. */
+export class ModelMonitors {
+  readonly #monitors: v1beta1.ModelMonitoringServiceClient;
+  readonly #schedules: v1beta1.ScheduleServiceClient;
+
+  constructor(private readonly place: Place) {
+    this.#monitors = new v1beta1.ModelMonitoringServiceClient(clientOptions("aiplatform", place));
+    this.#schedules = new v1beta1.ScheduleServiceClient(clientOptions("aiplatform", place));
+  }
+
+  /** One move toward a daily check of this version alone: its last day against the week before. */
+  async watch(
+    version: string,
+    reference: Reference,
+    { dataset, threshold }: { dataset: string; threshold: number },
+  ): Promise<void> {
+    const { place } = this;
+    const [parent, id] = [locationOf(place), `${place.prefix}-${version}`];
+    if (await this.removeAllBut(id)) return;
+    const name = `${parent}/modelMonitors/${id}`;
+    if (!(await unless([CODES.notFound], this.#monitors.getModelMonitor({ name }, retrying())))) {
+      const modelMonitor = {
+        displayName: id,
+        modelMonitoringTarget: {
+          vertexModel: { model: modelName(place), modelVersionId: version.slice(1) },
+        },
+        modelMonitoringSchema: {
+          featureFields: reference.features.map(({ name, histogram }) => ({
+            name,
+            dataType: "levels" in histogram.bins ? "categorical" : "float",
+          })),
+          predictionFields: [{ name: "prediction", dataType: "float" }],
+        },
+      };
+      return void (await unless(
+        [CODES.exists],
+        this.#monitors.createModelMonitor({ parent, modelMonitorId: id, modelMonitor }),
+      ));
+    }
+    const query = monitoredColumns(reference, version).render(
+      bigqueryDialect(`${place.project}.${dataset}`),
+    ).text;
+    const rows = (timeOffset: object): object => ({
+      columnizedDataset: { bigquerySource: { query }, timestampField: "_stored_at" },
+      timeOffset,
+    });
+    const metric = "jensen_shannon_divergence";
+    const featureDriftSpec = {
+      categoricalMetricType: metric,
+      numericMetricType: metric,
+      defaultCategoricalAlertCondition: { threshold },
+      defaultNumericAlertCondition: { threshold },
+    };
+    const objectiveSpec = {
+      tabularObjective: { featureDriftSpec },
+      targetDataset: rows({ window: "1d" }),
+      baselineDataset: rows({ offset: "1d", window: "7d" }),
+    };
+    const createModelMonitoringJobRequest = {
+      parent: name,
+      modelMonitoringJob: { displayName: id, modelMonitoringSpec: { objectiveSpec } },
+    };
+    await this.#schedules.createSchedule({
+      parent,
+      schedule: {
+        displayName: id,
+        cron: "0 6 * * *",
+        maxConcurrentRunCount: 1,
+        createModelMonitoringJobRequest,
+      },
+    });
+  }
+
+  /** Removes the workload's other monitors. Returns whether the one to keep has its schedule. */
+  async removeAllBut(kept?: string): Promise<boolean> {
+    const parent = locationOf(this.place);
+    const isOld = (name: string | null | undefined): boolean =>
+      name !== kept && name?.replace(/-v\d+$/, "") === this.place.prefix;
+    const [schedules] = await this.#schedules.listSchedules({ parent }, retrying());
+    for (const { name, displayName } of schedules)
+      if (isOld(displayName)) await (await this.#schedules.deleteSchedule({ name }))[0].promise();
+    const [monitors] = await this.#monitors.listModelMonitors({ parent }, retrying());
+    for (const { name, displayName } of monitors)
+      if (isOld(displayName))
+        await (await this.#monitors.deleteModelMonitor({ name, force: true }))[0].promise();
+    return schedules.some(({ displayName }) => displayName === kept);
+  }
+}

@@ -1,0 +1,51 @@
+import { PredictionServiceClient, helpers, type protos } from "@google-cloud/aiplatform";
+import type { Answer } from "../../../lib/models/prediction.ts";
+import type { Endpoint } from "../../../lib/ports/index.ts";
+import { batchesWithin, jsonSize } from "../../../lib/util/batches.ts";
+import type { Deployment } from "../deployment.ts";
+import { CODES, unless } from "../errors.ts";
+import { clientOptions, retrying } from "../grpc.ts";
+
+type Value = protos.google.protobuf.IValue;
+
+/** A request may have 1.5 MB, and protobuf's values can take twice the bytes of their JSON. */
+const REQUEST = { most: 250, bytes: 700_000 };
+
+export function toValue(value: unknown): Value {
+  return helpers.toValue(JSON.parse(JSON.stringify(value)) as object) as Value;
+}
+
+/** The half of an endpoint that the stream needs. */
+export class VertexPredictions implements Pick<Endpoint, "predict"> {
+  readonly #client: PredictionServiceClient;
+
+  constructor(protected readonly deployment: Deployment) {
+    this.#client = new PredictionServiceClient(clientOptions("aiplatform", deployment));
+  }
+
+  async predict(instances: readonly unknown[]): Promise<Answer[] | undefined> {
+    const answers: Answer[] = [];
+    for (const batch of batchesWithin(instances, REQUEST, jsonSize)) {
+      if (batch.length === 1 && jsonSize(batch[0]) > REQUEST.bytes) {
+        answers.push({ rejected: "it is larger than the endpoint takes" });
+        continue;
+      }
+      const request = {
+        endpoint: this.deployment.endpoint,
+        instances: batch.map(toValue),
+        parameters: toValue({ features: true }),
+      };
+      // An endpoint with no model to serve fails this precondition.
+      const [response] =
+        (await unless([CODES.precondition], this.#client.predict(request, retrying()))) ?? [];
+      if (!response) return undefined;
+      for (const value of response.predictions ?? []) {
+        const answer = helpers.fromValue(value as never) as Answer;
+        answers.push(
+          "rejected" in answer ? answer : { ...answer, version: `v${response.modelVersionId}` },
+        );
+      }
+    }
+    return answers;
+  }
+}

@@ -1,0 +1,73 @@
+import type { DuckDBConnection } from "@duckdb/node-api";
+import type { WorkloadTopology } from "../../lib/topology/topology.ts";
+import { UserError } from "../../lib/util/errors.ts";
+import { FORMATS, checkFormat } from "../../lib/util/formats.ts";
+import { digest } from "../../lib/util/hash.ts";
+import { duckdbDialect } from "../../lib/warehouse/sql.ts";
+import type { Column, Table } from "../../lib/warehouse/tables.ts";
+
+export type Schema = Pick<WorkloadTopology, "tables" | "views">;
+
+const TYPES: Record<Column["type"], string> = {
+  text: "VARCHAR",
+  integer: "BIGINT",
+  number: "DOUBLE",
+  boolean: "BOOLEAN",
+  time: "TIMESTAMP WITH TIME ZONE",
+  bytes: "BLOB",
+};
+
+const quoted = duckdbDialect.identifier;
+
+function columnDefinitions({ columns }: Table): string {
+  return columns.map(({ name, type }) => `${quoted(name)} ${TYPES[type]}`).join(", ");
+}
+
+export async function inTransaction<T>(
+  connection: DuckDBConnection,
+  work: () => Promise<T>,
+): Promise<T> {
+  await connection.run("BEGIN");
+  // On failure the shared database closes the connection, which rolls back.
+  const result = await work();
+  await connection.run("COMMIT");
+  return result;
+}
+
+/** Makes the tables and views, or adds what the definition has gained. It never drops data. */
+export async function applySchema(connection: DuckDBConnection, schema: Schema): Promise<void> {
+  const views = schema.views.map(
+    ({ name, query }) =>
+      `CREATE OR REPLACE VIEW ${quoted(name)} AS ${query.render(duckdbDialect).text}`,
+  );
+  const wanted = digest(JSON.stringify([schema.tables, views]));
+  await connection.run("CREATE TABLE IF NOT EXISTS _millrace (format INTEGER, schema VARCHAR)");
+  const [stamp] = (await connection.runAndReadAll("FROM _millrace")).getRowObjectsJS();
+  if (stamp) checkFormat("tables", stamp.format, "The warehouse");
+  if (stamp?.schema === wanted) return;
+
+  await inTransaction(connection, async () => {
+    for (const table of schema.tables) await applyTable(connection, table);
+    for (const view of views) await connection.run(view);
+    await connection.run("DELETE FROM _millrace");
+    await connection.run("INSERT INTO _millrace VALUES ($1, $2)", [FORMATS.tables, wanted]);
+  });
+}
+
+async function applyTable(connection: DuckDBConnection, table: Table): Promise<void> {
+  const name = quoted(table.name);
+  await connection.run(`CREATE TABLE IF NOT EXISTS ${name} (${columnDefinitions(table)})`);
+  const described = (await connection.runAndReadAll(`DESCRIBE ${name}`)).getRowsJS();
+  const existing = new Map(described.map(([column, type]) => [column as string, type as string]));
+  for (const column of table.columns) {
+    const [found, wanted] = [existing.get(column.name), TYPES[column.type]];
+    if (found === undefined) {
+      await connection.run(`ALTER TABLE ${name} ADD COLUMN ${quoted(column.name)} ${wanted}`);
+    } else if (found !== wanted) {
+      throw new UserError(
+        `The column ${column.name} is stored as ${found}, and the workload now makes it ${wanted}. ` +
+          `Give the changed field a new name, or start again with another --home.`,
+      );
+    }
+  }
+}

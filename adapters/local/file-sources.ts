@@ -1,0 +1,98 @@
+import { createReadStream, createWriteStream } from "node:fs";
+import { mkdtemp, rm, stat } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { pipeline } from "node:stream/promises";
+import { isDataFile } from "../../lib/readers/inbox.ts";
+import type { InputFile } from "../../lib/readers/rows.ts";
+import { UserError, messageOf } from "../../lib/util/errors.ts";
+import { ifExists, listFiles } from "./files.ts";
+
+const STANDARD_INPUT = "-";
+const IN_STORAGE = /^gs:\/\//;
+
+/** Replaces each folder by the files below it. */
+export async function expandFolders(sources: readonly string[]): Promise<string[]> {
+  const expanded: string[] = [];
+  for (const source of sources) {
+    if (IN_STORAGE.test(source)) {
+      expanded.push(...(await objectsAt(source)));
+      continue;
+    }
+    const info = await stat(source).catch(() => undefined);
+    const names = info?.isDirectory() ? await listFiles(source) : undefined;
+    if (names?.length === 0) throw new UserError(`The folder ${source} has no files.`);
+    expanded.push(...(names?.map((name) => join(source, name)) ?? [source]));
+  }
+  return expanded;
+}
+
+/** Lends `use` a file on disk. A download or a pipe is saved first, since readers look ahead. */
+export async function withFile<T>(
+  source: string,
+  use: (file: InputFile) => Promise<T>,
+): Promise<T> {
+  const name = nameOf(source);
+  const copy = (content: AsyncIterable<Uint8Array>): Promise<T> =>
+    withCopy(content, (path) => use({ path, name }));
+  if (source === STANDARD_INPUT) return copy(process.stdin);
+  if (/^https?:\/\//i.test(source)) return copy(download(source));
+  if (IN_STORAGE.test(source)) return copy(fromStorage(source));
+  const info = await ifExists(stat(source));
+  if (!info) throw new UserError("There is no such file. Check the path.");
+  if (info.isDirectory()) throw new UserError("It is a folder. Name a file in it.");
+  return info.isFile() ? use({ path: source, name }) : copy(createReadStream(source));
+}
+
+/** How a source is shown and stored. An address loses its query and password, which may be secret. */
+export function nameOf(source: string): string {
+  if (source === STANDARD_INPUT) return "standard input";
+  if (!/^https?:\/\//i.test(source) || !URL.canParse(source)) return source;
+  const { origin, pathname } = new URL(source);
+  return origin + pathname;
+}
+
+export async function withCopy<T>(
+  content: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
+  use: (path: string) => Promise<T>,
+): Promise<T> {
+  const folder = await mkdtemp(join(tmpdir(), "millrace-"));
+  try {
+    const path = join(folder, "copy");
+    await pipeline(content, createWriteStream(path));
+    return await use(path);
+  } finally {
+    await rm(folder, { recursive: true, force: true });
+  }
+}
+
+async function* download(url: string): AsyncGenerator<Uint8Array> {
+  try {
+    const response = await fetch(url);
+    if (!response.ok) throw new Error(`the server answered ${response.status}`);
+    yield* response.body ?? [];
+  } catch (error) {
+    const cause = messageOf((error as Error).cause ?? error);
+    throw new UserError(`The download failed (${cause}). Check the address, and try again.`);
+  }
+}
+
+/** The object at an address, or the objects below it. */
+async function objectsAt(address: string): Promise<string[]> {
+  const [bucket, name] = (await import("../gcp/storage.ts")).GcsBucket.at(address);
+  const folder = name.replace(/([^/])$/, "$1/");
+  const below = await bucket.list(folder).catch(() => []);
+  const names = below.map((each) => each.name).filter(isDataFile);
+  return names.length > 0 ? names.map((each) => `gs://${bucket.name}/${each}`) : [address];
+}
+
+async function* fromStorage(address: string): AsyncGenerator<Uint8Array> {
+  const [bucket, name] = (await import("../gcp/storage.ts")).GcsBucket.at(address);
+  try {
+    yield* bucket.stream(name);
+  } catch (error) {
+    throw new UserError(
+      `It cannot be read (${messageOf(error)}). Check the address, and sign in with: gcloud auth application-default login`,
+    );
+  }
+}

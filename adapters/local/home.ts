@@ -1,0 +1,102 @@
+import { readFile } from "node:fs/promises";
+import { join, resolve } from "node:path";
+import type { Clock } from "../../lib/ports/index.ts";
+import type { Services } from "../../lib/ports/services.ts";
+import { StoredState } from "../../lib/ports/stored-state.ts";
+import { topologyOf } from "../../lib/topology/topology.ts";
+import { FORMATS, parseStamped } from "../../lib/util/formats.ts";
+import type { Workload } from "../../lib/workload/define.ts";
+import { resolveSettings } from "../../lib/workload/settings.ts";
+import { LocalEndpoint } from "./endpoint.ts";
+import { ifExists, writeAtomically } from "./files.ts";
+import { Inbox } from "./inbox.ts";
+import { LocalMetrics } from "./metrics.ts";
+import { FolderStore } from "./object-store.ts";
+import { LocalPipelines } from "./pipelines.ts";
+import { FolderQueue } from "./queue.ts";
+import { LocalRegistry } from "./registry.ts";
+import { DuckDbWarehouse } from "./warehouse.ts";
+
+export interface LocalServices extends Services {
+  /** The workload's folder in the home. */
+  folder: string;
+  inbox: Inbox;
+  queue: FolderQueue;
+  pipelines: LocalPipelines;
+  metrics: LocalMetrics;
+  /** Small files that only the local engine needs. */
+  engineState: FolderStore;
+  close(): Promise<void>;
+}
+
+export interface HomeOptions {
+  /** Settings to remember. An empty text forgets one. */
+  set?: Readonly<Record<string, unknown>>;
+  clock?: Clock;
+}
+
+/** Puts a workload's ports on a folder of this machine. */
+export async function openHome(
+  home: string,
+  workload: Workload,
+  options: HomeOptions = {},
+): Promise<LocalServices> {
+  const { set = {}, clock = { now: () => new Date() } } = options;
+  await stamp(home);
+  const folder = resolve(home, workload.name);
+  const engineState = new FolderStore(join(folder, "engine"));
+  const models = new FolderStore(join(folder, "models"));
+  const settings = resolveSettings(workload, await rememberSettings(engineState, workload, set));
+  const topology = topologyOf(workload, settings);
+  const queue = new FolderQueue(join(folder, "queues"), topology, clock);
+  const warehouse = new DuckDbWarehouse(folder, topology);
+  const endpoint = new LocalEndpoint(engineState, models);
+  return {
+    workload,
+    settings,
+    topology,
+    folder,
+    engineState,
+    clock,
+    warehouse,
+    models,
+    endpoint,
+    queue,
+    pipelines: new LocalPipelines(engineState),
+    metrics: new LocalMetrics(engineState, topology, queue, clock),
+    registry: new LocalRegistry(engineState),
+    inbox: new Inbox(join(folder, "inbox"), engineState, clock),
+    async close() {
+      await endpoint.close();
+      await warehouse.close();
+    },
+  };
+}
+
+async function stamp(home: string): Promise<void> {
+  const path = join(home, "millrace.json");
+  const found = await ifExists(readFile(path));
+  if (found) parseStamped("home", found, path);
+  else await writeAtomically(path, JSON.stringify({ format: FORMATS.home }));
+}
+
+async function rememberSettings(
+  store: FolderStore,
+  workload: Workload,
+  set: Readonly<Record<string, unknown>>,
+): Promise<Record<string, unknown>> {
+  const state = new StoredState<{ values: Record<string, unknown> }>(store, "settings.json", {
+    values: {},
+  });
+  const { values } = await state.update((remembered) => {
+    if (Object.keys(set).length === 0) return undefined;
+    const entries = Object.entries({ ...remembered.values, ...set }).filter(
+      ([, value]) => value !== "",
+    );
+    const next = Object.fromEntries(entries);
+    // A bad value is refused before it is remembered.
+    resolveSettings(workload, next);
+    return { values: next };
+  });
+  return values;
+}

@@ -1,0 +1,58 @@
+import { stat } from "node:fs/promises";
+import { join } from "node:path";
+import type { Clock, ObjectStore } from "../../lib/ports/index.ts";
+import { StoredState } from "../../lib/ports/stored-state.ts";
+import { ifExists, listFiles } from "./files.ts";
+
+export interface Arrival {
+  name: string;
+  path: string;
+  /** Changes whenever the file does. */
+  signature: string;
+}
+
+/** How long a file must stay the same before it counts as completely written. */
+export const QUIET_MS = 2000;
+
+/** A folder that files are dropped into. It remembers those that are done. */
+export class Inbox {
+  readonly #state: StoredState<{ done: Record<string, string> }>;
+  #firstSeen = new Map<string, number>();
+
+  constructor(
+    readonly folder: string,
+    store: ObjectStore,
+    private readonly clock: Clock,
+  ) {
+    this.#state = new StoredState(store, "inbox.json", { done: {} });
+  }
+
+  /** The files that are ready to load, and how many more may still be being written. */
+  async look(): Promise<{ ready: Arrival[]; settling: number }> {
+    const { done } = await this.#state.read();
+    const now = this.clock.now().getTime();
+    const firstSeen = new Map<string, number>();
+    const ready: Arrival[] = [];
+    for (const name of await listFiles(this.folder)) {
+      const path = join(this.folder, name);
+      const signature = await signatureOf(path);
+      if (signature === undefined || done[name] === signature) continue;
+      const key = `${signature} ${name}`;
+      const since = this.#firstSeen.get(key) ?? now;
+      firstSeen.set(key, since);
+      if (now - since >= QUIET_MS) ready.push({ name, path, signature });
+    }
+    this.#firstSeen = firstSeen;
+    return { ready, settling: firstSeen.size - ready.length };
+  }
+
+  /** The file is left alone from now on, unless it changes. */
+  async markDone({ name, signature }: Arrival): Promise<void> {
+    await this.#state.update(({ done }) => ({ done: { ...done, [name]: signature } }));
+  }
+}
+
+async function signatureOf(path: string): Promise<string | undefined> {
+  const info = await ifExists(stat(path));
+  return info?.isFile() ? `${info.size}:${info.mtimeMs}` : undefined;
+}

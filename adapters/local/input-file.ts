@@ -1,0 +1,56 @@
+import { createReadStream } from "node:fs";
+import { open } from "node:fs/promises";
+import { pipeline } from "node:stream";
+import { setImmediate } from "node:timers/promises";
+import { createGunzip } from "node:zlib";
+import { UserError, codeOf } from "../../lib/util/errors.ts";
+
+/** Small, so that most of what is made from a chunk is garbage before the next collection. */
+const CHUNK_BYTES = 32 * 1024;
+const READ_BYTES = 1024 * 1024;
+const HEAD_BYTES = 256 * 1024;
+
+export async function isGzip(path: string): Promise<boolean> {
+  const file = await open(path);
+  try {
+    const { buffer } = await file.read(Buffer.alloc(2), 0, 2, 0);
+    return buffer[0] === 0x1f && buffer[1] === 0x8b;
+  } finally {
+    await file.close();
+  }
+}
+
+/** A file's content, unzipped if it is gzip. Content decides the format, never the file's name. */
+export async function* readBytes(path: string): AsyncGenerator<Buffer> {
+  const gzip = await isGzip(path);
+  const file = createReadStream(path, { highWaterMark: READ_BYTES });
+  // The pipeline's errors come out of the loop below.
+  const content = gzip
+    ? pipeline(file, createGunzip({ chunkSize: CHUNK_BYTES }), () => undefined)
+    : file;
+  try {
+    for await (const bytes of content as AsyncIterable<Buffer>) {
+      for (let at = 0; at < bytes.length; at += CHUNK_BYTES) {
+        yield bytes.subarray(at, at + CHUNK_BYTES);
+        // A write that is under way needs this thread between its statements.
+        await setImmediate();
+      }
+    }
+  } catch (error) {
+    if (!codeOf(error)?.startsWith("Z_")) throw error;
+    throw new UserError("The gzip data is cut short or damaged. Copy or download the file again.");
+  } finally {
+    file.destroy();
+  }
+}
+
+/** The start of a file's content. */
+export async function readHead(path: string): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  for await (const chunk of readBytes(path)) {
+    chunks.push(chunk);
+    if ((size += chunk.length) >= HEAD_BYTES) break;
+  }
+  return Buffer.concat(chunks);
+}

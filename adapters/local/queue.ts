@@ -1,0 +1,120 @@
+import { randomUUID } from "node:crypto";
+import { readFile, rm } from "node:fs/promises";
+import { join } from "node:path";
+import type { Clock, Delivery, Message, Queue } from "../../lib/ports/index.ts";
+import type { WorkloadTopology } from "../../lib/topology/topology.ts";
+import { batchesOf } from "../../lib/util/batches.ts";
+import { UserError } from "../../lib/util/errors.ts";
+import { sum } from "../../lib/util/statistics.ts";
+import { listFiles, writeAtomically } from "./files.ts";
+
+interface SegmentFile {
+  publishedAt: number;
+  /** Attributes, and the body in base64. */
+  messages: [Record<string, string>, string][];
+}
+
+/** What this process has read of one subscription. */
+interface Reading {
+  ready: Delivery[];
+  /** By segment, the messages not yet acknowledged. */
+  open: Map<string, Set<string>>;
+}
+
+const SEGMENT_MESSAGES = 2000;
+let segmentsWritten = 0;
+
+/**
+ * A durable queue with a folder for each subscription. Publishing writes a segment file, which is
+ * deleted once all its messages are acknowledged; after a crash the whole segment comes again.
+ * Any process may publish, and one at a time may pull.
+ */
+export class FolderQueue implements Queue {
+  readonly #readings = new Map<string, Reading>();
+
+  constructor(
+    private readonly folder: string,
+    private readonly topology: Pick<WorkloadTopology, "topics" | "subscriptions">,
+    private readonly clock: Clock,
+  ) {}
+
+  async publish(topic: string, messages: readonly Message[]): Promise<void> {
+    if (!this.topology.topics.some(({ name }) => name === topic))
+      throw new Error(`No topic ${topic}`);
+    const readers = this.topology.subscriptions.filter((each) => each.topic === topic);
+    if (readers.length === 0) return;
+    for (const batch of batchesOf(messages, SEGMENT_MESSAGES)) {
+      const publishedAt = this.clock.now().getTime();
+      const order = `${publishedAt.toString(36)}-${(segmentsWritten++).toString(36).padStart(6, "0")}`;
+      const segment = `${order}-${randomUUID().slice(0, 8)}-${batch.length}`;
+      const content: SegmentFile = {
+        publishedAt,
+        messages: batch.map(({ attributes, data }) => [
+          attributes,
+          Buffer.from(data).toString("base64"),
+        ]),
+      };
+      const text = JSON.stringify(content);
+      for (const { name } of readers) await writeAtomically(join(this.folder, name, segment), text);
+    }
+  }
+
+  async pull(subscription: string, max: number): Promise<Delivery[]> {
+    const { ready, open } = this.#reading(subscription);
+    for (const segment of ready.length < max
+      ? await listFiles(join(this.folder, subscription))
+      : []) {
+      if (open.has(segment)) continue;
+      const deliveries = await readSegment(join(this.folder, subscription, segment), segment);
+      open.set(segment, new Set(deliveries.map(({ id }) => id)));
+      if (ready.push(...deliveries) >= max) break;
+    }
+    return ready.splice(0, max);
+  }
+
+  async ack(subscription: string, deliveries: readonly Delivery[]): Promise<void> {
+    const { open } = this.#reading(subscription);
+    for (const { id } of deliveries) {
+      const segment = id.slice(0, id.lastIndexOf("."));
+      const waiting = open.get(segment);
+      if (!waiting?.delete(id) || waiting.size > 0) continue;
+      await rm(join(this.folder, subscription, segment), { force: true });
+      open.delete(segment);
+    }
+  }
+
+  nack(subscription: string, deliveries: readonly Delivery[]): Promise<void> {
+    const reading = this.#reading(subscription);
+    reading.ready = [...deliveries, ...reading.ready];
+    return Promise.resolve();
+  }
+
+  /** How many messages wait. A segment's name ends in its size. */
+  async backlog(subscription: string): Promise<number> {
+    const segments = await listFiles(join(this.folder, subscription));
+    return sum(segments.map((name) => Number(name.split("-").at(-1)) || 0));
+  }
+
+  #reading(subscription: string): Reading {
+    const reading = this.#readings.get(subscription) ?? { ready: [], open: new Map() };
+    this.#readings.set(subscription, reading);
+    return reading;
+  }
+}
+
+async function readSegment(path: string, segment: string): Promise<Delivery[]> {
+  const text = await readFile(path, "utf8");
+  try {
+    const { publishedAt, messages } = JSON.parse(text) as SegmentFile;
+    return messages.map(([attributes, data], index) => ({
+      id: `${segment}.${index}`,
+      publishedAt: new Date(publishedAt),
+      attributes,
+      data: Buffer.from(data, "base64"),
+    }));
+  } catch {
+    throw new UserError(
+      `${path} is not a file of the queue. Move it away, and send records with millrace publish.`,
+    );
+  }
+}

@@ -1,0 +1,25 @@
+import type { ModelRegistry, ObjectStore, RegisteredVersion } from "../../lib/ports/index.ts";
+import { StoredState } from "../../lib/ports/stored-state.ts";
+
+/** Numbers model folders in the order in which they are registered. */
+export class LocalRegistry implements ModelRegistry {
+  readonly #state: StoredState<{ versions: RegisteredVersion[] }>;
+
+  constructor(store: ObjectStore) {
+    this.#state = new StoredState(store, "registry.json", { versions: [] as RegisteredVersion[] });
+  }
+
+  async register(folder: string): Promise<RegisteredVersion> {
+    const isIt = (entry: RegisteredVersion): boolean => entry.folder === folder;
+    const { versions } = await this.#state.update(({ versions }) =>
+      versions.some(isIt)
+        ? undefined
+        : { versions: [...versions, { version: `v${versions.length + 1}`, folder }] },
+    );
+    return versions.find(isIt)!;
+  }
+
+  async list(): Promise<RegisteredVersion[]> {
+    return (await this.#state.read()).versions;
+  }
+}

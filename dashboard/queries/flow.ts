@@ -1,0 +1,45 @@
+import { FolderQueue } from "../../adapters/local/queue.ts";
+import type { Services } from "../../lib/ports/services.ts";
+import { SYNTHETIC } from "../../lib/records/origins.ts";
+import { type Sql, epochMillis, sql, table } from "../../lib/warehouse/sql.ts";
+import { modelInputs } from "../../lib/warehouse/stored-input.ts";
+import type { TimeSpan } from "../../lib/warehouse/time-span.ts";
+
+/** Times are milliseconds since 1970. */
+export interface Flow {
+  records: number;
+  live: number;
+  synthetic: number;
+  late: number;
+  labelled: number;
+  rejected: number;
+  scored: number;
+  unscored: number;
+  /** Messages that wait in the queue, where that can be seen. */
+  backlog: number | null;
+  lastArrival: number | null;
+  newestEvent: number | null;
+}
+
+export async function flowOf(services: Services, span: TimeSpan | undefined): Promise<Flow> {
+  const { warehouse, workload, queue, topology } = services;
+  const count = (view: Sql, condition: Sql = sql`TRUE`): Sql =>
+    sql`(SELECT COUNT(*) FROM ${view} WHERE ${condition})`;
+  const [records, inputs, none] = [table("records"), modelInputs(workload).view, sql`0`];
+  const [counts] = await warehouse.query<Omit<Flow, "backlog" | "newestEvent">>(sql`
+    SELECT ${count(records)} AS records, ${count(records, sql`_live`)} AS live,
+      ${count(records, sql`_origin = ${SYNTHETIC}`)} AS synthetic,
+      ${workload.reducer ? count(records, sql`_late`) : none} AS late,
+      ${workload.model ? count(inputs, sql`_labelled_at IS NOT NULL`) : none} AS labelled,
+      ${workload.model ? count(table("predictions")) : none} AS scored,
+      ${workload.model ? count(inputs, sql`_live`) : none} AS unscored,
+      ${count(table("rejects"))} AS rejected,
+      (SELECT ${epochMillis(sql`MAX(_stored_at)`)} FROM ${records}) AS lastArrival`);
+  const input = topology.subscriptions.find(({ consumer }) => consumer === "stream");
+  return {
+    ...counts!,
+    unscored: Math.max(0, counts!.unscored - counts!.scored),
+    backlog: input && queue instanceof FolderQueue ? await queue.backlog(input.name) : null,
+    newestEvent: span?.to.getTime() ?? null,
+  };
+}

@@ -1,0 +1,63 @@
+import type { Services } from "../../lib/ports/services.ts";
+import { type Sql, column, join, perDialect, sql, table } from "../../lib/warehouse/sql.ts";
+import type { Field } from "../../lib/workload/schema.ts";
+
+export interface FieldProfile {
+  name: string;
+  type: Field["type"];
+  role: "input" | "outcome" | "derived";
+  /** The share of records that have it. */
+  filled: number;
+  /** For numbers, the 1st, 50th and 99th percentile. */
+  spread: number[] | null;
+  /** For text, about how many values there are, and the commonest. */
+  levels: { distinct: number; commonest: string } | null;
+}
+
+function summary({ name, type }: Field): Sql[] {
+  const value = column(name);
+  if (type === "time") return [];
+  if (type === "text" || type === "boolean") {
+    const commonest = perDialect({
+      duckdb: sql`mode(${value})`,
+      bigquery: sql`APPROX_TOP_COUNT(${value}, 1)[SAFE_OFFSET(0)].value`,
+    });
+    return [sql`COUNT(DISTINCT ${value})`, sql`SUBSTR(CAST(${commonest} AS STRING), 1, 60)`];
+  }
+  return [sql`1`, sql`50`, sql`99`].map((rank) =>
+    perDialect({
+      duckdb: sql`approx_quantile(${value}, CAST(${rank} / 100 AS FLOAT))`,
+      bigquery: sql`APPROX_QUANTILES(${value}, 100)[SAFE_OFFSET(${rank})]`,
+    }),
+  );
+}
+
+export async function profileOf({ warehouse, workload }: Services): Promise<FieldProfile[]> {
+  const fields = (["input", "outcome", "derived"] as const).flatMap((role) =>
+    workload[role].map((field) => ({ field, role })),
+  );
+  const cells = fields.flatMap(({ field }, place) =>
+    [sql`COUNT(${column(field.name)})`, ...summary(field)].map(
+      (cell, part) => sql`${cell} AS ${column(`f${place}_${part}`)}`,
+    ),
+  );
+  const [row] = await warehouse.query<Record<string, number>>(
+    sql`SELECT COUNT(*) AS total, ${join(cells)} FROM ${table("records")}`,
+  );
+  if (!row?.total) return [];
+  return fields.map(({ field: { name, type }, role }, place) => {
+    const [present = 0, ...parts] = [0, 1, 2, 3].map((part) => row[`f${place}_${part}`]!);
+    const isNumber = type === "number" || type === "integer";
+    return {
+      name,
+      type,
+      role,
+      filled: present / row.total!,
+      spread: present > 0 && isNumber ? parts : null,
+      levels:
+        present > 0 && !isNumber && type !== "time"
+          ? { distinct: parts[0]!, commonest: String(parts[1] ?? "") }
+          : null,
+    };
+  });
+}

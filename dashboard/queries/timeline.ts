@@ -1,0 +1,41 @@
+import type { Services } from "../../lib/ports/services.ts";
+import { DAY, HOUR, MINUTE, SECOND } from "../../lib/time/duration.ts";
+import { comparableOutcome, rowError } from "../../lib/warehouse/prediction-errors.ts";
+import { periodStart, sql, table } from "../../lib/warehouse/sql.ts";
+import { timeSpan } from "../../lib/warehouse/time-span.ts";
+import { predictionsIn } from "../../lib/warehouse/views.ts";
+import { modelOf } from "../../lib/workload/define.ts";
+
+/** Means over equal steps of time. A step with no labels yet has no outcome and no error. */
+export interface Timeline {
+  step: number;
+  points: {
+    began: number;
+    total: number;
+    predicted: number;
+    actual: number | null;
+    error: number | null;
+  }[];
+}
+
+const STEPS = [SECOND, 10 * SECOND, MINUTE, 5 * MINUTE, 15 * MINUTE, HOUR, 3 * HOUR, 6 * HOUR];
+const MOST_POINTS = 200;
+const LONGEST = 45 * DAY;
+
+export async function timelineOf(services: Services): Promise<Timeline> {
+  const { warehouse, workload } = services;
+  const { target } = modelOf(workload);
+  const span = await timeSpan(services, table("prediction_log"));
+  if (!span) return { step: HOUR, points: [] };
+  const length = Math.min(LONGEST, span.to.getTime() - span.from.getTime());
+  const step = STEPS.find((each) => length / each <= MOST_POINTS)!;
+  const recent = predictionsIn(
+    workload,
+    sql`event_time BETWEEN ${new Date(span.to.getTime() - length)} AND ${span.to}`,
+  );
+  const points = await warehouse.query<Timeline["points"][number]>(sql`
+    SELECT ${periodStart(sql`event_time`, step)} AS began, COUNT(*) AS total, AVG(prediction) AS predicted,
+      AVG(${comparableOutcome(target)}) AS actual, AVG(${rowError(target)}) AS error
+    FROM (${recent}) GROUP BY 1 ORDER BY 1`);
+  return { step, points };
+}

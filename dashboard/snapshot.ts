@@ -1,0 +1,120 @@
+import type { Card } from "../lib/models/card.ts";
+import { readCard } from "../lib/models/folder.ts";
+import { lossName } from "../lib/models/metrics.ts";
+import { checkWindow } from "../lib/monitor/check.ts";
+import type { Report } from "../lib/monitor/report.ts";
+import type { Services } from "../lib/ports/services.ts";
+import { type RunRecord, retrainState } from "../lib/retrain/state.ts";
+import { type Move, rolloutState, stateOfVersion } from "../lib/rollout/state.ts";
+import { type RejectGroup, rejectsByReason } from "../lib/warehouse/rejects.ts";
+import { timeSpan } from "../lib/warehouse/time-span.ts";
+import { isLive } from "../lib/workload/define.ts";
+import { type Board, boardOf } from "./queries/board.ts";
+import { type ChartData, chartsOf } from "./queries/charts.ts";
+import { type Flow, flowOf } from "./queries/flow.ts";
+import { type FieldProfile, profileOf } from "./queries/profile.ts";
+import { type Timeline, timelineOf } from "./queries/timeline.ts";
+
+export interface VersionSummary extends Pick<
+  Card,
+  "rows" | "gate" | "candidates" | "chosen" | "importance"
+> {
+  version: string;
+  state: string;
+  trials: number;
+}
+
+/** All that the page shows of one workload. It travels as JSON. */
+export interface Snapshot {
+  name: string;
+  description: string;
+  timeZone: string;
+  takenAt: number;
+  live: boolean;
+  flow: Flow;
+  report: Report;
+  rejects: RejectGroup[];
+  profile: FieldProfile[];
+  charts: ChartData[];
+  board: Board | null;
+  model: ModelView | null;
+}
+
+export interface ModelView {
+  label: string;
+  /** What the mean of `prediction` stands for. */
+  scale: string;
+  lossName: string;
+  errorName: string;
+  champion: string | null;
+  canary: string | null;
+  fewestRows: number;
+  timeline: Timeline;
+  versions: VersionSummary[];
+  moves: Move[];
+  runs: RunRecord[];
+}
+
+const VERSIONS_SHOWN = 20;
+
+export async function takeSnapshot(services: Services): Promise<Snapshot> {
+  const { workload, clock, warehouse } = services;
+  const span = await timeSpan(services);
+  return {
+    name: workload.name,
+    description: workload.description,
+    timeZone: workload.zone.name,
+    takenAt: clock.now().getTime(),
+    live: isLive(workload),
+    flow: await flowOf(services, span),
+    report: await checkWindow(services),
+    rejects: await rejectsByReason(warehouse),
+    profile: await profileOf(services),
+    charts: await chartsOf(services, span),
+    board: await boardOf(services, span),
+    model: await modelView(services),
+  };
+}
+
+async function modelView(services: Services): Promise<ModelView | null> {
+  const { workload, models, registry, settings } = services;
+  if (!workload.model) return null;
+  const { target } = workload.model;
+  const state = await rolloutState(models).read();
+  const listed = (await registry.list()).filter(
+    ({ version }, index, all) => index >= all.length - VERSIONS_SHOWN || version === state.champion,
+  );
+  const versions = await Promise.all(
+    listed.map(async ({ version, folder }) => {
+      const { rows, gate, candidates, chosen, importance, trials } = await readCard(models, folder);
+      return {
+        version,
+        state: stateOfVersion(state, version),
+        rows,
+        gate,
+        candidates,
+        chosen,
+        importance,
+        trials: trials.length,
+      };
+    }),
+  );
+  const classes = target.task === "classification" ? target.classes : undefined;
+  return {
+    label: target.label,
+    scale: !classes
+      ? `Mean ${target.label}`
+      : classes.length === 2
+        ? `Share that is ${classes[1]!.name}`
+        : "Share of right decisions",
+    lossName: lossName(target),
+    errorName: classes ? "Log loss" : "Mean absolute error",
+    champion: state.champion,
+    canary: state.canary?.version ?? null,
+    fewestRows: settings.monitorRows,
+    timeline: await timelineOf(services),
+    versions,
+    moves: state.moves.slice(-4 * VERSIONS_SHOWN),
+    runs: (await retrainState(models).read()).runs,
+  };
+}

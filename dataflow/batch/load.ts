@@ -1,0 +1,56 @@
+import type { Reporter, Services } from "../../lib/ports/services.ts";
+import { layoutToKeep } from "../../lib/readers/reread.ts";
+import type { InputFile } from "../../lib/readers/rows.ts";
+import { fileIds } from "../../lib/records/ids.ts";
+import { parseFile } from "../../lib/records/parse-file.ts";
+import { Intake } from "../../lib/records/record-batch.ts";
+import type { Tally } from "../../lib/records/tally.ts";
+
+const ROWS_PER_WRITE = 10_000;
+
+/** Stores a file's rows as history, adding to `tally` as it goes. Loading it again is safe. */
+export async function loadFile(
+  services: Services,
+  file: InputFile,
+  tally: Tally,
+  reporter: Reporter,
+): Promise<void> {
+  const idOf = fileIds(services.workload);
+  let intake = new Intake(services);
+  let waiting = 0;
+  // Reading runs up to two batches ahead of storing, whose failure is met when it is awaited.
+  let [before, storing] = [Promise.resolve(), Promise.resolve()];
+  const store = async (): Promise<void> => {
+    const full = intake;
+    [intake, waiting] = [new Intake(services), 0];
+    await before;
+    [before, storing] = [storing, storing.then(async () => tally.add(await full.store()))];
+    storing.catch(() => undefined);
+  };
+
+  try {
+    await parseFile(
+      services,
+      { file, parts: "input and outcome", reporter },
+      async (rows, layout) => {
+        for (const { row, record } of rows) {
+          intake.add(
+            record,
+            {
+              origin: file.name,
+              line: row.line + (file.lineOffset ?? 0),
+              original: row,
+              layout: layoutToKeep(row, layout),
+            },
+            idOf,
+          );
+        }
+        if ((waiting += rows.length) >= ROWS_PER_WRITE) await store();
+      },
+    );
+  } finally {
+    // What was read before a file broke off is good, and is kept.
+    if (waiting > 0) await store();
+    await storing;
+  }
+}

@@ -1,0 +1,104 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Message } from "../../lib/ports/index.ts";
+import type { Reporter, Services } from "../../lib/ports/services.ts";
+import { bindColumns } from "../../lib/readers/columns.ts";
+import type { InputFile, Layout, SourceRow } from "../../lib/readers/rows.ts";
+import { cellReader } from "../../lib/records/cells.ts";
+import { fileIds } from "../../lib/records/ids.ts";
+import { parseFile } from "../../lib/records/parse-file.ts";
+import { Rejection } from "../../lib/records/reasons.ts";
+import { SECOND } from "../../lib/time/duration.ts";
+import { TOPICS } from "../../lib/topology/topology.ts";
+import { batchesOf } from "../../lib/util/batches.ts";
+import { UserError } from "../../lib/util/errors.ts";
+import { count } from "../../lib/util/wording.ts";
+import { isLive } from "../../lib/workload/define.ts";
+import { recordMessage, rowMessage } from "../stream/messages.ts";
+import { TimeOrder } from "./time-order.ts";
+
+const SENDS_PER_SECOND = 5;
+
+/** Sends the rows of files to a workload's stream, at most `rate` a second. */
+export class Publisher {
+  published = 0;
+  #started: number | undefined;
+
+  constructor(
+    private readonly services: Services,
+    private readonly reporter: Reporter,
+    private readonly rate?: number,
+  ) {
+    if (!isLive(services.workload)) {
+      throw new UserError(
+        `${services.workload.name} has no stream. Use load, or add stream() to its sources.`,
+      );
+    }
+  }
+
+  async publishFile(file: InputFile): Promise<void> {
+    if (!this.services.workload.reducer)
+      return this.#read(file, (timed) => this.#send(timed.map(([, message]) => message)));
+    // Files are seldom in order, and a reducer waits only so long.
+    await TimeOrder.with<[string, Message["attributes"]], void>(async (order) => {
+      try {
+        await this.#read(file, (timed) =>
+          order.add(
+            timed.map(([time, { data, attributes }]) => [
+              time,
+              [Buffer.from(data).toString(), attributes],
+            ]),
+          ),
+        );
+      } finally {
+        for await (const day of order.days())
+          await this.#send(
+            day.map(([, [text, attributes]]) => ({ data: Buffer.from(text), attributes })),
+          );
+      }
+    });
+  }
+
+  #read(file: InputFile, take: (timed: [time: number, Message][]) => Promise<void>): Promise<void> {
+    const { services, reporter } = this;
+    const { eventTime } = services.workload;
+    const idOf = fileIds(services.workload);
+    return parseFile(services, { file, parts: "input and outcome", reporter }, (rows, layout) =>
+      take(
+        rows.map(({ row, record }) =>
+          record instanceof Rejection
+            ? [this.#timeOfReject(row, layout), rowMessage(row, layout, file.name)]
+            : [
+                eventTime ? Number(record.input[eventTime]) : 0,
+                recordMessage(record, idOf(record.input), file.name),
+              ],
+        ),
+      ),
+    );
+  }
+
+  /** A reject keeps its place in time where it has one, or a file's rejects would come as one burst. */
+  #timeOfReject({ raw }: SourceRow, layout: Layout): number {
+    const { input, reducer, zone } = this.services.workload;
+    const field = input.find(({ eventTime }) => eventTime);
+    if (!reducer || !field || raw instanceof Rejection) return 0;
+    const time = cellReader(field, zone)(
+      raw.cells[bindColumns([field], raw.columns).positions[0]!],
+      layout,
+    );
+    return time instanceof Date ? time.getTime() : 0;
+  }
+
+  async #send(messages: readonly Message[]): Promise<void> {
+    const { rate } = this;
+    this.#started ??= performance.now();
+    for (const batch of batchesOf(messages, rate ? Math.ceil(rate / SENDS_PER_SECOND) : Infinity)) {
+      if (rate)
+        await sleep(
+          Math.max(0, this.#started + (this.published / rate) * SECOND - performance.now()),
+        );
+      await this.services.queue.publish(TOPICS.input, batch);
+      this.published += batch.length;
+      if (rate) this.reporter.progress(`Published ${count(this.published, "message")}`);
+    }
+  }
+}

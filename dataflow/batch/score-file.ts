@@ -1,0 +1,79 @@
+import type { Example } from "../../lib/features/compute.ts";
+import type { Scoreboard } from "../../lib/models/metrics.ts";
+import { type Answer, labelNumber } from "../../lib/models/prediction.ts";
+import type { Predictor } from "../../lib/models/predictor.ts";
+import type { Reporter, Services } from "../../lib/ports/services.ts";
+import type { InputFile } from "../../lib/readers/rows.ts";
+import { parseFile } from "../../lib/records/parse-file.ts";
+import { Rejection } from "../../lib/records/reasons.ts";
+import { modelOf } from "../../lib/workload/define.ts";
+
+export interface Scoring extends Pick<Services, "workload" | "settings"> {
+  predictor: Predictor;
+  reporter: Reporter;
+}
+
+/** Gives `take` one answer for each row, in order. Stores nothing. */
+export function predictFile(
+  scoring: Scoring,
+  file: InputFile,
+  take: (answers: Answer[]) => Promise<void>,
+): Promise<void> {
+  const { predictor, reporter } = scoring;
+  return parseFile(scoring, { file, parts: "input", reporter }, async (rows) => {
+    const inputs = rows.flatMap(({ record }) =>
+      record instanceof Rejection ? [] : [record.input],
+    );
+    const scored = await predictor.predict(inputs);
+    let next = 0;
+    await take(
+      rows.map(({ record }) =>
+        record instanceof Rejection ? { rejected: record.detail } : scored[next++]!,
+      ),
+    );
+  });
+}
+
+export interface Evaluation {
+  rows: number;
+  rejected: number;
+  unlabelled: number;
+  model: Scoreboard;
+  baseline: Scoreboard;
+}
+
+/** Adds a file's labelled rows to `evaluation`. Stores nothing. */
+export function evaluateFile(
+  scoring: Scoring,
+  file: InputFile,
+  evaluation: Evaluation,
+): Promise<void> {
+  const { workload, predictor, reporter } = scoring;
+  const { target } = modelOf(workload);
+  return parseFile(scoring, { file, parts: "input and outcome", reporter }, async (rows) => {
+    const examples: Example[] = [];
+    for (const { record } of rows) {
+      const features =
+        record instanceof Rejection ? record : predictor.scorer.features(record.input);
+      const label =
+        record instanceof Rejection ? undefined : labelNumber(target, record.outcome[target.label]);
+      if (!Array.isArray(features)) evaluation.rejected++;
+      else if (label === undefined) evaluation.unlabelled++;
+      else examples.push({ features, label });
+    }
+    await addExamples(predictor, examples, evaluation);
+  });
+}
+
+export async function addExamples(
+  predictor: Predictor,
+  examples: readonly Example[],
+  evaluation: Evaluation,
+): Promise<void> {
+  const predictions = await predictor.score(examples.map(({ features }) => features));
+  examples.forEach(({ features, label }, index) => {
+    evaluation.model.add(predictions[index]!, label);
+    evaluation.baseline.add(predictor.scorer.baseline(features), label);
+  });
+  evaluation.rows += examples.length;
+}

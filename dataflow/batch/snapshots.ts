@@ -1,0 +1,54 @@
+import { readBytes, readHead } from "../../adapters/local/input-file.ts";
+import type { Services } from "../../lib/ports/services.ts";
+import { StoredState } from "../../lib/ports/stored-state.ts";
+import {
+  type FeedProgress,
+  LARGEST_SNAPSHOT,
+  type Snapshot,
+  UNREAD,
+  advanceFeed,
+  decodeSnapshot,
+} from "../../lib/readers/feed.ts";
+import type { InputFile } from "../../lib/readers/rows.ts";
+import { UserError } from "../../lib/util/errors.ts";
+import { feedOf } from "../../lib/workload/define.ts";
+import { withRecordsFile } from "./synthetic.ts";
+
+/** Gathers a feed's saved snapshots, which give records only together and in the order of time. */
+export class SavedSnapshots {
+  readonly #snapshots: Snapshot[] = [];
+
+  constructor(private readonly services: Pick<Services, "workload" | "settings" | "models">) {}
+
+  /** Returns false for a file that is a table. */
+  async take({ path }: InputFile): Promise<boolean> {
+    if (!feedOf(this.services.workload)?.recognises(await readHead(path))) return false;
+    const chunks: Buffer[] = [];
+    let size = 0;
+    for await (const chunk of readBytes(path)) {
+      chunks.push(chunk);
+      if ((size += chunk.length) > LARGEST_SNAPSHOT)
+        throw new UserError("It is too large to be one snapshot. Save each in a file of its own.");
+    }
+    this.#snapshots.push(decodeSnapshot(this.services, Buffer.concat(chunks)));
+    return true;
+  }
+
+  /** Lends `use` their records as a file. With `remember`, later snapshots will carry on from these. */
+  async derive(use: (file: InputFile) => Promise<void>, remember: boolean): Promise<void> {
+    const snapshots = this.#snapshots.splice(0).sort((a, b) => a.time - b.time);
+    if (!snapshots[0]) return;
+    const stored = new StoredState<FeedProgress>(
+      this.services.models,
+      "state/snapshots.json",
+      UNREAD,
+    );
+    const last = await stored.read();
+    const progress = structuredClone(snapshots[0].time > (last.time ?? Infinity) ? last : UNREAD);
+    const records = snapshots.flatMap(
+      (snapshot) => advanceFeed(this.services, progress, snapshot) ?? [],
+    );
+    if (records.length > 0) await withRecordsFile(records, "snapshots", use);
+    if (remember) await stored.update(() => progress);
+  }
+}

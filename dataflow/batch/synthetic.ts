@@ -1,0 +1,53 @@
+import { withCopy } from "../../adapters/local/file-sources.ts";
+import type { Services } from "../../lib/ports/services.ts";
+import type { InputFile } from "../../lib/readers/rows.ts";
+import { SYNTHETIC } from "../../lib/records/origins.ts";
+import { batchesOf, take } from "../../lib/util/batches.ts";
+import { UserError } from "../../lib/util/errors.ts";
+import { seededRandom } from "../../lib/util/random.ts";
+import { contextOf } from "../../lib/workload/define.ts";
+import type { Values } from "../../lib/workload/schema.ts";
+
+export interface Synthesis {
+  count: number;
+  seed: number;
+  start: Date;
+  shifted?: boolean;
+  /** Leaves the outcomes out. The same seed gives the same records again, with them. */
+  unlabelled?: boolean;
+}
+
+export function* syntheticRecords(
+  { workload, settings }: Pick<Services, "workload" | "settings">,
+  { count, seed, start, shifted = false, unlabelled = false }: Synthesis,
+): Generator<Values> {
+  if (!workload.generator) {
+    throw new UserError(`${workload.name} has no generator. Add "generator" to its definition.`);
+  }
+  const context = { ...contextOf(workload, settings), random: seededRandom(seed), start, shifted };
+  const outcomes = new Set(unlabelled ? workload.outcome.map(({ name }) => name) : []);
+  for (const record of take(workload.generator(context), count)) {
+    yield Object.fromEntries(Object.entries(record).filter(([name]) => !outcomes.has(name)));
+  }
+}
+
+/** Lends `use` the records as a file, so that they take the same way in as real ones. */
+export function withSyntheticFile<T>(
+  records: Iterable<Values>,
+  use: (file: InputFile) => Promise<T>,
+): Promise<T> {
+  return withRecordsFile(records, SYNTHETIC, use);
+}
+
+export function withRecordsFile<T>(
+  records: Iterable<Values>,
+  name: string,
+  use: (file: InputFile) => Promise<T>,
+): Promise<T> {
+  function* lines(): Generator<Uint8Array> {
+    for (const batch of batchesOf(records, 1000)) {
+      yield Buffer.from(batch.map((record) => `${JSON.stringify(record)}\n`).join(""));
+    }
+  }
+  return withCopy(lines(), (path) => use({ path, name }));
+}

@@ -1,0 +1,88 @@
+import { isUtf8 } from "node:buffer";
+import * as z from "zod";
+import type { Delivery, Message } from "../../lib/ports/index.ts";
+import { LIMITS } from "../../lib/readers/limits.ts";
+import { parseJson } from "../../lib/readers/raw-record.ts";
+import { layoutToKeep } from "../../lib/readers/reread.ts";
+import type { Layout, SourceRow } from "../../lib/readers/rows.ts";
+import type { ParsedRecord } from "../../lib/records/parser.ts";
+import { Rejection } from "../../lib/records/reasons.ts";
+import type { Provenance } from "../../lib/records/record-batch.ts";
+
+/** The body of a message whose `format` attribute is `row`. */
+const wrappedRow = z.object({
+  line: z.int(),
+  text: z.string(),
+  bytes: z.base64().optional(),
+  layout: z.object({
+    delimiter: z.string().length(1).optional(),
+    columns: z.array(z.string()).optional(),
+    dateOrder: z.enum(["mdy", "dmy"]).optional(),
+    decimal: z.enum(["point", "comma"]).optional(),
+    truncated: z.boolean().optional(),
+  }),
+});
+
+/** Pub/Sub allows 1,024 bytes for an attribute. */
+const ATTRIBUTE_CHARACTERS = 250;
+
+/** A record as plain JSON, which reads the same whatever its file's conventions were. */
+export function recordMessage(
+  record: Pick<ParsedRecord, "input" | "outcome">,
+  id: string,
+  origin: string,
+): Message {
+  const attributes = {
+    origin: origin.slice(-ATTRIBUTE_CHARACTERS),
+    ...(id.length <= ATTRIBUTE_CHARACTERS && { id }),
+  };
+  return { data: Buffer.from(JSON.stringify({ ...record.input, ...record.outcome })), attributes };
+}
+
+/** A row that does not parse, sent whole so that the stream rejects it with its original. */
+export function rowMessage(row: SourceRow, layout: Layout, origin: string): Message {
+  const bytes = row.bytes && Buffer.from(row.bytes).toString("base64");
+  const body = { line: row.line, text: row.text, bytes, layout: layoutToKeep(row, layout) };
+  return {
+    data: Buffer.from(JSON.stringify(body)),
+    attributes: { format: "row", origin: origin.slice(-ATTRIBUTE_CHARACTERS) },
+  };
+}
+
+/** Says that a feed has nothing more from before `time`, so that state moves on between its events. */
+export function heartbeat(time: number): Message {
+  return { data: Buffer.from(String(time)), attributes: { format: "heartbeat" } };
+}
+
+export function heartbeatTime({ data, attributes }: Message): number | undefined {
+  const time = attributes.format === "heartbeat" ? Number(Buffer.from(data).toString()) : NaN;
+  return Number.isFinite(time) ? time : undefined;
+}
+
+export function openMessage({ id, data, attributes }: Delivery): Provenance {
+  const origin = attributes.origin ?? `message ${id}`;
+  const truncated = data.length > LIMITS.recordBytes;
+  const bytes = Buffer.from(
+    data.buffer,
+    data.byteOffset,
+    Math.min(data.length, LIMITS.recordBytes),
+  );
+  const text = bytes.toString();
+
+  const json = attributes.format === "row" ? parseJson(text) : undefined;
+  const row =
+    json && !(json instanceof Rejection) ? wrappedRow.safeParse(json.value).data : undefined;
+  if (row) {
+    const original = {
+      text: row.text,
+      bytes: row.bytes === undefined ? undefined : Buffer.from(row.bytes, "base64"),
+    };
+    return { origin, line: row.line, original, layout: { ...row.layout, live: true } };
+  }
+  return {
+    origin,
+    line: undefined,
+    original: isUtf8(bytes) ? { text } : { text: bytes.toString("latin1"), bytes },
+    layout: { live: true, id: attributes.id || id, ...(truncated && { truncated }) },
+  };
+}

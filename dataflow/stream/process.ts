@@ -1,0 +1,140 @@
+import type { Delivery, TableRows } from "../../lib/ports/index.ts";
+import type { Reporter, Services } from "../../lib/ports/services.ts";
+import { readAgain } from "../../lib/readers/reread.ts";
+import { identifiesItself, recordId } from "../../lib/records/ids.ts";
+import { RecordParser } from "../../lib/records/parser.ts";
+import { Rejection } from "../../lib/records/reasons.ts";
+import { type Entry, Intake } from "../../lib/records/record-batch.ts";
+import type { Tally } from "../../lib/records/tally.ts";
+import type { ReducerOutput } from "../../lib/reducers/sequencer.ts";
+import { modelOf } from "../../lib/workload/define.ts";
+import type { Values } from "../../lib/workload/schema.ts";
+import { heartbeatTime, openMessage } from "./messages.ts";
+import { type PartitionStore, openLiveState, storedPartitions } from "./reducer-state.ts";
+import { type Request, predict } from "./scoring.ts";
+
+export interface StreamResult {
+  tally: Tally;
+  scored: number;
+  /** The latest event time in the batch. */
+  newest: number;
+}
+
+/** Validates, scores and stores messages. They may be acknowledged once this returns. */
+export async function processMessages(
+  services: Services,
+  deliveries: readonly Delivery[],
+  reporter: Reporter,
+  store: PartitionStore = storedPartitions(services),
+): Promise<StreamResult> {
+  const { intake, times } = readMessages(services, deliveries);
+  if (!services.workload.reducer)
+    return scoreAndStore(services, intake, requestsFor(intake.entries), reporter);
+
+  const state = await openLiveState(services, store);
+  const events = intake.entries.map(({ id, eventTime, record }) => ({
+    id,
+    time: eventTime.getTime(),
+    record: record.input,
+  }));
+  const { outputs, late, failures } = state.partitions.take(events, { times });
+  failures.forEach(reporter.warn);
+  intake.markLate(new Set(late));
+  const windows = outputs.flatMap((output) =>
+    "window" in output ? [{ id: output.id, eventTime: output.time, instance: output.window }] : [],
+  );
+  const result = await scoreAndStore(
+    services,
+    intake,
+    windows,
+    reporter,
+    outputRows(services, [...state.labels, ...outputs]),
+  );
+  // Saved last: after a crash the batch comes again, meets the same state, and gives the same rows.
+  await state.save();
+  return result;
+}
+
+/** `times` are those of the feed's heartbeats. */
+export function readMessages(
+  services: Services,
+  deliveries: readonly Delivery[],
+): { intake: Intake; times: number[] } {
+  const { workload, settings } = services;
+  const parser = new RecordParser(workload, "input and outcome", settings);
+  const intake = new Intake(services);
+  const times: number[] = [];
+  for (const delivery of deliveries) {
+    const time = heartbeatTime(delivery);
+    if (time !== undefined) {
+      times.push(time);
+      continue;
+    }
+    const provenance = openMessage(delivery);
+    const { original, layout } = provenance;
+    const { dateOrder = settings.dateOrder, decimal = settings.decimal } = layout;
+    const record = parser.parse(readAgain(workload, original.text, layout), { dateOrder, decimal });
+    const idOf = (input: Values): string =>
+      identifiesItself(workload) ? recordId(workload, input) : (layout.id ?? delivery.id);
+    intake.add(record, provenance, idOf, delivery.publishedAt);
+  }
+  return { intake, times: times.sort((a, b) => a - b) };
+}
+
+/** Keeps messages that could not be worked on at all, without running any of the workload's code. */
+export function rejectMessages(
+  services: Services,
+  deliveries: readonly Delivery[],
+  why: string,
+): Promise<Tally> {
+  const intake = new Intake(services);
+  for (const delivery of deliveries)
+    intake.add(
+      new Rejection("it stopped the worker", `(${why})`),
+      openMessage(delivery),
+      () => delivery.id,
+    );
+  return intake.store();
+}
+
+export function requestsFor(entries: readonly Entry[]): Request[] {
+  return entries.map(({ id, eventTime, record }) => ({ id, eventTime, instance: record.input }));
+}
+
+/** Stores a batch together with its predictions. What cannot be scored is stored without. */
+export async function scoreAndStore(
+  services: Services,
+  intake: Intake,
+  requests: readonly Request[],
+  reporter: Reporter,
+  more: TableRows = {},
+): Promise<StreamResult> {
+  const predictions = await predict(services, requests, reporter);
+  const tally = await intake.store({ ...more, prediction_log: predictions.rows });
+  await predictions.announce();
+  const newest = intake.entries.reduce(
+    (latest, { eventTime }) => Math.max(latest, eventTime.getTime()),
+    -Infinity,
+  );
+  return { tally, scored: predictions.rows.length, newest };
+}
+
+function outputRows({ workload, clock }: Services, outputs: readonly ReducerOutput[]): TableRows {
+  const { label } = modelOf(workload).target;
+  const common = ({ id, time }: ReducerOutput): Values => ({
+    id,
+    event_time: time,
+    _stored_at: now,
+  });
+  const now = clock.now();
+  return {
+    window_log: outputs.flatMap((output) =>
+      "window" in output
+        ? [{ ...common(output), input: JSON.stringify(output.window), _live: true }]
+        : [],
+    ),
+    outcome_log: outputs.flatMap((output) =>
+      "label" in output ? [{ ...common(output), [label]: output.label }] : [],
+    ),
+  };
+}

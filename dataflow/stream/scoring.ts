@@ -1,0 +1,86 @@
+import type { Scored } from "../../lib/models/prediction.ts";
+import type { Message, Row } from "../../lib/ports/index.ts";
+import type { Reporter, Services } from "../../lib/ports/services.ts";
+import { TOPICS } from "../../lib/topology/topology.ts";
+import { batchesOf } from "../../lib/util/batches.ts";
+import { fromParts } from "../../lib/util/compiled-objects.ts";
+import { messageOf } from "../../lib/util/errors.ts";
+
+const INSTANCES_PER_REQUEST = 250;
+const ANSWER: (keyof Scored)[] = ["version", "prediction", "decision", "p10", "p90", "cold"];
+const STAMPS = ["id", "event_time"];
+const STORED = [...STAMPS, "probabilities", "features", "unknown", "_stored_at"];
+
+/** A record or a window that is to be scored. */
+export interface Request {
+  id: string;
+  eventTime: Date;
+  instance: Record<string, unknown>;
+}
+
+export interface Predictions {
+  rows: Row[];
+  /** Whether the endpoint failed, as against refusing a record. */
+  unanswered: boolean;
+  /** Sends them to their topic, which is for after they are stored. */
+  announce(): Promise<void>;
+}
+
+/** Scores what the endpoint will. The rest is left for the rollout to send again. */
+export async function predict(
+  services: Services,
+  requests: readonly Request[],
+  reporter: Reporter,
+): Promise<Predictions> {
+  const { workload, queue, clock } = services;
+  const scored: [Request, Scored][] = [];
+  const unanswered =
+    workload.model !== undefined && !(await ask(services, requests, scored, reporter));
+  const now = clock.now();
+  const subject = workload.subject.map(({ name }) => name);
+  const toRow = fromParts<Row>(subject, ANSWER, STORED);
+  const toMessage = fromParts(subject, [...ANSWER, "probabilities", "unknown"], STAMPS);
+  const message = ([{ id, eventTime, instance }, answer]: [Request, Scored]): Message => ({
+    data: Buffer.from(JSON.stringify(toMessage(instance, answer, { id, event_time: eventTime }))),
+    attributes: { version: answer.version },
+  });
+  return {
+    rows: scored.map(([{ id, eventTime, instance }, answer]) =>
+      toRow(instance, answer, {
+        id,
+        event_time: eventTime,
+        probabilities: JSON.stringify(answer.probabilities),
+        features: JSON.stringify(answer.features),
+        unknown: answer.unknown?.join(","),
+        _stored_at: now,
+      }),
+    ),
+    unanswered,
+    announce: async () =>
+      void (scored.length > 0 && (await queue.publish(TOPICS.predictions, scored.map(message)))),
+  };
+}
+
+/** Adds to `scored`, and returns whether every request got an answer. */
+async function ask(
+  { endpoint }: Services,
+  requests: readonly Request[],
+  scored: [Request, Scored][],
+  reporter: Reporter,
+): Promise<boolean> {
+  try {
+    for (const batch of batchesOf(requests, INSTANCES_PER_REQUEST)) {
+      const answers = await endpoint.predict(batch.map(({ instance }) => instance));
+      if (!answers) return false;
+      answers.forEach((answer, index) => {
+        if ("rejected" in answer)
+          reporter.warn(`The model could not score a record: ${answer.rejected}`);
+        else scored.push([batch[index]!, answer]);
+      });
+    }
+  } catch (error) {
+    reporter.warn(`Records are being stored unscored, to be scored later. ${messageOf(error)}`);
+    return false;
+  }
+  return true;
+}

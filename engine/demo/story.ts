@@ -1,0 +1,120 @@
+import type { OpenWorkload } from "../../cli/session.ts";
+import type { Output } from "../../cli/terminal.ts";
+import { loadFile } from "../../dataflow/batch/load.ts";
+import { Publisher } from "../../dataflow/batch/publish.ts";
+import { withSyntheticFile } from "../../dataflow/batch/synthetic.ts";
+import { checkWindow } from "../../lib/monitor/check.ts";
+import { Tally } from "../../lib/records/tally.ts";
+import { rolloutState } from "../../lib/rollout/state.ts";
+import { DAY, HOUR, describeDuration } from "../../lib/time/duration.ts";
+import { count } from "../../lib/util/wording.ts";
+import { isLive } from "../../lib/workload/define.ts";
+import { Engine, drive } from "../engine.ts";
+import { type DemoClock, SyntheticWorld } from "./world.ts";
+
+/** A short search and one retraining, to be done in about a minute. */
+export const DEMO_SETTINGS = { trials: 5, cooldown: "3 days" };
+
+const HISTORY = 7 * DAY;
+const STEP = DAY;
+const MOST_SHIFTED_STEPS = 5;
+
+interface Stage {
+  services: OpenWorkload;
+  clock: DemoClock;
+  output: Output;
+  signal: AbortSignal;
+}
+
+/** Feeds the real engine with synthetic days. What the engine then does, it does by itself. */
+export async function tellStory(stage: Stage): Promise<void> {
+  const engine = new Engine(stage.services, stage.output);
+  try {
+    await new Story(stage, engine).tell();
+  } finally {
+    await engine.close();
+  }
+}
+
+class Story {
+  readonly #world: SyntheticWorld;
+
+  constructor(
+    private readonly stage: Stage,
+    private readonly engine: Engine,
+  ) {
+    // Always from a Monday, so that the story is the same on any day.
+    const week = 7 * DAY;
+    const monday = Math.floor((Date.now() - HISTORY - 2 * week) / week) * week + 4 * DAY;
+    this.#world = new SyntheticWorld(stage.services, monday);
+  }
+
+  async tell(): Promise<void> {
+    const { services, signal } = this.stage;
+    await this.#loadHistory();
+    if (!services.workload.model || !isLive(services.workload)) return;
+    await this.#live(2 * STEP);
+    await this.#sayVerdict(`served ${count(this.engine.scored, "live prediction")}`);
+
+    const champion = async (): Promise<string | null> =>
+      (await rolloutState(services.models).read()).champion;
+    const first = await champion();
+    this.#say("the world shifts.");
+    this.#world.shift();
+    for (
+      let step = 0;
+      step < MOST_SHIFTED_STEPS && !signal.aborted && (await champion()) === first;
+      step++
+    )
+      await this.#live(STEP);
+    await this.#live(STEP);
+    await this.#sayVerdict(
+      (await champion()) === first ? "no challenger has done better" : "a day later",
+    );
+  }
+
+  async #loadHistory(): Promise<void> {
+    const { services, clock, output } = this.stage;
+    const tally = new Tally();
+    const records = this.#world.advance(HISTORY);
+    clock.set(this.#world.time);
+    await withSyntheticFile(records, (file) => loadFile(services, file, tally, output));
+    this.#say(
+      `loaded ${describeDuration(HISTORY)} of synthetic history: ${count(tally.accepted, "record")}, ${count(tally.rejected, "reject")}.`,
+    );
+    await this.#settle();
+  }
+
+  async #live(span: number): Promise<void> {
+    const { services, clock, output, signal } = this.stage;
+    const publisher = new Publisher(services, output);
+    // Records with no event time take theirs from their arrival, so they must come bit by bit.
+    const piece = services.workload.eventTime === undefined ? HOUR : span;
+    for (let sent = 0; sent < span && !signal.aborted; sent += piece) {
+      const records = this.#world.advance(piece);
+      clock.set(this.#world.time);
+      await withSyntheticFile(records, (file) => publisher.publishFile(file));
+    }
+    await this.#settle();
+  }
+
+  #settle(): Promise<void> {
+    const { output, signal } = this.stage;
+    return drive([this.engine], { untilIdle: true, signal, output });
+  }
+
+  async #sayVerdict(when: string): Promise<void> {
+    const { services } = this.stage;
+    const { verdict, measures } = await checkWindow(services);
+    const { champion } = await rolloutState(services.models).read();
+    const error = measures.find(
+      ({ check, version }) => check === "model-error" && version === champion,
+    );
+    this.#say(`${when}: the monitor says ${verdict}.${error ? ` ${error.message}.` : ""}`);
+  }
+
+  #say(text: string): void {
+    const { output, services, signal } = this.stage;
+    if (!signal.aborted) output.say(`${services.workload.name}: ${text}`);
+  }
+}

@@ -1,0 +1,171 @@
+import { mkdirSync } from "node:fs";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Arrival } from "../adapters/local/inbox.ts";
+import { type Unlock, lockNow } from "../adapters/local/lock.ts";
+import type { OpenWorkload } from "../cli/session.ts";
+import type { Output } from "../cli/terminal.ts";
+import { loadFile } from "../dataflow/batch/load.ts";
+import { Publisher } from "../dataflow/batch/publish.ts";
+import { SavedSnapshots } from "../dataflow/batch/snapshots.ts";
+import { processMessages } from "../dataflow/stream/process.ts";
+import type { Delivery } from "../lib/ports/index.ts";
+import type { InputFile } from "../lib/readers/rows.ts";
+import { Tally } from "../lib/records/tally.ts";
+import { explain, isFileProblem } from "../lib/util/error-text.ts";
+import { UserError } from "../lib/util/errors.ts";
+import { count } from "../lib/util/wording.ts";
+import { hasLiveInbox } from "../lib/workload/define.ts";
+import { consume } from "./consume.ts";
+import { Loop } from "./loop.ts";
+import { Poller } from "./poller.ts";
+
+const MESSAGES_PER_PULL = 2000;
+const POLL_MS = 200;
+const RETRY_MS = 5000;
+
+/** Does for one workload what the cloud would: each consumer of its topology is a turn of a loop. */
+export class Engine {
+  readonly tally = new Tally();
+  scored = 0;
+  /** Inbox files that could not be loaded. */
+  failures = 0;
+  readonly #unlock: Unlock;
+  readonly #loop: Loop;
+  #loopFailedAt = -Infinity;
+  readonly #poller: Poller | undefined;
+
+  constructor(
+    readonly services: OpenWorkload,
+    private readonly output: Output,
+    { polls = false } = {},
+  ) {
+    const unlock = lockNow(join(services.folder, "engine.lock"));
+    if (!unlock) {
+      throw new UserError(
+        `Another engine is running ${services.workload.name} on this home. Stop it, or use another --home.`,
+      );
+    }
+    this.#unlock = unlock;
+    this.#loop = new Loop(services, output);
+    if (polls && services.topology.schedules.some(({ handler }) => handler === "poll"))
+      this.#poller = new Poller(services, output);
+    if (this.hasInbox) mkdirSync(services.inbox.folder, { recursive: true });
+  }
+
+  get hasInbox(): boolean {
+    return this.services.topology.buckets.some(({ consumer }) => consumer === "ingest");
+  }
+
+  /**
+   * `waiting` means that there will be work, but not yet. Replayed history waits for a training run,
+   * as live traffic would not have come yet; so does everything `untilIdle`, to end the same each time.
+   */
+  async turn(untilIdle: boolean): Promise<"worked" | "waiting" | "idle"> {
+    const loop = this.#loop;
+    if (await this.#turnLoop(false, untilIdle)) return "worked";
+    if (untilIdle ? loop.trainer.busy : loop.outrunsTraining) return "waiting";
+
+    const inbox = this.hasInbox ? await this.services.inbox.look() : { ready: [], settling: 0 };
+    for (const arrival of inbox.ready) await this.#load(arrival);
+    let worked = (await this.#poller?.turn(untilIdle)) || inbox.ready.length > 0;
+    for (const { name, consumer } of this.services.topology.subscriptions) {
+      if (consumer !== "stream") continue;
+      worked =
+        (await consume(this.services.queue, name, MESSAGES_PER_PULL, (batch) =>
+          this.#stream(batch),
+        )) || worked;
+    }
+    if (worked) return "worked";
+    if (inbox.settling > 0) return "waiting";
+    return (await this.#turnLoop(untilIdle ? "at all" : "for now", untilIdle)) ? "worked" : "idle";
+  }
+
+  async close(): Promise<void> {
+    await this.#loop.trainer.stop();
+    this.#unlock();
+  }
+
+  /** In a standing engine, a handler that fails must not keep records from being stored. */
+  async #turnLoop(nothingElse: Parameters<Loop["turn"]>[0], untilIdle: boolean): Promise<boolean> {
+    if (performance.now() - this.#loopFailedAt < RETRY_MS) return false;
+    try {
+      return await this.#loop.turn(nothingElse);
+    } catch (error) {
+      if (untilIdle) throw error;
+      this.output.warn(`${explain(error)}\nRecords are still stored, and the engine keeps trying.`);
+      this.#loopFailedAt = performance.now();
+      return false;
+    }
+  }
+
+  async #stream(deliveries: Delivery[]): Promise<void> {
+    const { tally, scored, newest } = await processMessages(this.services, deliveries, this.output);
+    this.tally.add(tally);
+    this.scored += scored;
+    this.#loop.noteData(newest);
+    this.output.progress(
+      `${this.services.workload.name}: ${count(this.tally.read, "row")} read, ${count(this.scored, "prediction")}`,
+    );
+  }
+
+  async #take(file: InputFile, tally: Tally): Promise<void> {
+    const { services, output } = this;
+    const { name } = services.workload;
+    if (hasLiveInbox(services.workload)) {
+      const publisher = new Publisher(services, output);
+      await publisher.publishFile(file);
+      return output.say(
+        `${name}: sent ${count(publisher.published, "row")} of ${file.name} to the stream`,
+      );
+    }
+    await loadFile(services, file, tally, output);
+    output.say(
+      `${name}: loaded ${file.name}, accepting ${tally.accepted.toLocaleString("en-US")} of ${count(tally.read, "row")}`,
+    );
+  }
+
+  async #load(arrival: Arrival): Promise<void> {
+    const tally = new Tally();
+    try {
+      const snapshots = new SavedSnapshots(this.services);
+      const take = (file: InputFile): Promise<void> => this.#take(file, tally);
+      await ((await snapshots.take(arrival)) ? snapshots.derive(take, true) : take(arrival));
+    } catch (error) {
+      if (!isFileProblem(error)) throw error;
+      this.output.complain(`${arrival.path}: ${explain(error)} It is read again when it changes.`);
+      this.failures++;
+    } finally {
+      this.tally.add(tally);
+    }
+    await this.services.inbox.markDone(arrival);
+    this.#loop.noteData();
+  }
+}
+
+export interface Driving {
+  untilIdle: boolean;
+  signal: AbortSignal;
+  output: Output;
+}
+
+/** Gives each engine its turn until told to stop. A standing engine outlives a passing failure. */
+export async function drive(
+  engines: readonly Engine[],
+  { untilIdle, signal, output }: Driving,
+): Promise<void> {
+  const pause = (ms: number): Promise<void> =>
+    sleep(ms, undefined, { signal }).catch(() => undefined);
+  while (!signal.aborted) {
+    try {
+      const states: string[] = [];
+      for (const engine of engines) states.push(await engine.turn(untilIdle));
+      if (untilIdle && states.every((state) => state === "idle")) return;
+      if (!states.includes("worked")) await pause(POLL_MS);
+    } catch (error) {
+      if (untilIdle) throw error;
+      output.warn(`${explain(error)}\nNothing is lost, and the engine keeps trying.`);
+      await pause(RETRY_MS);
+    }
+  }
+}

@@ -1,0 +1,40 @@
+import { join } from "node:path";
+import { withLock } from "../adapters/local/lock.ts";
+import type { OpenWorkload } from "../cli/session.ts";
+import { moveEndpoint } from "../functions/rollout.ts";
+import type { Reporter } from "../lib/ports/services.ts";
+import { type TrainingRun, planRun } from "../lib/retrain/run.ts";
+import { digest } from "../lib/util/hash.ts";
+import { bundleDefinition } from "../project/compile.ts";
+import { type Trained, runPipeline } from "../training/pipeline.ts";
+
+/** Does a run in this process, after any other on this home. `plan` is called when its turn comes. */
+export function runInTurn(
+  services: OpenWorkload,
+  bundle: string,
+  plan: () => Promise<TrainingRun>,
+  reporter: Reporter,
+): Promise<Trained> {
+  return withLock(
+    join(services.folder, "training.lock"),
+    async () =>
+      runPipeline(
+        { services, run: await plan(), bundle, reporter },
+        join(services.folder, "training"),
+      ),
+    () => reporter.warn("Waiting for another training run to end."),
+  );
+}
+
+/** Trains on what is stored now, and deploys what the gate allows. */
+export async function trainLocally(services: OpenWorkload, reporter: Reporter): Promise<Trained> {
+  const bundle = await bundleDefinition(services.file);
+  const trained = await runInTurn(
+    services,
+    bundle,
+    () => planRun(services, digest(bundle)),
+    reporter,
+  );
+  while (await moveEndpoint(services));
+  return trained;
+}

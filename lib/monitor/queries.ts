@@ -1,0 +1,185 @@
+/** The monitor's counting, all of which the warehouse does. */
+import type { Services } from "../ports/services.ts";
+import { DAY, HOUR } from "../time/duration.ts";
+import { classIs, rowError } from "../warehouse/prediction-errors.ts";
+import {
+  type Sql,
+  asDouble,
+  column,
+  join,
+  jsonMember,
+  literal,
+  perDialect,
+  periodStart,
+  sql,
+  table,
+} from "../warehouse/sql.ts";
+import { modelInputs } from "../warehouse/stored-input.ts";
+import type { TimeSpan } from "../warehouse/time-span.ts";
+import { firstRows, predictionsIn } from "../warehouse/views.ts";
+import { modelOf } from "../workload/define.ts";
+import type { LabelledHour, Traffic } from "./drift.ts";
+import type { Inflow } from "./health.ts";
+import { type Bins, NUMBER_BINS, binFinder, emptyCounts, periodOf } from "./histogram.ts";
+import type { Reference } from "./reference.ts";
+
+type Source = Pick<Services, "warehouse" | "workload">;
+
+/** Labels that come later than this no longer say how a model is doing. */
+const LATEST_LABEL = 30 * DAY;
+
+/** Rows of the same file name that were stored earlier than this are taken for another file's. */
+const LONGEST_LOAD = 6 * HOUR;
+
+/** DuckDB would hold in memory all rows of a subquery that is read more than once. */
+const UNKEPT = perDialect({ duckdb: sql`NOT MATERIALIZED `, bigquery: sql`` });
+
+function within({ from, to }: TimeSpan): Sql {
+  return sql`event_time > ${from} AND event_time <= ${to}`;
+}
+
+/** By version, its predictions in each part of the week. */
+export async function predictionsByPeriod(
+  { warehouse, workload }: Source,
+  window: TimeSpan,
+): Promise<Map<string, Traffic["rowsByPeriod"]>> {
+  // Half hours, because some zones are offset by them.
+  const groups = await warehouse.query<{ version: string; began: number; total: number }>(sql`
+    SELECT version, ${periodStart(sql`event_time`, HOUR / 2)} AS began, COUNT(*) AS total
+    FROM ${firstRows("prediction_log", within(window))} GROUP BY 1, 2 ORDER BY 1, 2`);
+  const versions = new Map<string, Map<number, number>>();
+  for (const { version, began, total } of groups) {
+    const periods = versions.get(version) ?? new Map<number, number>();
+    const period = periodOf(workload, began);
+    versions.set(version, periods.set(period, (periods.get(period) ?? 0) + total));
+  }
+  return versions;
+}
+
+function binSql(bins: Bins, value: Sql): Sql {
+  if ("levels" in bins) return sql`CAST(${value} AS STRING)`;
+  const position = sql`FLOOR((${asDouble(value)} - ${literal(bins.low)}) / ${literal(bins.width)})`;
+  return sql`CASE WHEN ${position} IS NOT NULL
+    THEN CAST(CAST(LEAST(${literal(NUMBER_BINS - 1)}, GREATEST(0, ${position})) AS INT64) AS STRING) END`;
+}
+
+export async function binnedTraffic(
+  { warehouse }: Source,
+  window: TimeSpan,
+  version: string,
+  reference: Reference,
+): Promise<Omit<Traffic, "rowsByPeriod">> {
+  const columns = [
+    ...reference.features.map(({ name, histogram }) => ({
+      bins: histogram.bins,
+      value: jsonMember(sql`features`, name),
+      isNew: sql`STRPOS(CONCAT(',', COALESCE(unknown, ''), ','), ${literal(`,${name},`)}) > 0`,
+    })),
+    { bins: reference.prediction.bins, value: sql`prediction`, isNew: sql`FALSE` },
+    ...(reference.decision
+      ? [{ bins: reference.decision.bins, value: sql`decision`, isNew: sql`FALSE` }]
+      : []),
+  ];
+  const selects = columns.map(
+    ({ bins, value, isNew }, place) => sql`
+      SELECT ${literal(place)} AS place, is_new, CASE WHEN NOT is_new THEN bin END AS bin, COUNT(*) AS total
+      FROM (SELECT ${isNew} AS is_new, ${binSql(bins, value)} AS bin FROM recent) GROUP BY 2, 3`,
+  );
+  const groups = await warehouse.query<{
+    place: number;
+    is_new: boolean;
+    bin: string | null;
+    total: number;
+  }>(sql`
+    WITH recent AS ${UNKEPT}(SELECT * FROM ${firstRows("prediction_log", within(window))} WHERE version = ${version})
+    ${join(selects, " UNION ALL ")}`);
+
+  const tallies = columns.map(({ bins }) => ({ counts: emptyCounts(bins), nulls: 0, unknown: 0 }));
+  const finders = columns.map(({ bins }) => ("levels" in bins ? binFinder(bins) : Number));
+  for (const { place, is_new, bin, total } of groups) {
+    const tally = tallies[place]!;
+    if (is_new) tally.unknown += total;
+    else if (bin === null) tally.nulls += total;
+    else tally.counts[finders[place]!(bin)]! += total;
+  }
+  const [prediction, decision] = tallies.slice(reference.features.length);
+  return {
+    features: new Map(reference.features.map(({ name }, place) => [name, tallies[place]!])),
+    prediction: prediction!.counts,
+    decision: decision?.counts,
+  };
+}
+
+/** Newest first. */
+export async function labelledHours(
+  { warehouse, workload }: Source,
+  to: Date,
+  version: string,
+): Promise<LabelledHour[]> {
+  const { target } = modelOf(workload);
+  const classes = target.task === "classification" ? target.classes : [];
+  const counts = [
+    sql`COUNT(*) AS total, SUM(${rowError(target)}) AS error`,
+    ...classes.map((each, index) => sql`COUNTIF(${classIs(each)}) AS ${column(`class${index}`)}`),
+  ];
+  const groups = await warehouse.query<Record<string, number>>(sql`
+    SELECT ${periodStart(sql`event_time`, HOUR)} AS began, ${join(counts)}
+    FROM (${predictionsIn(workload, within({ from: new Date(to.getTime() - LATEST_LABEL), to }))})
+    WHERE version = ${version} AND outcome IS NOT NULL GROUP BY 1 ORDER BY 1 DESC`);
+  return groups.map((group) => ({
+    start: group.began!,
+    period: periodOf(workload, group.began!),
+    rows: group.total!,
+    totalError: group.error!,
+    labels: classes.map((_, index) => group[`class${index}`]!),
+  }));
+}
+
+/** Records stored from `dueSince` on should have been scored; with none, no record should. */
+export async function inflowOf(
+  { warehouse, workload, clock }: Source & Pick<Services, "clock">,
+  window: TimeSpan,
+  dueSince: Date | undefined,
+): Promise<Inflow> {
+  // A reject has no event time, so both sides are counted from when the window's records began to come.
+  const began = (await inflowStart(warehouse, window)) ?? new Date(clock.now().getTime() - DAY);
+  const [came] = await warehouse.query<Pick<Inflow, "records" | "rejects">>(sql`
+    SELECT (SELECT COUNT(*) FROM ${firstRows("record_log", sql`_stored_at >= ${began}`)}) AS records,
+      (SELECT COUNT(*) FROM ${table("rejects")} WHERE _stored_at >= ${began}) AS rejects`);
+  const [live] =
+    workload.model && dueSince
+      ? await warehouse.query<{ due: number; scored: number }>(sql`
+          SELECT COUNT(*) AS due, COUNT(p.id) AS scored FROM ${firstRows(modelInputs(workload).log, within(window))} r
+          LEFT JOIN ${firstRows("prediction_log", within(window))} p ON p.id = r.id
+          WHERE r._live AND r._stored_at >= ${dueSince}`)
+      : [];
+  const { due = 0, scored = 0 } = live ?? {};
+  return {
+    ...came!,
+    due,
+    unscored: due - scored,
+    lastArrival:
+      (await lastArrivalSince(warehouse, began)) ??
+      (await lastArrivalSince(warehouse, new Date(0))),
+  };
+}
+
+async function inflowStart(warehouse: Source["warehouse"], window: TimeSpan): Promise<Date | null> {
+  const [stored] = await warehouse.query<Record<"live" | "loaded", Date | null>>(sql`
+    SELECT MIN(IF(_live, _stored_at, NULL)) AS live, MIN(_stored_at) AS loaded
+    FROM ${table("record_log")} WHERE ${within(window)}`);
+  const { live, loaded } = stored!;
+  if (live || !loaded) return live;
+  // A loaded file counts whole, since its bad rows often lie together at its end.
+  const [files] = await warehouse.query<{ began: Date | null }>(sql`
+    SELECT MIN(_stored_at) AS began FROM ${table("record_log")}
+    WHERE _stored_at >= ${new Date(loaded.getTime() - LONGEST_LOAD)}
+      AND _origin IN (SELECT _origin FROM ${table("record_log")} WHERE ${within(window)})`);
+  return files!.began ?? loaded;
+}
+
+async function lastArrivalSince(warehouse: Source["warehouse"], since: Date): Promise<Date | null> {
+  const [found] = await warehouse.query<{ latest: Date | null }>(sql`
+    SELECT MAX(_stored_at) AS latest FROM ${table("record_log")} WHERE _live AND _stored_at >= ${since}`);
+  return found!.latest;
+}

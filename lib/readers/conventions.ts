@@ -1,0 +1,106 @@
+import type { Conventions } from "../records/cells.ts";
+import type { RecordParser } from "../records/parser.ts";
+import { Rejection } from "../records/reasons.ts";
+import { dateOrderShownBy } from "../time/parse.ts";
+import { UserError } from "../util/errors.ts";
+import { quote } from "../util/wording.ts";
+import type { Field } from "../workload/schema.ts";
+import { decimalMarkShownBy } from "./numbers.ts";
+import type { Layout, SourceRow } from "./rows.ts";
+
+/** Something that a file's cells may prove, or leave open. */
+interface Question {
+  convention: keyof Conventions;
+  concerns(field: Field): boolean;
+  shownBy(text: string, field: Field): string | undefined;
+  /** What to assume when no cell proves anything, if that is safe. */
+  usual?(text: string, layout: Layout): string | undefined;
+  doubt: string;
+}
+
+const QUESTIONS: Question[] = [
+  {
+    convention: "dateOrder",
+    concerns: ({ type }) => type === "time",
+    shownBy: dateOrderShownBy,
+    doubt: "may have the day or the month first. Add --date-order dmy or --date-order mdy",
+  },
+  {
+    convention: "decimal",
+    concerns: ({ type }) => type === "number" || type === "integer",
+    shownBy(text, { type }) {
+      const shown = decimalMarkShownBy(text);
+      if (shown !== "ambiguous" || type !== "integer" || text.endsWith("000")) return shown;
+      // A whole number has no decimals, so its mark is for thousands.
+      return text.includes(",") ? "point" : "comma";
+    },
+    usual(text, { delimiter }) {
+      if (delimiter === "," || (delimiter !== ";" && !text.includes(","))) return "point";
+      return undefined;
+    },
+    doubt: "may have a decimal mark or a thousands mark. Add --decimal comma or --decimal point",
+  },
+];
+
+interface Cell {
+  text: string;
+  field: string;
+  line: number;
+}
+
+/**
+ * Settles how a file writes dates and numbers, before the first row that depends on it is parsed.
+ * The file's own cells decide, wherever they stand in it; then what the user said; and otherwise
+ * the file is refused, since a guess would misread it silently.
+ */
+export class ConventionSurvey {
+  constructor(
+    private readonly parser: RecordParser,
+    /** Gains each convention as it is settled. */
+    private readonly layout: Layout,
+    private readonly given: Conventions,
+    private readonly reread: () => AsyncIterable<SourceRow[]>,
+  ) {}
+
+  async settle(rows: readonly SourceRow[]): Promise<void> {
+    for (const question of QUESTIONS) {
+      const { convention } = question;
+      if (this.layout[convention] !== undefined) continue;
+      const { proof, doubtful } = this.#survey(question, rows);
+      const answer = proof ?? (doubtful && (await this.#resolve(question, doubtful)));
+      if (answer !== undefined) Object.assign(this.layout, { [convention]: answer });
+    }
+  }
+
+  async #resolve(question: Question, cell: Cell): Promise<string> {
+    for await (const rows of this.reread()) {
+      const { proof } = this.#survey(question, rows);
+      if (proof !== undefined) return proof;
+    }
+    const answer = this.given[question.convention] ?? question.usual?.(cell.text, this.layout);
+    if (answer !== undefined) return answer;
+    throw new UserError(
+      `Line ${cell.line}: ${cell.field} ${quote(cell.text)} ${question.doubt} (the setting is ${question.convention}).`,
+    );
+  }
+
+  /** The answer that most cells prove, and the first cell that could be read either way. */
+  #survey(question: Question, rows: readonly SourceRow[]): { proof?: string; doubtful?: Cell } {
+    const votes = new Map<string, number>();
+    let doubtful: Cell | undefined;
+    const fields = [...this.parser.fields.entries()].filter(([, field]) =>
+      question.concerns(field),
+    );
+    for (const { raw, line } of rows) {
+      if (raw instanceof Rejection) continue;
+      const { positions } = this.parser.binding(raw.columns);
+      for (const [index, field] of fields) {
+        const cell = raw.cells[positions[index]!];
+        const shown = typeof cell === "string" ? question.shownBy(cell.trim(), field) : undefined;
+        if (shown === "ambiguous") doubtful ??= { text: cell as string, field: field.name, line };
+        else if (shown !== undefined) votes.set(shown, (votes.get(shown) ?? 0) + 1);
+      }
+    }
+    return { proof: [...votes].sort((a, b) => b[1] - a[1])[0]?.[0], doubtful };
+  }
+}

@@ -1,0 +1,114 @@
+import { withCopy } from "../../adapters/local/file-sources.ts";
+import { isGzip, readBytes, readHead } from "../../adapters/local/input-file.ts";
+import type { Conventions } from "../records/cells.ts";
+import type { RecordParser } from "../records/parser.ts";
+import { UserError } from "../util/errors.ts";
+import { ConventionSurvey } from "./conventions.ts";
+import { delimitedRows } from "./delimited.ts";
+import { checkColumns, findHeader } from "./header.ts";
+import { jsonRows } from "./json.ts";
+import { TOO_LARGE } from "./limits.ts";
+import type { InputFile, Layout, RowStream, SourceRow } from "./rows.ts";
+import { type Piece, TextFile, isFiller, wideEncoding } from "./text.ts";
+
+const LINES_SEARCHED = 50;
+
+export interface ReadOptions extends Conventions {
+  encoding?: string;
+  warn(text: string): void;
+}
+
+/** Streams a file of any supported format to `take`, with what is needed to parse its rows. */
+export async function readFile(
+  file: InputFile,
+  parser: RecordParser,
+  options: ReadOptions,
+  take: (rows: SourceRow[], layout: Layout) => Promise<void>,
+): Promise<void> {
+  const head = await readHead(file.path);
+  if (isParquet(head) && (await isGzip(file.path))) {
+    return withCopy(readBytes(file.path), (path) =>
+      readFile({ ...file, path }, parser, options, take),
+    );
+  }
+  const open = await opener(file, head, parser, options);
+  const { layout, batches } = open();
+  const survey = new ConventionSurvey(parser, layout, options, () => open().batches);
+  for await (const rows of batches) {
+    if (rows.length === 0) continue;
+    await survey.settle(rows);
+    await take(rows, layout);
+  }
+}
+
+async function opener(
+  file: InputFile,
+  head: Buffer,
+  parser: RecordParser,
+  options: ReadOptions,
+): Promise<() => RowStream> {
+  const { workload } = parser;
+  if (isParquet(head)) {
+    const { parquetRows } = await import("../../adapters/local/parquet.ts");
+    return () => ({
+      layout: {},
+      batches: parquetRows(file.path, (columns) => checkColumns(parser, columns), file.rows),
+    });
+  }
+  refuseOtherFormats(head);
+  const text = new TextFile(file.path, head, options.encoding, (warning) =>
+    options.warn(`${file.name}: ${warning}`),
+  );
+  const start = await text.firstChunk();
+  if (/^\s*<(!doctype|html|\?xml)/i.test(start)) {
+    throw new UserError(
+      "It is a web page or XML, as a failed download leaves. Download the data itself.",
+    );
+  }
+  if (jsonRows(workload, text, start))
+    return () => ({ layout: {}, batches: jsonRows(workload, text, start)! });
+
+  const header = findHeader(workload, await firstLines(text));
+  const { delimiter, columns } = header;
+  if (columns) checkColumns(parser, columns);
+  return () => ({
+    layout: { delimiter, columns },
+    batches: delimitedRows(workload, header, text.lines()),
+  });
+}
+
+export function isParquet(head: Buffer): boolean {
+  return head.subarray(0, 4).toString("latin1") === "PAR1";
+}
+
+const OTHER_FORMATS: [signature: RegExp, advice: string][] = [
+  [/^(504b0304|d0cf11e0)/, "It is a spreadsheet or a zip archive. Save it as CSV, or unpack it."],
+  [
+    /^(425a683.314159|fd377a58|28b52ffd|377abcaf|1f8b)/,
+    "Its compression is not plain gzip. Unpack it first.",
+  ],
+];
+
+function refuseOtherFormats(head: Buffer): void {
+  const start = head.subarray(0, 8).toString("hex");
+  const advice = OTHER_FORMATS.find(([signature]) => signature.test(start))?.[1];
+  if (advice) throw new UserError(advice);
+  const zeros = head.subarray(0, 4096).filter((byte) => byte === 0).length;
+  if (zeros > 4 && !wideEncoding(head)) {
+    throw new UserError(
+      "It is not text or Parquet. Give CSV, TSV, JSON, JSON Lines or Parquet, plain or gzipped.",
+    );
+  }
+}
+
+async function firstLines(text: TextFile): Promise<Piece[]> {
+  const lines: Piece[] = [];
+  for await (const batch of text.lines()) {
+    if (batch.length === 0)
+      throw new UserError(`Its first line is ${TOO_LARGE}. Check that it is a table.`);
+    for (const line of batch) {
+      if (!isFiller(line.text) && lines.push(line) >= LINES_SEARCHED) return lines;
+    }
+  }
+  return lines;
+}

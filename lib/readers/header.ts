@@ -1,0 +1,109 @@
+import type { RecordParser } from "../records/parser.ts";
+import { UserError } from "../util/errors.ts";
+import { listOf } from "../util/wording.ts";
+import type { Workload } from "../workload/define.ts";
+import { bindColumns, foundColumns } from "./columns.ts";
+import { parseNumber } from "./numbers.ts";
+import { positionalColumns } from "./raw-record.ts";
+import { WHITESPACE, splitCells } from "./split-cells.ts";
+import type { Piece } from "./text.ts";
+
+export interface Header {
+  delimiter: string;
+  /** None for a headerless file. */
+  columns?: string[];
+  /** Rows start after this line. */
+  lastLine: number;
+}
+
+/** One line, split by one of the possible separators. */
+interface Reading {
+  line: number;
+  delimiter: string;
+  cells: string[];
+}
+
+const DELIMITERS = [",", ";", "\t", "|", WHITESPACE];
+
+/** Finds the line and the separator that name the most fields, past any title above them. */
+export function findHeader(workload: Workload, lines: readonly Piece[]): Header {
+  const fields = [...workload.input, ...workload.outcome];
+  const readings = lines
+    .flatMap(({ text, line }) =>
+      DELIMITERS.map((delimiter) => ({ line, delimiter, cells: splitCells(text, delimiter) })),
+    )
+    .filter((reading): reading is Reading => Array.isArray(reading.cells));
+  const fieldsNamed = ({ cells }: Reading): number =>
+    bindColumns(fields, cells).positions.filter((position) => position >= 0).length;
+
+  const named = best(readings, fieldsNamed);
+  // A title may hold a word or two that are also the names of fields.
+  const convincing = named && fieldsNamed(named) * 2 >= workload.input.length;
+  const headerless =
+    workload.headerless && !convincing ? findHeaderless(workload, readings) : undefined;
+  if (headerless) return headerless;
+
+  const header =
+    named ??
+    best(readings, ({ cells, delimiter }) => (delimiter === WHITESPACE ? 1 : cells.length));
+  if (!header) throw new UserError("It is empty. Export or download it again.");
+  return {
+    delimiter: header.delimiter,
+    columns: header.cells.map((name) => name.trim()),
+    lastLine: header.line,
+  };
+}
+
+/** Refuses a file that could not give a single record. */
+export function checkColumns(parser: RecordParser, columns: readonly string[]): void {
+  const { positions, contested } = parser.binding(columns);
+  if (contested[0]) {
+    throw new UserError(`Two columns are named ${contested[0].name}. Remove or rename one.`);
+  }
+  const missing = parser.workload.input.filter(
+    ({ required, elapsed }, index) => required && !elapsed && positions[index]! < 0,
+  );
+  if (missing.length === 0) return;
+  const names = listOf(
+    missing.map(({ name }) => name),
+    "or",
+  );
+  throw new UserError(
+    `It has no column ${names} ${foundColumns(columns)}. ` +
+      `Name the column so in the header, or add its name to the field's aliases.`,
+  );
+}
+
+function findHeaderless(workload: Workload, readings: readonly Reading[]): Header | undefined {
+  const isLongEnough = ({ cells }: Reading): boolean => cells.length * 2 >= workload.input.length;
+  const holdsNumber = ({ cells }: Reading): boolean =>
+    cells.some((cell) => parseNumber(cell.trim()) !== undefined);
+  const needsNumber = workload.input.some(({ type }) => type === "number" || type === "integer");
+  const fitting = readings.filter(({ cells }) =>
+    positionalColumns(workload, withoutEmptyTail(workload, cells).length),
+  );
+  const first = fitting[0];
+  // A full line of words is a header in unknown names, and their order cannot be trusted.
+  if (!first || (needsNumber && !holdsNumber(first))) return undefined;
+  const start = readings.find(
+    (reading) =>
+      reading.delimiter === first.delimiter && isLongEnough(reading) && holdsNumber(reading),
+  );
+  return { delimiter: first.delimiter, lastLine: (start ?? first).line - 1 };
+}
+
+/** Drops the empty cells that a spreadsheet adds after a headerless row's last column. */
+export function withoutEmptyTail({ input, outcome }: Workload, cells: string[]): string[] {
+  const width = input.length + outcome.length;
+  return cells.slice(width).every((cell) => cell.trim() === "") ? cells.slice(0, width) : cells;
+}
+
+/** The first of the readings with the highest score above zero. */
+function best(
+  readings: readonly Reading[],
+  score: (reading: Reading) => number,
+): Reading | undefined {
+  const scores = readings.map(score);
+  const highest = Math.max(...scores);
+  return highest > 0 ? readings[scores.indexOf(highest)] : undefined;
+}

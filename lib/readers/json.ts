@@ -1,0 +1,166 @@
+import { Rejection } from "../records/reasons.ts";
+import { UserError } from "../util/errors.ts";
+import type { Workload } from "../workload/define.ts";
+import { bindColumns } from "./columns.ts";
+import { LIMITS, TOO_DEEP, TOO_LARGE } from "./limits.ts";
+import { fromText, parseJson } from "./raw-record.ts";
+import type { SourceRow } from "./rows.ts";
+import { type Piece, type TextFile, isFiller } from "./text.ts";
+
+/** `{"meta": 1, "data": [{`, up to the bracket. Its members before the list are single values. */
+const WRAPPER =
+  /^\{((?:\s*"[^"\\]*"\s*:\s*(?:"[^"\\]*"|[\w.+-]+|\{[^{}]*\})\s*,)*\s*"[^"\\]*")\s*:\s*\[(?=\s*[[{\]])/;
+const LEAD = /^(?:\s|```\w*|\/\/[^\r\n]*)*/;
+
+/** The rows of a file that starts like JSON; undefined for any other. */
+export function jsonRows(
+  workload: Workload,
+  file: TextFile,
+  head: string,
+): AsyncIterable<SourceRow[]> | undefined {
+  const lead = LEAD.exec(head)![0].length;
+  const start = head.slice(lead);
+  const isList = /^\[\s*([[{\]]|\/\/|"[^"]* [^"]*"\s*[,\]])/.test(start);
+  const listStart = isList ? 1 : wrapperLength(workload, start);
+  if (listStart > 0)
+    return rowsOf(workload, jsonValues(file, lead + listStart, isList ? "list" : "wrapped list"));
+  if (!/^(\{|\[\s*["\d-])/.test(start)) return undefined;
+
+  // One broken line must not hide that the rest are JSON Lines.
+  const lines = start.split(/[\r\n]+/, 5);
+  const oneEach = lines.some(
+    (line) => /^[[{]/.test(line) && !(parseJson(line) instanceof Rejection),
+  );
+  return rowsOf(workload, oneEach ? file.lines() : jsonValues(file, lead, "top"));
+}
+
+function wrapperLength({ input, outcome }: Workload, start: string): number {
+  const wrapper = WRAPPER.exec(start.slice(0, 10_000));
+  if (!wrapper) return 0;
+  const hasField = (text: string): boolean => {
+    const keys = [...text.matchAll(/"([^"]*)"\s*:/g)].map((match) => match[1]!);
+    return bindColumns([...input, ...outcome], keys).positions.some((position) => position >= 0);
+  };
+  // A record may have a list of its own, and then its fields stand beside that list.
+  const firstLine = parseJson(start.split(/[\r\n]/, 1)[0]!);
+  const members = firstLine instanceof Rejection ? [] : Object.keys(firstLine.value as object);
+  return hasField(wrapper[1]!) || hasField(members.map((key) => `"${key}":`).join())
+    ? 0
+    : wrapper[0].length;
+}
+
+async function* rowsOf(
+  workload: Workload,
+  pieces: AsyncIterable<Piece[]>,
+): AsyncGenerator<SourceRow[]> {
+  for await (const batch of pieces) {
+    yield batch
+      .filter(({ text }) => !isFiller(text) && !text.startsWith("//"))
+      .map(({ text, line, bytes, tooLarge }) => ({
+        text,
+        line,
+        bytes,
+        raw: tooLarge ? new Rejection(TOO_LARGE) : fromText(workload, text),
+      }));
+  }
+}
+
+/**
+ * Cuts JSON text into its top-level values, or into the items of the list that opens just before
+ * `skip`. Values are found by their brackets alone, so that a bad one is rejected by itself.
+ */
+async function* jsonValues(file: TextFile, skip: number, place: Place): AsyncGenerator<Piece[]> {
+  const scanner = new ValueScanner(file, place, skip);
+  for await (const chunk of file.chunks()) yield scanner.scan(chunk);
+  yield scanner.finish();
+  if (scanner.place !== "top")
+    throw new UserError(
+      "The JSON list is never closed, so the file is cut short. Export it again.",
+    );
+}
+
+type Place = "top" | "list" | "wrapped list" | "rest of wrapper";
+
+class ValueScanner {
+  #line = 1;
+  #depth = 0;
+  #mode: "plain" | "string" | "escape" | "comment" = "plain";
+  /** The value being read: its first line, and its text from earlier chunks. */
+  #open: { line: number; text: string } | undefined;
+
+  constructor(
+    private readonly file: TextFile,
+    public place: Place,
+    private skip: number,
+  ) {}
+
+  scan(chunk: string): Piece[] {
+    const pieces: Piece[] = [];
+    let start = 0;
+    for (let at = 0; at < chunk.length; at++) {
+      const character = chunk[at]!;
+      if (character === "\n") this.#line++;
+      if (this.skip > 0) {
+        this.skip--;
+        continue;
+      }
+      if (this.#open && this.#mode === "plain" && this.#depth === 0 && /[\s,\]]/.test(character)) {
+        pieces.push(this.#close(chunk.slice(start, at)));
+      }
+      if (this.place === "rest of wrapper") {
+        if (this.#endsValue(character)) this.place = "top";
+        continue;
+      }
+      if (!this.#open) {
+        if (!this.#startsValue(character)) continue;
+        this.#open = { line: this.#line, text: "" };
+        start = at;
+      }
+      if (this.#endsValue(character)) pieces.push(this.#close(chunk.slice(start, at + 1)));
+    }
+    if (this.#open && this.#open.text.length <= LIMITS.recordBytes)
+      this.#open.text += chunk.slice(start);
+    return pieces;
+  }
+
+  finish(): Piece[] {
+    return this.#open ? [this.#close("")] : [];
+  }
+
+  #startsValue(character: string): boolean {
+    if (this.#mode === "comment") {
+      if (character === "\n" || character === "\r") this.#mode = "plain";
+    } else if (character === "/" || character === "`") {
+      this.#mode = "comment";
+    } else if (character === "]" && this.place !== "top") {
+      [this.place, this.#depth] = this.place === "list" ? ["top", 0] : ["rest of wrapper", 1];
+    } else if (character === "[" && this.place === "top") {
+      this.place = "list";
+    } else {
+      return !/[\s,]/.test(character);
+    }
+    return false;
+  }
+
+  #endsValue(character: string): boolean {
+    if (this.#mode === "escape") this.#mode = "string";
+    else if (character === '"') this.#mode = this.#mode === "string" ? "plain" : "string";
+    else if (this.#mode === "string") this.#mode = character === "\\" ? "escape" : "string";
+    else if (character === "{" || character === "[") this.#deepen();
+    else if (character === "}" || character === "]")
+      return (this.#depth = Math.max(0, this.#depth - 1)) === 0;
+    return false;
+  }
+
+  #deepen(): void {
+    // A little too deep is one bad record; this deep, the file is not worth reading on.
+    if (++this.#depth > LIMITS.nesting * 100)
+      throw new UserError(`Line ${this.#line} is ${TOO_DEEP}.`);
+  }
+
+  #close(rest: string): Piece {
+    const { line, text } = this.#open!;
+    this.#open = undefined;
+    return this.file.piece(text + rest, line);
+  }
+}

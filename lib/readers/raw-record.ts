@@ -1,0 +1,85 @@
+import { Rejection } from "../records/reasons.ts";
+import { messageOf } from "../util/errors.ts";
+import type { Workload } from "../workload/define.ts";
+import { LIMITS, TOO_DEEP, TOO_LARGE } from "./limits.ts";
+
+/** A record from any source, before its cells have types. */
+export interface RawRecord {
+  columns: readonly string[];
+  cells: readonly unknown[];
+}
+
+/** The columns of a row with no header, if it has a length that the workload knows. */
+export function positionalColumns(workload: Workload, count: number): string[] | undefined {
+  const { input, outcome, headerless } = workload;
+  const layouts = headerless ? [input, [...input, ...outcome]] : [input];
+  return layouts.find((fields) => fields.length === count)?.map(({ name }) => name);
+}
+
+export function fromCells(workload: Workload, cells: readonly unknown[]): RawRecord | Rejection {
+  const columns = positionalColumns(workload, cells.length);
+  if (columns) return { columns, cells };
+  const names = workload.input.map(({ name }) => name);
+  return new Rejection(
+    "wrong number of fields",
+    `(got ${cells.length}; expected these ${names.length}: ${names.join(", ")})`,
+  );
+}
+
+/** Reads a JSON value: an object, an array in the order of the fields, or a headerless line. */
+export function fromValue(workload: Workload, value: unknown): RawRecord | Rejection {
+  if (Array.isArray(value)) return fromCells(workload, value);
+  if (typeof value === "object" && value !== null) {
+    return { columns: Object.keys(value), cells: Object.values(value) };
+  }
+  if (typeof value !== "string" || !workload.headerless) {
+    return new Rejection("not a record", "(send a JSON object with the workload's fields)");
+  }
+  const separator = ["\t", ";", ","].find((mark) => value.includes(mark)) ?? /\s+/;
+  return fromCells(workload, value.trim().split(separator));
+}
+
+/** Reads the text of one message or one line of JSON Lines. */
+export function fromText(workload: Workload, text: string): RawRecord | Rejection {
+  if (text.length > LIMITS.recordBytes) return new Rejection(TOO_LARGE);
+  const bare = text.trim();
+  if (workload.headerless && !/^[[{"]/.test(bare)) return fromValue(workload, bare);
+  const json = parseJson(bare.endsWith(",") ? bare.slice(0, -1) : bare);
+  return json instanceof Rejection ? json : fromValue(workload, json.value);
+}
+
+// A string may run to the end unclosed; demanding its quote would make the search quadratic.
+const STRING_OR_SLIP = /"[^"\\]*(?:\\[^][^"\\]*)*"?|\bNaN\b|,(?=\s*[\]}])/g;
+
+export function parseJson(text: string): { value: unknown } | Rejection {
+  if (nestsTooDeep(text)) return new Rejection(TOO_DEEP);
+  const strict = tryParse(text);
+  if (!(strict instanceof Rejection) || text.length > LIMITS.recordBytes) return strict;
+  // Two slips have only one meaning: Python's bare NaN, and a comma after the last item.
+  return tryParse(
+    text.replace(STRING_OR_SLIP, (token) =>
+      token === "NaN" ? "null" : token === "," ? "" : token,
+    ),
+  );
+}
+
+function tryParse(text: string): { value: unknown } | Rejection {
+  try {
+    return { value: JSON.parse(text) };
+  } catch (error) {
+    return new Rejection("not valid JSON", `(${messageOf(error).slice(0, 120)})`);
+  }
+}
+
+function nestsTooDeep(text: string): boolean {
+  let depth = 0;
+  let quoted = false;
+  for (let index = 0; index < text.length; index++) {
+    const character = text[index];
+    if (character === '"') quoted = !quoted;
+    else if (quoted) index += character === "\\" ? 1 : 0;
+    else if (character === "]" || character === "}") depth--;
+    else if ((character === "[" || character === "{") && ++depth > LIMITS.nesting) return true;
+  }
+  return false;
+}

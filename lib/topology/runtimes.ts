@@ -1,0 +1,89 @@
+import { type Workload, hasLiveInbox, hasSource, isLive } from "../workload/define.ts";
+import type { Schedule } from "./topology.ts";
+
+export type RuntimeName = Schedule["handler"] | "stream" | "batch" | "pipeline";
+
+/** What a runtime may do. `infra/` turns each into roles. */
+export type Need =
+  | "read code"
+  | "read state"
+  | "write state"
+  | "read inbox"
+  | "write parquet"
+  | "read warehouse"
+  | "write warehouse"
+  | "consume input"
+  | "publish input"
+  | "publish predictions"
+  | "predict"
+  | "read registry"
+  | "manage models"
+  | "write metrics"
+  | "read metrics"
+  | "work for dataflow"
+  | "work for pipelines"
+  | "launch batches"
+  | "launch pipelines";
+
+export interface Runtime {
+  name: RuntimeName;
+  needs: Need[];
+}
+
+/** The processes that a workload has in the cloud, each with no more than it uses. */
+export function runtimesOf(workload: Workload): Runtime[] {
+  const { model, parquet } = workload;
+  const [files, live, liveInbox] = [
+    hasSource(workload, "files"),
+    isLive(workload),
+    hasLiveInbox(workload),
+  ];
+  const all: [RuntimeName, unknown, (Need | false | undefined)[]][] = [
+    [
+      "stream",
+      live,
+      [
+        "work for dataflow",
+        "consume input",
+        "write warehouse",
+        model && "predict",
+        model && "publish predictions",
+      ],
+    ],
+    [
+      "batch",
+      files,
+      [
+        "work for dataflow",
+        "read inbox",
+        "write state",
+        liveInbox ? "publish input" : "write warehouse",
+        parquet && "write parquet",
+        parquet && liveInbox && "read warehouse",
+      ],
+    ],
+    ["pipeline", model, ["work for pipelines", "write state", "read warehouse", "manage models"]],
+    ["poll", hasSource(workload, "feed"), ["write state", "publish input", "write metrics"]],
+    ["ingest", files, ["read inbox", "read state", "launch batches"]],
+    [
+      "monitor",
+      true,
+      [
+        "write state",
+        "read warehouse",
+        "write metrics",
+        model && "read registry",
+        parquet && live && "write parquet",
+      ],
+    ],
+    ["retrain", model, ["write state", "read warehouse", "write metrics", "launch pipelines"]],
+    [
+      "rollout",
+      model,
+      ["write state", "write warehouse", "manage models", "read metrics", "publish predictions"],
+    ],
+  ];
+  return all
+    .filter(([, wanted]) => wanted)
+    .map(([name, , needs]) => ({ name, needs: ["read code", ...needs.filter((need) => !!need)] }));
+}

@@ -1,0 +1,102 @@
+import { type AlertPolicy, alertPoliciesOf } from "../monitor/policies.ts";
+import { DAY, MINUTE } from "../time/duration.ts";
+import { type Table, tablesOf } from "../warehouse/tables.ts";
+import { type View, viewsOf } from "../warehouse/views.ts";
+import { type Workload, hasSource, isLive } from "../workload/define.ts";
+import type { Settings } from "../workload/settings.ts";
+import { type Runtime, runtimesOf } from "./runtimes.ts";
+
+/** Names here are short and local to a workload. The cloud adds the stack's and the workload's. */
+export const TOPICS = { input: "input", predictions: "predictions", alerts: "alerts" } as const;
+
+/** What Scheduler sends to a handler's topic. */
+export const TICK = '{"tick":true}';
+
+/** The name under which each Cloud Function registers. */
+export const ENTRY_POINT = "handle";
+
+const ROLLOUT_EVERY = 5 * MINUTE;
+
+export interface Topic {
+  name: string;
+  description: string;
+}
+
+export interface Subscription {
+  name: string;
+  topic: string;
+  /** The job or handler that reads it. */
+  consumer: "stream" | "retrain";
+}
+
+/** A handler that is called every so often. Locally it is also called when data has come. */
+export interface Schedule {
+  handler: "poll" | "ingest" | "monitor" | "retrain" | "rollout";
+  /** In milliseconds. */
+  every: number;
+}
+
+export interface Bucket {
+  name: "inbox" | "models" | "parquet";
+  description: string;
+  /** The handler that is told of each new object. */
+  consumer?: "ingest";
+}
+
+/** What one workload needs. `infra/` makes resources of it, and the local engine makes loops. */
+export interface WorkloadTopology {
+  workload: string;
+  topics: Topic[];
+  subscriptions: Subscription[];
+  buckets: Bucket[];
+  tables: Table[];
+  views: View[];
+  endpoint: boolean;
+  schedules: Schedule[];
+  alertPolicies: AlertPolicy[];
+  runtimes: Runtime[];
+}
+
+export function topologyOf(workload: Workload, settings: Settings): WorkloadTopology {
+  const topology: WorkloadTopology = {
+    workload: workload.name,
+    topics: [{ name: TOPICS.alerts, description: "Incidents, as Cloud Monitoring words them" }],
+    subscriptions: [],
+    buckets: [{ name: "models", description: "Model versions and the handlers' state" }],
+    schedules: [{ handler: "monitor", every: settings.monitorEvery }],
+    alertPolicies: alertPoliciesOf(workload),
+    runtimes: runtimesOf(workload),
+    tables: tablesOf(workload),
+    views: viewsOf(workload),
+    endpoint: workload.model !== undefined,
+  };
+  if (hasSource(workload, "files")) {
+    topology.buckets.push({ name: "inbox", description: "Files to load", consumer: "ingest" });
+    // The sweep finds any file whose arrival went unnoticed.
+    topology.schedules.push({ handler: "ingest", every: DAY });
+  }
+  if (workload.parquet)
+    topology.buckets.push({ name: "parquet", description: "The records, by month" });
+  if (hasSource(workload, "feed"))
+    topology.schedules.push({ handler: "poll", every: settings.pollEvery });
+  if (isLive(workload)) {
+    topology.topics.push({ name: TOPICS.input, description: "Live records" });
+    topology.subscriptions.push({ name: "input-stream", topic: TOPICS.input, consumer: "stream" });
+  }
+  if (workload.model) {
+    topology.subscriptions.push({
+      name: "alerts-retrain",
+      topic: TOPICS.alerts,
+      consumer: "retrain",
+    });
+    topology.schedules.push(
+      { handler: "retrain", every: settings.monitorEvery },
+      { handler: "rollout", every: Math.min(ROLLOUT_EVERY, settings.monitorEvery) },
+    );
+    topology.topics.push({
+      name: TOPICS.predictions,
+      description: "Predictions, as they are made",
+    });
+  }
+  return topology;
+}

@@ -1,0 +1,94 @@
+import { SourceMap, type SourceMapPayload, createRequire } from "node:module";
+import { dirname, join, relative, resolve } from "node:path";
+import { type BuildFailure, type BuildOptions, type BuildResult, build } from "esbuild";
+import * as zod from "zod";
+import * as millrace from "../lib/index.ts";
+import { UserError, messageOf } from "../lib/util/errors.ts";
+import { evaluateModule } from "../lib/util/evaluate-module.ts";
+import { digest } from "../lib/util/hash.ts";
+import type { Workload } from "../lib/workload/define.ts";
+import { PACKAGE_ROOT } from "./paths.ts";
+
+const FILENAME = "millrace-workload";
+
+/** Runs a definition against this process's own Millrace and zod. */
+export async function loadDefinition(file: string): Promise<Workload> {
+  const shared = { millrace, zod, "zod/v4": zod };
+  const [map, code] = await compile(file, {
+    entryPoints: [file],
+    external: Object.keys(shared),
+    sourcemap: "external",
+    // This drops the comments that name paths, so the code hashes the same in any folder.
+    minifyWhitespace: true,
+    minifyIdentifiers: true,
+  });
+  let workload: Workload | undefined;
+  try {
+    workload = evaluateModule<{ default?: Workload }>(code!, FILENAME, shared).default;
+  } catch (error) {
+    throw new UserError(`${placeOf(error, file, map!)}: ${messageOf(error)}`);
+  }
+  if (workload?.schemas) return { ...workload, sourceHash: digest(code!) };
+  throw new UserError(`${shown(file)} must have: export default defineWorkload({ ... })`);
+}
+
+/**
+ * Compiles a definition with all that it imports into one script, the same bytes from any folder.
+ * A model version keeps it, and so goes on computing features as it did in training.
+ */
+export async function bundleDefinition(file: string): Promise<string> {
+  const contents = `
+    import workload from ${JSON.stringify(file)};
+    import { createScorer } from "./lib/models/scorer.ts";
+    export { workload };
+    export const scorer = (fitted) => createScorer(workload, fitted);`;
+  const zodRoot = dirname(createRequire(import.meta.url).resolve("zod/package.json"));
+  const zodEntry = join(zodRoot, "index.js");
+  const [code] = await compile(file, {
+    stdin: { contents, resolveDir: PACKAGE_ROOT },
+    alias: { millrace: join(PACKAGE_ROOT, "lib/index.ts"), zod: zodEntry, "zod/v4": zodEntry },
+    minify: true,
+    legalComments: "eof",
+  });
+  return code!;
+}
+
+async function compile(file: string, options: BuildOptions): Promise<string[]> {
+  try {
+    const result: BuildResult = await build({
+      ...options,
+      outfile: join(dirname(file), FILENAME),
+      bundle: true,
+      write: false,
+      format: "cjs",
+      platform: "node",
+      target: "node20",
+      // No tsconfig.json on the way may change the output.
+      tsconfigRaw: { compilerOptions: { alwaysStrict: true } },
+      logLevel: "silent",
+    });
+    return result.outputFiles!.map(({ text }) => text);
+  } catch (error) {
+    const first = (error as Partial<BuildFailure>).errors?.[0];
+    if (!first) throw error;
+    const { location, text } = first;
+    throw new UserError(
+      `${location ? `${shown(location.file)}:${location.line}` : shown(file)}: ${text}`,
+    );
+  }
+}
+
+/** The innermost line of the user's own code in an error's stack. */
+function placeOf(error: unknown, file: string, map: string): string {
+  const frame = new RegExp(`${FILENAME}:(\\d+):(\\d+)`).exec((error as Error | null)?.stack ?? "");
+  const entry =
+    frame &&
+    new SourceMap(JSON.parse(map) as SourceMapPayload).findEntry(+frame[1]! - 1, +frame[2]! - 1);
+  return entry && "originalSource" in entry
+    ? `${shown(resolve(dirname(file), entry.originalSource))}:${entry.originalLine + 1}`
+    : shown(file);
+}
+
+function shown(file: string): string {
+  return relative(process.cwd(), file);
+}

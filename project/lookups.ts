@@ -1,0 +1,52 @@
+import { withFile } from "../adapters/local/file-sources.ts";
+import type { Reporter } from "../lib/ports/services.ts";
+import { parseFile } from "../lib/records/parse-file.ts";
+import { Rejection } from "../lib/records/reasons.ts";
+import { UserError } from "../lib/util/errors.ts";
+import { type Workload, defineWorkload } from "../lib/workload/define.ts";
+import { lookupNotes } from "../lib/workload/lookup.ts";
+import type { Values } from "../lib/workload/schema.ts";
+import { resolveSettings } from "../lib/workload/settings.ts";
+
+const MOST_ROWS = 100_000;
+
+/** Replaces the file that a lookup is set to by its rows. Other settings pass through. */
+export async function readLookups(
+  workload: Workload,
+  given: Readonly<Record<string, unknown>>,
+  reporter: Reporter,
+): Promise<Record<string, unknown>> {
+  const values = { ...given };
+  for (const [name, source] of Object.entries(given)) {
+    const notes = lookupNotes(workload, name);
+    if (!notes || typeof source !== "string" || source === "") continue;
+    const table = defineWorkload({ name: "lookup", input: notes.row });
+    const rows = new Map<string, Values>();
+    try {
+      await withFile(source, (file) =>
+        parseFile(
+          { workload: table, settings: resolveSettings(table, {}) },
+          { file, parts: "input", reporter },
+          (parsed) => {
+            for (const { row, record } of parsed) {
+              if (record instanceof Rejection)
+                reporter.warn(`${source}, line ${row.line}, is left out: ${record.detail}.`);
+              else rows.set(String(record.input[notes.key]), record.input);
+            }
+            if (rows.size > MOST_ROWS)
+              throw new UserError(
+                `A lookup holds at most ${MOST_ROWS.toLocaleString("en-US")} rows.`,
+              );
+            return Promise.resolve();
+          },
+        ),
+      );
+    } catch (error) {
+      throw error instanceof UserError
+        ? new UserError(`The lookup ${name} cannot be read from ${source}. ${error.message}`)
+        : error;
+    }
+    values[name] = Object.fromEntries(rows);
+  }
+  return values;
+}

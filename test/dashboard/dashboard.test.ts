@@ -1,0 +1,97 @@
+import { get } from "node:http";
+import { join } from "node:path";
+import { pathToFileURL } from "node:url";
+import { beforeAll, describe, expect, test } from "vitest";
+import { writeReport } from "../../dashboard/html.ts";
+import { startDashboard } from "../../dashboard/server.ts";
+import { chromiumPath, launch, visit } from "../support/browser.ts";
+import { millrace } from "../support/cli.ts";
+import { scratch } from "../support/files.ts";
+import { drain, open, send } from "../support/local.ts";
+import { orders } from "../support/orders.ts";
+
+const report = join(scratch(), "demo.html");
+let demo;
+beforeAll(async () => (demo = await millrace().run("demo", "--once", "--out", report)));
+
+test("the demo tells the whole story", () => {
+  expect(demo.status, demo.stderr).toBe(0);
+  expect(demo.stdout).toMatch(
+    /loaded[^]*v1 is in service[^]*says ok[^]*world shifts[^]*alert: Model error[^]*training \(drift\)[^]*v2 is tried as a canary[^]*v2 is in service[^]*says ok/,
+  );
+});
+
+test("the server answers only under its own name", async () => {
+  const { url, close } = await startDashboard([await open(orders())], 0);
+  const status = (host) =>
+    new Promise((resolve) =>
+      get(`${url}/api/orders`, { headers: { host } }, (response) =>
+        resolve(response.resume().statusCode),
+      ),
+    );
+  expect([await status("localhost:1"), await status("localhost.example.com")]).toEqual([200, 403]);
+  await close();
+});
+
+describe.skipIf(!chromiumPath)("in Chromium", () => {
+  let browser;
+  beforeAll(async () => {
+    browser = await launch();
+    return () => browser.close();
+  });
+
+  test.each([
+    ["light", 1360],
+    ["dark", 390],
+  ])("the report draws everything offline, %s and %i wide", async (colorScheme, width) => {
+    const url = pathToFileURL(report).href;
+    const { page, errors, requests } = await visit(browser, url, {
+      colorScheme,
+      viewport: { width, height: 800 },
+      offline: true,
+    });
+    await page.waitForFunction(() =>
+      [...globalThis.document.querySelectorAll(".plot")].every((plot) =>
+        plot.querySelector("svg path"),
+      ),
+    );
+    expect(await page.locator("#timeline svg").textContent()).toContain("v2");
+    expect(await page.locator("#drift figure").count()).toBeGreaterThan(4);
+    expect(await page.locator("#title").innerText()).toMatch(
+      /Synthetic data\s+Serving v2\s+No drift/,
+    );
+    expect(await page.locator("html").getAttribute("data-theme")).toBe(colorScheme);
+    expect(await page.evaluate("document.documentElement.scrollWidth")).toBe(width);
+    expect({ errors, requests }).toEqual({ errors: [], requests: [url] });
+  });
+
+  test("an empty page says what to do, and then shows markup in the data as text", async () => {
+    const services = await open(
+      orders({
+        charts: { notes: { title: "Notes", kind: "bar", by: "note", values: { rows: "count" } } },
+      }),
+    );
+    const { url, close } = await startDashboard([services], 0);
+    const live = await visit(browser, url);
+    expect(await live.page.locator("main").innerText()).toMatch(/load orders FILE[^]*train orders/);
+
+    const markup = `</script><script>document.title='run'</script><img src=x onerror="document.title='run'">`;
+    await send(services, markup, { when: "2024-01-01", weight: 1, note: markup });
+    await drain(services);
+    const saved = await visit(
+      browser,
+      pathToFileURL(await writeReport(services, join(scratch(), "r.html"))).href,
+    );
+    for (const { page, errors } of [live, saved]) {
+      expect(await page.locator("#rejects pre").innerText()).toBe(markup);
+      await page.locator("#chart-notes .plot").hover();
+      expect({
+        title: await page.title(),
+        images: await page.locator("img").count(),
+        errors,
+      }).toEqual({ title: "orders · Millrace", images: 0, errors: [] });
+      await page.close();
+    }
+    await close();
+  });
+});

@@ -1,0 +1,78 @@
+import { createServer } from "node:http";
+import { expect, test } from "vitest";
+import { listenOnLoopback, shutDown } from "../../serving/listen.ts";
+import { millrace } from "../support/cli.ts";
+import { scratch, write } from "../support/files.ts";
+
+async function doctor(config, answer) {
+  const asked = [];
+  const server = createServer((request, response) => {
+    asked.push(request.url);
+    const body = answer(request.url);
+    response
+      .writeHead(body ? 200 : 403, { "content-type": "application/json" })
+      .end(JSON.stringify(body ?? {}));
+  });
+  const rest = (await listenOnLoopback(server, 0)).replace("http://", "");
+  const root = scratch();
+  write("name: millrace", "Pulumi.yaml", root);
+  write(
+    `config: ${JSON.stringify({ ...config, "millrace:workloads": ["credit-risk"] })}`,
+    "Pulumi.dev.yaml",
+    root,
+  );
+  const { status, stdout } = await millrace(undefined, root, {
+    env: { MILLRACE_ENDPOINTS: JSON.stringify({ rest }) },
+  }).run("doctor", "--json");
+  await shutDown(server);
+  return {
+    status,
+    asked,
+    checks: Object.fromEntries(
+      JSON.parse(stdout).checks.map(({ name, ...result }) => [name, result]),
+    ),
+  };
+}
+
+test("with no project it says how to set one, and asks Google nothing", async () =>
+  expect(await doctor({}, () => ({}))).toMatchObject({
+    status: 1,
+    asked: [],
+    checks: {
+      Node: { status: "ok" },
+      "the config of dev": {
+        problem: "gcp:project is not set",
+        fix: expect.stringContaining("pulumi config set"),
+      },
+    },
+  }));
+
+test("it names the API, the roles and the quota that a project lacks", async () => {
+  const { checks } = await doctor(
+    { "gcp:project": "demo-proj", "gcp:region": "us-east1" },
+    (url) => {
+      if (url.includes("training_cpus"))
+        return {
+          consumerQuotaLimits: [
+            { quotaBuckets: [{ effectiveLimit: "9" }, { dimensions: { region: "us-east1" } }] },
+          ],
+        };
+      if (url.includes("testIamPermissions")) return { permissions: ["storage.buckets.create"] };
+      if (url.includes("/regions/")) return { quotas: [{ metric: "CPUS", limit: 24 }] };
+      return /services\/\w+.googleapis.com$/.test(url)
+        ? { state: url.includes("/services/serviceusage") ? "ENABLED" : "DISABLED" }
+        : undefined;
+    },
+  );
+  expect(checks).toMatchObject({
+    "serviceusage.googleapis.com": { status: "ok" },
+    "cloudresourcemanager.googleapis.com": {
+      status: "failed",
+      fix: expect.stringContaining("gcloud services enable"),
+    },
+    billing: { status: "warning" },
+    roles: { problem: expect.stringMatching(/^(?!.*storage.admin).*roles\/pubsub.admin/) },
+    "quota for 8 worker cores": { status: "ok" },
+    "quota for 4 training cores": { problem: "The limit is 0" },
+  });
+});
