@@ -2,17 +2,49 @@ import js from "@eslint/js";
 import { defineConfig } from "eslint/config";
 import globals from "globals";
 import tseslint from "typescript-eslint";
+import imports from "./scripts/import-rules.js";
 
-const folders = (...names) => ({
-  regex: `^(\\.\\./)+(${names.join("|")})/`,
-  message: "Imports point one way: see docs/architecture.md.",
-});
+/** A folder imports only from those before it. */
+const LAYERS = [
+  "lib/util",
+  "lib/time",
+  "lib/workload",
+  "lib/ports",
+  "lib/readers",
+  "lib/records",
+  "lib/warehouse",
+  "lib/aggregates",
+  "lib/reducers",
+  "lib/features",
+  "lib/models",
+  "lib/monitor",
+  "lib/rollout",
+  "lib/retrain",
+  "lib/topology",
+  "lib/index.ts",
+  "adapters/gcp",
+  "adapters/local",
+  "project",
+  "dataflow/stream",
+  "dataflow/batch",
+  "dataflow/worker",
+  "training",
+  "serving",
+  "functions",
+  "engine",
+  "dashboard",
+  "infra",
+  "cli",
+  "scripts",
+];
+const SOURCE = LAYERS.map((layer) => (layer.endsWith(".ts") ? layer : `${layer}/**/*.ts`));
+
 const pulumi = { group: ["@pulumi/*"], message: "Only infra/ uses Pulumi." };
-const adapters = {
-  regex: "^@google-cloud/|^@duckdb/|^\\.+/(\\.\\./)*(local|gcp)/",
-  message: "The core of lib/ reaches the world through ports.",
+const world = {
+  regex: "^(@google-cloud/|@duckdb/|node:(fs|http|net|child_process))",
+  message: "The core reaches the world through ports.",
 };
-const outsideLib = folders("cli", "dataflow", "functions", "infra", "training", "workloads");
+const folders = (message, ...names) => ({ regex: `^(\\.\\./)+(${names.join("|")})/`, message });
 const forbid = (files, ...patterns) => ({
   files,
   rules: { "no-restricted-imports": ["error", { patterns }] },
@@ -32,24 +64,37 @@ export default defineConfig(
       "@typescript-eslint/explicit-function-return-type": ["error", { allowExpressions: true }],
       "@typescript-eslint/consistent-type-imports": "error",
       eqeqeq: "error",
+      "no-restricted-syntax": [
+        "error",
+        {
+          selector:
+            "VariableDeclarator[id.type='ArrayPattern'][init.type='ArrayExpression']:not(:has(SpreadElement))",
+          message: "Declare each of these in a statement of its own.",
+        },
+      ],
     },
   },
   { files: ["**/*.cjs"], rules: { "@typescript-eslint/no-require-imports": "off" } },
-  forbid(["lib/**"], outsideLib, pulumi, adapters),
-  forbid(["lib/local/**", "lib/gcp/**"], outsideLib, pulumi),
-  forbid(["infra/**"], folders("cli", "dataflow", "functions", "training", "workloads")),
-  // A lookup in a stack's config is read by the same readers as on a laptop.
-  forbid(["infra/prepare.ts"], folders("cli", "functions", "training", "workloads")),
+  { files: ["**/*.ts"], plugins: { imports }, rules: { "imports/no-circle": "error" } },
+  { files: SOURCE, rules: { "imports/layers": ["error", LAYERS] } },
+  forbid(SOURCE, pulumi),
+  forbid(["lib/**"], pulumi, world),
   forbid(
-    ["dataflow/**", "functions/**", "training/**"],
-    folders("cli", "infra", "workloads"),
-    pulumi,
+    ["infra/**"],
+    folders(
+      "infra/ ships the runtimes, and does not import them.",
+      "dataflow",
+      "training",
+      "serving",
+      "functions",
+      "engine",
+      "dashboard",
+    ),
   ),
-  forbid(["cli/**"], folders("workloads"), pulumi),
   forbid(
     ["workloads/**"],
-    folders("cli", "dataflow", "functions", "infra", "lib", "training"),
     pulumi,
-    adapters,
+    world,
+    folders('A workload imports from "millrace".', ...LAYERS),
   ),
 );

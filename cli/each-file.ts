@@ -1,8 +1,8 @@
 import { expandFolders, nameOf, withFile } from "../adapters/local/file-sources.ts";
 import { SavedSnapshots } from "../dataflow/batch/snapshots.ts";
+import type { InputFile } from "../lib/ports/input-file.ts";
 import type { Services } from "../lib/ports/services.ts";
-import type { InputFile } from "../lib/readers/rows.ts";
-import { explain, isFileProblem } from "../lib/util/error-text.ts";
+import { errorText, isFileProblem } from "../lib/util/error-text.ts";
 import type { Session } from "./session.ts";
 
 /** Works through files in turn. One that fails is reported and fails the command, after the rest. */
@@ -24,7 +24,7 @@ async function orComplain(
     await work();
   } catch (error) {
     if (!isFileProblem(error)) throw error;
-    session.output.complain(`${name}: ${explain(error)}`);
+    session.terminal.complain(`${name}: ${errorText(error)}`);
     session.failed = true;
   }
 }
@@ -38,10 +38,9 @@ export async function eachTable(
   { remember = true } = {},
 ): Promise<void> {
   const snapshots = new SavedSnapshots(services);
-  await eachFile(
-    session,
-    sources,
-    async (file) => void ((await snapshots.take(file)) || (await use(file))),
-  );
+  await eachFile(session, sources, async (file) => {
+    const isSnapshot = await snapshots.take(file);
+    if (!isSnapshot) await use(file);
+  });
   await snapshots.derive((file) => orComplain(session, file.name, () => use(file)), remember);
 }

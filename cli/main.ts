@@ -1,8 +1,8 @@
 import { CommanderError } from "commander";
-import { explain } from "../lib/util/error-text.ts";
+import { errorText } from "../lib/util/error-text.ts";
 import { UsageError, codeOf } from "../lib/util/errors.ts";
 import { createProgram } from "./program.ts";
-import { Output } from "./terminal.ts";
+import { Terminal } from "./terminal.ts";
 
 // A reader such as `head` may leave before the output ends.
 process.stdout.on("error", (error) => process.exit(codeOf(error) === "EPIPE" ? 0 : 1));
@@ -13,7 +13,7 @@ try {
   if (error instanceof CommanderError) {
     process.exitCode = error.exitCode === 0 ? 0 : 2;
   } else {
-    new Output(false).complain(explain(error));
+    new Terminal(false).complain(errorText(error));
     process.exitCode = error instanceof UsageError ? 2 : 1;
   }
 }

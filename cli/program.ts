@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { Command, InvalidArgumentError, Option } from "commander";
-import { PACKAGE_ROOT } from "../project/paths.ts";
-import { type CommonOptions, DEFAULT_HOME, Session } from "./session.ts";
+import { DEFAULT_HOME, PACKAGE_ROOT } from "../project/paths.ts";
+import { type CommonOptions, Session } from "./session.ts";
 
 /** Takes the session, then the command's arguments, then its options. */
 type Action = (session: Session, ...args: never[]) => Promise<void>;

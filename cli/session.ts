@@ -1,12 +1,13 @@
-import type { Site } from "../adapters/gcp/connect.ts";
+import type { DeployedWorkload } from "../adapters/gcp/connect.ts";
 import type { LocalServices } from "../adapters/local/home.ts";
-import type { Clock } from "../lib/ports/index.ts";
+import type { LocalWorkload } from "../engine/local-workload.ts";
+import type { Clock } from "../lib/ports/clock.ts";
 import type { Services } from "../lib/ports/services.ts";
 import { UsageError } from "../lib/util/errors.ts";
 import type { Settings } from "../lib/workload/settings.ts";
-import { projectRoot } from "../project/paths.ts";
+import { DEFAULT_HOME, projectRoot } from "../project/paths.ts";
 import { shellWord } from "./shell.ts";
-import { Output } from "./terminal.ts";
+import { Terminal } from "./terminal.ts";
 
 export interface CommonOptions extends Pick<Settings, "dateOrder" | "decimal" | "encoding"> {
   home?: string;
@@ -15,16 +16,9 @@ export interface CommonOptions extends Pick<Settings, "dateOrder" | "decimal" | 
   json?: boolean;
 }
 
-export interface OpenWorkload extends LocalServices {
-  /** The definition's source file. */
-  file: string;
-}
-
-export const DEFAULT_HOME = ".millrace";
-
 /** What one command has: its options, its output, and the workloads that it opens. */
 export class Session {
-  readonly output: Output;
+  readonly terminal: Terminal;
   readonly root: string = projectRoot();
   /** Set by a command that did part of its work and has already said what went wrong. */
   failed = false;
@@ -34,11 +28,11 @@ export class Session {
     readonly options: CommonOptions,
     private readonly clock?: Clock,
   ) {
-    this.output = new Output(options.json ?? false);
+    this.terminal = new Terminal(options.json ?? false);
   }
 
   /** A workload on the stack that `--stack` names, or else in the home. */
-  async open(name: string): Promise<OpenWorkload | (Site & Services)> {
+  async open(name: string): Promise<LocalWorkload | (DeployedWorkload & Services)> {
     const { stack, set, home } = this.options;
     if (stack === undefined) return this.openLocal(name);
     if (set || home)
@@ -46,14 +40,14 @@ export class Session {
         `--set and --home are for this machine. A stack's settings are in Pulumi.${stack}.yaml.`,
       );
     return this.#withFlags(
-      await (await import("../engine/stack.ts")).openOnStack(this.root, stack, name),
+      await (await import("../project/stack.ts")).openOnStack(this.root, stack, name),
     );
   }
 
   async openLocal(
     name: string,
     set: Readonly<Record<string, unknown>> = this.assignments(),
-  ): Promise<OpenWorkload> {
+  ): Promise<LocalWorkload> {
     const { home = DEFAULT_HOME, stack } = this.options;
     if (stack !== undefined)
       throw new UsageError("This command runs only on this machine. Leave --stack out.");
@@ -65,7 +59,7 @@ export class Session {
     const { workload, file } = await findWorkload(this.root, name);
     const hasLookups = Object.keys(set).some((setting) => lookupNotes(workload, setting));
     const values = hasLookups
-      ? await (await import("../project/lookups.ts")).readLookups(workload, set, this.output)
+      ? await (await import("../project/lookups.ts")).readLookups(workload, set, this.terminal)
       : set;
     const services = await openHome(home, workload, { set: values, clock: this.clock });
     this.#opened.push(services);
@@ -108,7 +102,7 @@ export class Session {
   }
 
   async close(): Promise<void> {
-    this.output.clearProgress();
+    this.terminal.clearProgress();
     for (const services of this.#opened) await services.close();
   }
 }

@@ -1,6 +1,5 @@
 import type { Metrics } from "../lib/models/metrics.ts";
 import type { Tally } from "../lib/records/tally.ts";
-import type { Move } from "../lib/rollout/state.ts";
 import { count } from "../lib/util/wording.ts";
 import { formatTable } from "./terminal.ts";
 
@@ -33,16 +32,4 @@ export function compareMetrics(models: Record<string, Metrics | undefined>): str
   return formatTable(
     Object.entries(models).flatMap(([model, metrics]) => (metrics ? [{ model, ...metrics }] : [])),
   );
-}
-
-const BECOMES: Record<Move["to"], string> = {
-  champion: "is in service",
-  canary: "is tried as a canary",
-  retired: "is retired",
-  rejected: "is rejected",
-  "rolled-back": "is rolled back",
-};
-
-export function describeMove({ version, to, reason }: Move): string {
-  return `${version} ${BECOMES[to]}. ${reason}.`;
 }

@@ -1,12 +1,12 @@
 import { once } from "node:events";
-import type { Reporter } from "../lib/ports/services.ts";
+import type { Narrator } from "../lib/ports/reporter.ts";
 import { figure } from "../lib/util/wording.ts";
 
 const PROGRESS_MS = process.stderr.isTTY ? 100 : 5000;
 const WIDEST_CELL = 100;
 
 /** Results go to standard output; progress and warnings go to standard error. */
-export class Output implements Reporter {
+export class Terminal implements Narrator {
   #progressAt = performance.now();
   #progressShown = false;
   readonly #warned = new Set<string>();
@@ -16,7 +16,10 @@ export class Output implements Reporter {
   readonly progress = (text: string): void => {
     if (performance.now() - this.#progressAt < PROGRESS_MS) return;
     this.#progressAt = performance.now();
-    if (!process.stderr.isTTY) return void process.stderr.write(`${printable(text)}\n`);
+    if (!process.stderr.isTTY) {
+      process.stderr.write(`${printable(text)}\n`);
+      return;
+    }
     process.stderr.write(`\r\x1b[K${oneLine(text).slice(0, (process.stderr.columns || 80) - 1)}`);
     this.#progressShown = true;
   };

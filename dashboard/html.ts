@@ -6,12 +6,12 @@ import { build } from "esbuild";
 import type { Services } from "../lib/ports/services.ts";
 import { UserError, codeOf } from "../lib/util/errors.ts";
 import { PACKAGE_ROOT } from "../project/paths.ts";
-import { type Snapshot, takeSnapshot } from "./snapshot.ts";
+import { type DashboardData, readDashboardData } from "./data.ts";
 
-/** What the page starts from. With no `snapshot`, it asks its server for them. */
+/** What the page starts from. With no `dashboard`, it asks its server for them. */
 export interface PageData {
   workloads: string[];
-  snapshot?: Snapshot;
+  dashboard?: DashboardData;
 }
 
 const PAGE = join(PACKAGE_ROOT, "dashboard/page");
@@ -63,7 +63,7 @@ export async function writeReport(
 ): Promise<string> {
   const page = await renderPage({
     workloads: [services.workload.name],
-    snapshot: await takeSnapshot(services),
+    dashboard: await readDashboardData(services),
   });
   try {
     await writeFile(out, page);

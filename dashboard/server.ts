@@ -1,11 +1,11 @@
 import { type IncomingMessage, createServer } from "node:http";
 import type { Services } from "../lib/ports/services.ts";
 import { SECOND } from "../lib/time/duration.ts";
-import { explain } from "../lib/util/error-text.ts";
+import { errorText } from "../lib/util/error-text.ts";
 import { codeOf } from "../lib/util/errors.ts";
 import { listenOnLoopback, shutDown } from "../serving/listen.ts";
+import { readDashboardData } from "./data.ts";
 import { renderPage } from "./html.ts";
-import { takeSnapshot } from "./snapshot.ts";
 
 export interface Dashboard {
   url: string;
@@ -15,7 +15,7 @@ export interface Dashboard {
 type Reply = [status: number, type: string, body: string];
 
 const USUAL_PORT = 8787;
-/** A snapshot is kept this many times as long as it took, so that watchers cannot starve the engine. */
+/** An answer is kept this many times as long as it took, so that watchers cannot starve the engine. */
 const KEPT_FOR = 8;
 /** A page elsewhere could otherwise point a name of its own at this port, and read the data. */
 const OWN_HOST = /^(localhost|127\.0\.0\.1|\[::1\])(:\d+)?$/;
@@ -26,10 +26,10 @@ export async function startDashboard(
   port?: number,
   leastAge = SECOND,
 ): Promise<Dashboard> {
-  const snapshots = new Map(
+  const dataByPath = new Map(
     all.map((services) => [
       `/api/${services.workload.name}`,
-      cached(leastAge, async () => JSON.stringify(await takeSnapshot(services))),
+      cached(leastAge, async () => JSON.stringify(await readDashboardData(services))),
     ]),
   );
   let page: Promise<string> | undefined;
@@ -45,14 +45,14 @@ export async function startDashboard(
         "text/html",
         await (page ??= renderPage({ workloads: all.map(({ workload }) => workload.name) })),
       ];
-    const snapshot = snapshots.get(path);
-    return snapshot
-      ? [200, "application/json", await snapshot()]
+    const data = dataByPath.get(path);
+    return data
+      ? [200, "application/json", await data()]
       : [404, "text/plain", "The dashboard is at /."];
   };
   const server = createServer((request, response) => {
     void answer(request)
-      .catch((error): Reply => [500, "text/plain", explain(error)])
+      .catch((error): Reply => [500, "text/plain", errorText(error)])
       .then(([status, type, body]) =>
         response
           .writeHead(status, {

@@ -1,4 +1,4 @@
-import type { Delivery, Queue } from "../lib/ports/index.ts";
+import type { Delivery, Queue } from "../lib/ports/queue.ts";
 
 /** Hands up to `max` messages over, and gives them back if that fails. Returns whether any waited. */
 export async function consume(

@@ -2,21 +2,22 @@ import { mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Arrival } from "../adapters/local/inbox.ts";
+import { localFile } from "../adapters/local/input-file.ts";
 import { type Unlock, lockNow } from "../adapters/local/lock.ts";
-import type { OpenWorkload } from "../cli/session.ts";
-import type { Output } from "../cli/terminal.ts";
 import { loadFile } from "../dataflow/batch/load.ts";
 import { Publisher } from "../dataflow/batch/publish.ts";
 import { SavedSnapshots } from "../dataflow/batch/snapshots.ts";
 import { processMessages } from "../dataflow/stream/process.ts";
-import type { Delivery } from "../lib/ports/index.ts";
-import type { InputFile } from "../lib/readers/rows.ts";
+import type { InputFile } from "../lib/ports/input-file.ts";
+import type { Delivery } from "../lib/ports/queue.ts";
+import type { Narrator } from "../lib/ports/reporter.ts";
 import { Tally } from "../lib/records/tally.ts";
-import { explain, isFileProblem } from "../lib/util/error-text.ts";
+import { errorText, isFileProblem } from "../lib/util/error-text.ts";
 import { UserError } from "../lib/util/errors.ts";
 import { count } from "../lib/util/wording.ts";
-import { hasLiveInbox } from "../lib/workload/define.ts";
+import { hasLiveInbox } from "../lib/workload/workload.ts";
 import { consume } from "./consume.ts";
+import type { LocalWorkload } from "./local-workload.ts";
 import { Loop } from "./loop.ts";
 import { Poller } from "./poller.ts";
 
@@ -36,8 +37,8 @@ export class Engine {
   readonly #poller: Poller | undefined;
 
   constructor(
-    readonly services: OpenWorkload,
-    private readonly output: Output,
+    readonly services: LocalWorkload,
+    private readonly output: Narrator,
     { polls = false } = {},
   ) {
     const unlock = lockNow(join(services.folder, "engine.lock"));
@@ -93,7 +94,9 @@ export class Engine {
       return await this.#loop.turn(nothingElse);
     } catch (error) {
       if (untilIdle) throw error;
-      this.output.warn(`${explain(error)}\nRecords are still stored, and the engine keeps trying.`);
+      this.output.warn(
+        `${errorText(error)}\nRecords are still stored, and the engine keeps trying.`,
+      );
       this.#loopFailedAt = performance.now();
       return false;
     }
@@ -130,10 +133,14 @@ export class Engine {
     try {
       const snapshots = new SavedSnapshots(this.services);
       const take = (file: InputFile): Promise<void> => this.#take(file, tally);
-      await ((await snapshots.take(arrival)) ? snapshots.derive(take, true) : take(arrival));
+      const file = localFile(arrival.path, arrival.name);
+      if (await snapshots.take(file)) await snapshots.derive(take, true);
+      else await take(file);
     } catch (error) {
       if (!isFileProblem(error)) throw error;
-      this.output.complain(`${arrival.path}: ${explain(error)} It is read again when it changes.`);
+      this.output.complain(
+        `${arrival.path}: ${errorText(error)} It is read again when it changes.`,
+      );
       this.failures++;
     } finally {
       this.tally.add(tally);
@@ -146,10 +153,10 @@ export class Engine {
 export interface Driving {
   untilIdle: boolean;
   signal: AbortSignal;
-  output: Output;
+  output: Narrator;
 }
 
-/** Gives each engine its turn until told to stop. A standing engine outlives a passing failure. */
+/** Gives each engine its turn until told to stop. A standing engine outlives a transient failure. */
 export async function drive(
   engines: readonly Engine[],
   { untilIdle, signal, output }: Driving,
@@ -164,7 +171,7 @@ export async function drive(
       if (!states.includes("worked")) await pause(POLL_MS);
     } catch (error) {
       if (untilIdle) throw error;
-      output.warn(`${explain(error)}\nNothing is lost, and the engine keeps trying.`);
+      output.warn(`${errorText(error)}\nNothing is lost, and the engine keeps trying.`);
       await pause(RETRY_MS);
     }
   }

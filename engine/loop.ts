@@ -1,17 +1,16 @@
-import type { OpenWorkload } from "../cli/session.ts";
-import { describeMove } from "../cli/summaries.ts";
-import type { Output } from "../cli/terminal.ts";
 import { updateParquet } from "../dataflow/batch/parquet-output.ts";
 import { monitor } from "../functions/monitor.ts";
 import { retrain } from "../functions/retrain.ts";
 import { moveEndpoint, rollout } from "../functions/rollout.ts";
+import type { Narrator } from "../lib/ports/reporter.ts";
 import type { Decision } from "../lib/retrain/decide.ts";
-import { rolloutState } from "../lib/rollout/state.ts";
+import { describeMove, rolloutState } from "../lib/rollout/state.ts";
 import { SECOND } from "../lib/time/duration.ts";
 import type { Schedule } from "../lib/topology/topology.ts";
 import { digest } from "../lib/util/hash.ts";
 import { bundleDefinition } from "../project/compile.ts";
 import { consume } from "./consume.ts";
+import type { LocalWorkload } from "./local-workload.ts";
 import { Trainer } from "./trainer.ts";
 
 /** A model must serve, and catch up, before the monitor asks what is unscored. */
@@ -33,8 +32,8 @@ export class Loop {
   #movesTold: number | undefined;
 
   constructor(
-    private readonly services: OpenWorkload,
-    private readonly output: Output,
+    private readonly services: LocalWorkload,
+    private readonly output: Narrator,
   ) {
     this.trainer = new Trainer(services, () => this.#code(), output);
     services.metrics.onIncident = ({ state, policy_name, summary }) =>

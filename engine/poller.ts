@@ -1,6 +1,10 @@
+import type { ZodType } from "zod";
 import { poll } from "../functions/poll.ts";
-import type { Reporter, Services } from "../lib/ports/services.ts";
+import type { Reporter } from "../lib/ports/reporter.ts";
+import type { Services } from "../lib/ports/services.ts";
 import { HOUR } from "../lib/time/duration.ts";
+import { feedOf } from "../lib/workload/workload.ts";
+import type { LocalWorkload } from "./local-workload.ts";
 
 /** A feed repeats itself now and then, so one poll with nothing new does not show that it is done. */
 const IDLE_POLLS = 4;
@@ -28,4 +32,13 @@ export class Poller {
     if (time !== undefined) this.#replaying = clock.now().getTime() - time > HOUR;
     return true;
   }
+}
+
+/** A run of everything, or a batch run, must not start calling a default address unasked. */
+export function hasOwnFeed({ workload, settings }: LocalWorkload): boolean {
+  const url = feedOf(workload)?.url;
+  return (
+    url !== undefined &&
+    settings[url] !== (workload.settings.shape[url] as ZodType).safeParse(undefined).data
+  );
 }

@@ -1,16 +1,17 @@
 import { join } from "node:path";
 import { withLock } from "../adapters/local/lock.ts";
-import type { OpenWorkload } from "../cli/session.ts";
 import { moveEndpoint } from "../functions/rollout.ts";
-import type { Reporter } from "../lib/ports/services.ts";
-import { type TrainingRun, planRun } from "../lib/retrain/run.ts";
+import type { TrainingRun } from "../lib/ports/pipeline-runner.ts";
+import type { Reporter } from "../lib/ports/reporter.ts";
+import { planRun } from "../lib/retrain/run.ts";
 import { digest } from "../lib/util/hash.ts";
 import { bundleDefinition } from "../project/compile.ts";
 import { type Trained, runPipeline } from "../training/pipeline.ts";
+import type { LocalWorkload } from "./local-workload.ts";
 
 /** Does a run in this process, after any other on this home. `plan` is called when its turn comes. */
 export function runInTurn(
-  services: OpenWorkload,
+  services: LocalWorkload,
   bundle: string,
   plan: () => Promise<TrainingRun>,
   reporter: Reporter,
@@ -27,7 +28,7 @@ export function runInTurn(
 }
 
 /** Trains on what is stored now, and deploys what the gate allows. */
-export async function trainLocally(services: OpenWorkload, reporter: Reporter): Promise<Trained> {
+export async function trainLocally(services: LocalWorkload, reporter: Reporter): Promise<Trained> {
   const bundle = await bundleDefinition(services.file);
   const trained = await runInTurn(
     services,

@@ -1,8 +1,7 @@
-import type { OpenWorkload } from "../cli/session.ts";
-import type { RunStatus } from "../lib/ports/index.ts";
-import type { Reporter } from "../lib/ports/services.ts";
-import type { TrainingRun } from "../lib/retrain/run.ts";
-import { explain } from "../lib/util/error-text.ts";
+import type { RunStatus, TrainingRun } from "../lib/ports/pipeline-runner.ts";
+import type { Reporter } from "../lib/ports/reporter.ts";
+import { errorText } from "../lib/util/error-text.ts";
+import type { LocalWorkload } from "./local-workload.ts";
 import { runInTurn } from "./train-locally.ts";
 
 /** Does the submitted training runs beside the engine's other work, as Vertex AI Pipelines would. */
@@ -12,7 +11,7 @@ export class Trainer {
   readonly #stop = new AbortController();
 
   constructor(
-    private readonly services: OpenWorkload,
+    private readonly services: LocalWorkload,
     private readonly bundle: () => Promise<string>,
     private readonly reporter: Reporter,
   ) {}
@@ -31,7 +30,9 @@ export class Trainer {
     }
     const run = this.busy ? undefined : await pipelines.unfinished();
     if (run)
-      this.#work = this.#train(run).then((status) => void (this.#ended = { id: run.id, status }));
+      this.#work = this.#train(run).then((status) => {
+        this.#ended = { id: run.id, status };
+      });
     return false;
   }
 
@@ -54,7 +55,7 @@ export class Trainer {
       await runInTurn(this.services, await this.bundle(), () => Promise.resolve(run), reporter);
       return { state: "succeeded" };
     } catch (error) {
-      return { state: "failed", error: explain(error) };
+      return { state: "failed", error: errorText(error) };
     }
   }
 }

@@ -1,4 +1,6 @@
-import type { BatchRunner, Clock, InboxObject, ObjectStore } from "../lib/ports/index.ts";
+import type { BatchRunner, InboxObject } from "../lib/ports/batch-runner.ts";
+import type { Clock } from "../lib/ports/clock.ts";
+import type { ObjectStore } from "../lib/ports/object-store.ts";
 import { DONE_FOLDER, doneMarker, isDataFile } from "../lib/readers/inbox.ts";
 import { HOUR } from "../lib/time/duration.ts";
 import { batchesOf } from "../lib/util/batches.ts";

@@ -1,5 +1,6 @@
 import { type Comparison, compareOn } from "../lib/models/compare.ts";
 import { cardOf, withVersion } from "../lib/models/versions.ts";
+import { dataClock } from "../lib/monitor/data-clock.ts";
 import type { Services } from "../lib/ports/services.ts";
 import { type RolloutState, rolloutState } from "../lib/rollout/state.ts";
 import { type Cause, promote, rollBack } from "../lib/rollout/transitions.ts";
@@ -11,8 +12,7 @@ import {
   judgeProbation,
 } from "../lib/rollout/verdicts.ts";
 import { sql, table } from "../lib/warehouse/sql.ts";
-import { dataClock } from "../lib/warehouse/time-span.ts";
-import { modelOf } from "../lib/workload/define.ts";
+import { modelOf } from "../lib/workload/workload.ts";
 
 const COMPARED_ROWS = 2000;
 

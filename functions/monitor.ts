@@ -1,20 +1,22 @@
 import { checkWindow } from "../lib/monitor/check.ts";
-import { type Gauge, flag } from "../lib/monitor/policies.ts";
+import { alertPoliciesOf, flag } from "../lib/monitor/policies.ts";
 import { DRIFT_CHECKS, HEALTH_CHECKS, type Report } from "../lib/monitor/report.ts";
 import { driftAfter, monitorState } from "../lib/monitor/state.ts";
+import type { Gauge } from "../lib/ports/metric-sink.ts";
 import type { Services } from "../lib/ports/services.ts";
+import { inServiceOf } from "../lib/rollout/in-service.ts";
 import { type RolloutState, rolloutState } from "../lib/rollout/state.ts";
 
 /** Checks the newest window and writes the gauges that the alert policies watch. */
 export async function monitor(services: Services): Promise<Report> {
-  const { models, metrics, topology } = services;
+  const { models, metrics, workload } = services;
   const rollout = await rolloutState(models).read();
-  const report = await checkWindow(services);
+  const report = await checkWindow(services, inServiceOf(rollout));
   await monitorState(models).update(({ drift }) => ({
     drift: driftAfter(drift, report, rollout.champion),
     checkedTo: report.window.to,
   }));
-  const watched = new Set(topology.alertPolicies.map(({ name }) => name));
+  const watched = new Set(alertPoliciesOf(workload).map(({ name }) => name));
   await metrics.write(gaugesOf(report, rollout).filter(({ name }) => watched.has(name)));
   return report;
 }

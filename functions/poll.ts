@@ -1,5 +1,6 @@
 import { heartbeat } from "../dataflow/stream/messages.ts";
-import type { Reporter, Services } from "../lib/ports/services.ts";
+import type { Reporter } from "../lib/ports/reporter.ts";
+import type { Services } from "../lib/ports/services.ts";
 import { StoredState } from "../lib/ports/stored-state.ts";
 import {
   type FeedProgress,
@@ -12,7 +13,7 @@ import {
 import { SECOND, describeDuration } from "../lib/time/duration.ts";
 import { TOPICS } from "../lib/topology/topology.ts";
 import { messageOf } from "../lib/util/errors.ts";
-import { feedOf } from "../lib/workload/define.ts";
+import { feedOf } from "../lib/workload/workload.ts";
 
 const TIMEOUT = 15 * SECOND;
 

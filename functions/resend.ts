@@ -1,9 +1,10 @@
 import { predict } from "../dataflow/stream/scoring.ts";
 import { readModel } from "../lib/models/folder.ts";
 import { findVersion } from "../lib/models/versions.ts";
-import type { Row } from "../lib/ports/index.ts";
-import type { Reporter, Services } from "../lib/ports/services.ts";
+import type { Reporter } from "../lib/ports/reporter.ts";
+import type { Services } from "../lib/ports/services.ts";
 import { StoredState } from "../lib/ports/stored-state.ts";
+import type { Row } from "../lib/ports/warehouse.ts";
 import { DAY, HOUR } from "../lib/time/duration.ts";
 import { sql, table } from "../lib/warehouse/sql.ts";
 import { modelInputs } from "../lib/warehouse/stored-input.ts";

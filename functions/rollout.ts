@@ -1,12 +1,13 @@
 import { DamagedModel } from "../lib/models/folder.ts";
 import { findVersion } from "../lib/models/versions.ts";
-import type { Reporter, Services } from "../lib/ports/services.ts";
-import { changeRollout } from "../lib/rollout/change.ts";
+import type { Reporter } from "../lib/ports/reporter.ts";
+import type { Services } from "../lib/ports/services.ts";
+import { type Transition, changeRollout } from "../lib/rollout/change.ts";
 import { type EndpointMove, nextEndpointMove } from "../lib/rollout/endpoint-moves.ts";
-import { rolloutState, wantedSplit } from "../lib/rollout/state.ts";
+import { type RolloutState, rolloutState, wantedSplit } from "../lib/rollout/state.ts";
 import { promote, rollBack } from "../lib/rollout/transitions.ts";
 import { UserError } from "../lib/util/errors.ts";
-import { isLive } from "../lib/workload/define.ts";
+import { isLive } from "../lib/workload/workload.ts";
 import { judgeVersions } from "./judge.ts";
 import { resendUnscored } from "./resend.ts";
 
@@ -80,4 +81,22 @@ async function deploy(services: Services, version: string): Promise<void> {
     );
     if (champion === version) throw error;
   }
+}
+
+/** Applies a person's move and starts the endpoint toward it. Returns the state with only the new moves. */
+export async function moveVersionByHand(
+  services: Services,
+  transition: Transition,
+): Promise<RolloutState> {
+  const before = await rolloutState(services.models).read();
+  const after = await changeRollout(
+    services,
+    { reason: "It was moved by hand", byHand: true },
+    transition,
+  );
+  let move = await moveEndpoint(services);
+  // In the cloud these two take minutes, and the rollout function sees them through.
+  while (move && move.kind !== "wait" && move.kind !== "undeploy")
+    move = await moveEndpoint(services);
+  return { ...after, moves: after.moves.slice(before.moves.length) };
 }

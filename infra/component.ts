@@ -2,9 +2,9 @@ import * as gcp from "@pulumi/gcp";
 import * as pulumi from "@pulumi/pulumi";
 import type { StackConfig } from "./config.ts";
 import type { Names } from "./names.ts";
-import { OwnResource } from "./providers/resource.ts";
+import { DynamicResource } from "./providers/resource.ts";
 
-export interface Place {
+export interface ComponentArgs {
   names: Names;
   config: StackConfig;
   /** What everything waits for: the project's APIs and agents. */
@@ -12,7 +12,9 @@ export interface Place {
 }
 
 /** One job of the platform, or of one workload. */
-export abstract class Component<Args extends Place = Place> extends pulumi.ComponentResource {
+export abstract class Component<Args extends ComponentArgs = ComponentArgs>
+  extends pulumi.ComponentResource
+{
   protected constructor(
     job: string,
     protected readonly args: Args,
@@ -37,7 +39,7 @@ export abstract class Component<Args extends Place = Place> extends pulumi.Compo
   /** Gives `resources` time to take effect, and again whenever `what` changes. */
   protected pause(name: string, what: unknown, resources: pulumi.Resource[]): pulumi.Resource {
     const { names, config } = this.args;
-    return new OwnResource(
+    return new DynamicResource(
       "Pause",
       names.logical(name),
       { seconds: config.settleSeconds, what },

@@ -48,12 +48,9 @@ export function readStackConfig(): StackConfig {
   const given = Object.entries(pulumi.runtime.allConfig()).flatMap(([key, text]) =>
     key.startsWith("millrace:") ? [[key.slice("millrace:".length), parsed(text)] as const] : [],
   );
-  const stranger = given.find(([key]) => !CONFIG_KEYS.includes(key));
-  if (stranger)
-    throw wrongConfig(
-      stranger[0],
-      `There is no such key. There are ${listOf(CONFIG_KEYS, "and")}.`,
-    );
+  const unknown = given.find(([key]) => !CONFIG_KEYS.includes(key));
+  if (unknown)
+    throw wrongConfig(unknown[0], `There is no such key. There are ${listOf(CONFIG_KEYS, "and")}.`);
   const result = stackConfig.safeParse(Object.fromEntries(given));
   if (!result.success)
     throw wrongConfig(

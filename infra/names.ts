@@ -1,6 +1,6 @@
 import { digest } from "../lib/util/hash.ts";
 
-export interface Place {
+export interface NameScope {
   project: string;
   stack: string;
   /** None for what all workloads share. */
@@ -12,7 +12,7 @@ export class Names {
   readonly labels: Record<string, string>;
   readonly #stack: string;
 
-  constructor(private readonly place: Place) {
+  constructor(private readonly place: NameScope) {
     const plain = place.stack.toLowerCase().replace(/[^a-z0-9]+/g, "-");
     // Stacks that differ only in what was dropped must not share resources.
     this.#stack = fit(

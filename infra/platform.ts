@@ -4,26 +4,32 @@ import { type StackConfig, readStackConfig } from "./config.ts";
 import { Names } from "./names.ts";
 import { Composer } from "./optional/composer.ts";
 import { Workbench } from "./optional/workbench.ts";
-import { type Prepared, prepare } from "./prepare.ts";
-import { OwnResource } from "./providers/resource.ts";
+import { type Prepared, prepareStack } from "./prepare.ts";
+import { DynamicResource } from "./providers/resource.ts";
 import { createShared } from "./shared/index.ts";
 import { createWorkload } from "./workload/index.ts";
 import { type WorkloadOutputs, outputsOf } from "./workload/outputs.ts";
 
 export type { WorkloadOutputs };
 
+export interface FromConfigOptions extends pulumi.ComponentResourceOptions {
+  /**
+   * The folder that holds `workloads/`.
+   * @default the nearest folder, from the working directory up, with workloads, a Pulumi project or a package
+   * @example root: "../ml"
+   */
+  root?: string;
+}
+
 /** The cloud resources of a stack's workloads. */
 export class Platform extends pulumi.ComponentResource {
   readonly workloads: Record<string, WorkloadOutputs>;
 
   /** Builds the workloads that the stack's config lists, or all in the project's `workloads/`. */
-  static async fromConfig(
-    name: string,
-    options: pulumi.ComponentResourceOptions & { root?: string } = {},
-  ): Promise<Platform> {
+  static async fromConfig(name: string, options: FromConfigOptions = {}): Promise<Platform> {
     const { root = projectRoot(), ...resourceOptions } = options;
     const config = readStackConfig();
-    return new Platform(name, await prepare(root, config), config, resourceOptions);
+    return new Platform(name, await prepareStack(root, config), config, resourceOptions);
   }
 
   private constructor(
@@ -33,8 +39,10 @@ export class Platform extends pulumi.ComponentResource {
     options: pulumi.ComponentResourceOptions,
   ) {
     const made: pulumi.Resource[] = [];
-    const note: pulumi.ResourceTransformation = ({ type, resource }) =>
-      void (type.startsWith("millrace:") || made.push(resource));
+    const note: pulumi.ResourceTransformation = ({ type, resource }) => {
+      if (!type.startsWith("millrace:")) made.push(resource);
+      return undefined;
+    };
     super(
       "millrace:index:Platform",
       name,
@@ -52,7 +60,7 @@ export class Platform extends pulumi.ComponentResource {
     if (config.workbench) new Workbench({ ...place, names: namesOf(), built }, this);
     // With no preview, a destroy removes whatever no protected resource depends on.
     if (config.protectData)
-      new OwnResource(
+      new DynamicResource(
         "Pause",
         "destroy-lock",
         { seconds: 0 },

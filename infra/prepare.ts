@@ -1,9 +1,9 @@
 import { resolve } from "node:path";
 import { type Schedule, type WorkloadTopology, topologyOf } from "../lib/topology/topology.ts";
 import { UserError } from "../lib/util/errors.ts";
-import type { Workload } from "../lib/workload/define.ts";
 import { lookupNotes } from "../lib/workload/lookup.ts";
 import { type Settings, resolveSettings } from "../lib/workload/settings.ts";
+import type { Workload } from "../lib/workload/workload.ts";
 import { bundleDefinition } from "../project/compile.ts";
 import { readLookups } from "../project/lookups.ts";
 import { findWorkload, ownWorkloadNames } from "../project/workloads.ts";
@@ -26,12 +26,12 @@ export interface Prepared {
 }
 
 /** Reads, checks and bundles all that a stack ships, so that a mistake shows before anything is made. */
-export async function prepare(root: string, config: StackConfig): Promise<Prepared> {
+export async function prepareStack(root: string, config: StackConfig): Promise<Prepared> {
   const names = [
     ...new Set(config.workloads.length > 0 ? config.workloads : ownWorkloadNames(root)),
   ];
-  const stranger = Object.keys(config.settings).find((name) => !names.includes(name));
-  if (stranger) throw wrongConfig(`settings.${stranger}`, "The stack has no such workload.");
+  const unknown = Object.keys(config.settings).find((name) => !names.includes(name));
+  if (unknown) throw wrongConfig(`settings.${unknown}`, "The stack has no such workload.");
   const workloads = await Promise.all(
     names.map((name) => prepareWorkload(root, name, config.settings[name] ?? {})),
   );

@@ -1,6 +1,8 @@
 export * as z from "zod";
 export type { Random } from "./util/random.ts";
-export { type GeneratorContext, type Workload, defineWorkload } from "./workload/define.ts";
+export type { Duration } from "./time/duration.ts";
+export { defineWorkload } from "./workload/define.ts";
+export type { GeneratorContext, Workload } from "./workload/workload.ts";
 export { category, elapsed, eventTime, field, timestamp } from "./workload/fields.ts";
 export { lookup } from "./workload/lookup.ts";
 export { forest, linear, tft, xgboost } from "./workload/candidates.ts";

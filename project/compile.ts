@@ -6,7 +6,7 @@ import * as millrace from "../lib/index.ts";
 import { UserError, messageOf } from "../lib/util/errors.ts";
 import { evaluateModule } from "../lib/util/evaluate-module.ts";
 import { digest } from "../lib/util/hash.ts";
-import type { Workload } from "../lib/workload/define.ts";
+import type { Workload } from "../lib/workload/workload.ts";
 import { PACKAGE_ROOT } from "./paths.ts";
 
 const FILENAME = "millrace-workload";

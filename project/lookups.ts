@@ -1,12 +1,13 @@
 import { withFile } from "../adapters/local/file-sources.ts";
-import type { Reporter } from "../lib/ports/services.ts";
+import type { Reporter } from "../lib/ports/reporter.ts";
+import { Rejection } from "../lib/readers/rejection.ts";
 import { parseFile } from "../lib/records/parse-file.ts";
-import { Rejection } from "../lib/records/reasons.ts";
 import { UserError } from "../lib/util/errors.ts";
-import { type Workload, defineWorkload } from "../lib/workload/define.ts";
+import { defineWorkload } from "../lib/workload/define.ts";
 import { lookupNotes } from "../lib/workload/lookup.ts";
 import type { Values } from "../lib/workload/schema.ts";
 import { resolveSettings } from "../lib/workload/settings.ts";
+import type { Workload } from "../lib/workload/workload.ts";
 
 const MOST_ROWS = 100_000;
 

@@ -18,3 +18,5 @@ export const PACKAGE_ROOT: string = nearestWith(dirname(fileURLToPath(import.met
 export function projectRoot(start: string = process.cwd()): string {
   return nearestWith(start, ["workloads", "Pulumi.yaml", "package.json"]) ?? resolve(start);
 }
+
+export const DEFAULT_HOME = ".millrace";

@@ -2,7 +2,7 @@ import { existsSync, readFileSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { UsageError, UserError } from "../lib/util/errors.ts";
 import { listOf } from "../lib/util/wording.ts";
-import type { Workload } from "../lib/workload/define.ts";
+import type { Workload } from "../lib/workload/workload.ts";
 import { loadDefinition } from "./compile.ts";
 import { PACKAGE_ROOT } from "./paths.ts";
 

@@ -1,8 +1,8 @@
 import { spawnSync } from "node:child_process";
-import { Output } from "../cli/terminal.ts";
-import { pythonWith } from "../training/python.ts";
+import { Terminal } from "../cli/terminal.ts";
+import { pythonWith } from "../project/python.ts";
 
-const python = await pythonWith("scripts/requirements.txt", new Output(false));
+const python = await pythonWith("scripts/requirements.txt", new Terminal(false));
 const steps = process.argv.includes("--fix")
   ? [
       ["prettier", "--write", "--log-level=warn", "."],

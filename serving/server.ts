@@ -3,7 +3,7 @@ import * as z from "zod";
 import type { Predictor } from "../lib/models/predictor.ts";
 import { LIMITS } from "../lib/readers/limits.ts";
 import { parseJson } from "../lib/readers/raw-record.ts";
-import { Rejection } from "../lib/records/reasons.ts";
+import { Rejection } from "../lib/readers/rejection.ts";
 import { messageOf } from "../lib/util/errors.ts";
 
 class HttpError extends Error {
@@ -84,9 +84,12 @@ function readBody(request: IncomingMessage): Promise<string> {
     const chunks: Buffer[] = [];
     let size = 0;
     request.on("data", (chunk: Buffer) => {
-      if ((size += chunk.length) <= LIMITS.requestBytes) return void chunks.push(chunk);
-      chunks.length = 0;
-      reject(new HttpError(413, TOO_LARGE));
+      size += chunk.length;
+      if (size <= LIMITS.requestBytes) chunks.push(chunk);
+      else {
+        chunks.length = 0;
+        reject(new HttpError(413, TOO_LARGE));
+      }
     });
     request.on("end", () => resolve(Buffer.concat(chunks).toString()));
     request.on("error", reject);

@@ -1,10 +1,10 @@
 import type { FeatureRow } from "../lib/features/compute.ts";
 import { Learner, type Learnt } from "../lib/features/learnt.ts";
-import { featureReader, inputReader } from "../lib/models/scorer.ts";
-import { Rejection } from "../lib/records/reasons.ts";
+import { featureReader, inputReader } from "../lib/features/reader.ts";
+import { Rejection } from "../lib/readers/rejection.ts";
 import { modelSettings } from "../lib/retrain/run.ts";
 import { count } from "../lib/util/wording.ts";
-import { contextOf, modelOf } from "../lib/workload/define.ts";
+import { contextOf, modelOf } from "../lib/workload/workload.ts";
 import type { ExtractedRow, StepContext } from "./workspace.ts";
 
 /** What the model's `observe` and `baseline` learn from the oldest `share` of the extracted rows. */
@@ -38,7 +38,9 @@ export async function computeFeatures(
     { settings: modelSettings(services), learnt },
     withSteps,
   );
-  let [position, refused, why] = [0, 0, ""];
+  let position = 0;
+  let refused = 0;
+  let why = "";
   for await (const row of workspace.stream("extracted")) {
     const features = read(row.input);
     if (Array.isArray(features)) take(features, row, position);

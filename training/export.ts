@@ -8,8 +8,8 @@ import { Predictor } from "../lib/models/predictor.ts";
 import { modelSettings } from "../lib/retrain/run.ts";
 import { UserError } from "../lib/util/errors.ts";
 import { mean, quantiles } from "../lib/util/statistics.ts";
-import { modelOf } from "../lib/workload/define.ts";
 import { type Target, hasInterval } from "../lib/workload/model.ts";
+import { modelOf } from "../lib/workload/workload.ts";
 import { Fitter, type SearchTrial, styleOf } from "./fitter.ts";
 import type { StepContext } from "./workspace.ts";
 
@@ -51,7 +51,8 @@ export async function fitAndExport(
       join(job.folder, `${style}.f32`),
       lastScores.length * predictor.scorer.width,
     );
-    const [expected, exported] = [lastScores.flat(), (await predictor.run(matrix)).flat()];
+    const expected = lastScores.flat();
+    const exported = (await predictor.run(matrix)).flat();
     const allowed = TOLERANCE * Math.max(...expected.map(Math.abs));
     if (expected.every((score, index) => Math.abs(score - exported[index]!) <= allowed))
       return parts;

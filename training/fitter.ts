@@ -2,15 +2,13 @@ import { mkdir, readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import type { MatrixEncoder, MatrixStyle } from "../lib/features/encoding.ts";
 import type { Metrics } from "../lib/models/metrics.ts";
-import type { Reporter } from "../lib/ports/services.ts";
+import type { Reporter } from "../lib/ports/reporter.ts";
 import { sum } from "../lib/util/statistics.ts";
 import type { Candidate } from "../lib/workload/candidates.ts";
 import type { Target } from "../lib/workload/model.ts";
+import { fittingPython } from "../project/python.ts";
 import { runFitJob } from "./fit-process.ts";
-import { fittingPython } from "./python.ts";
-import type { Split } from "./split.ts";
-
-export const SEED = 1;
+import { SEED, type TrainingSplit } from "./split.ts";
 
 /** One trial of the search. */
 export interface SearchTrial {
@@ -68,7 +66,7 @@ export class Fitter {
   async search(
     candidates: readonly Candidate[],
     total: number,
-    { starts, lastFullDay }: Split,
+    { starts, lastFullDay }: TrainingSplit,
   ): Promise<SearchTrial[]> {
     const shares = trialsFor(candidates, total);
     const spec = {

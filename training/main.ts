@@ -6,12 +6,13 @@ import { dirname, join } from "node:path";
 import { pipeline } from "node:stream/promises";
 import * as z from "zod";
 import { BigQueryWarehouse } from "../adapters/gcp/bigquery.ts";
-import { type Site, openSite, withPorts } from "../adapters/gcp/connect.ts";
+import { type DeployedWorkload, openDeployedWorkload, withPorts } from "../adapters/gcp/connect.ts";
 import { log, logReporter } from "../adapters/gcp/log.ts";
 import { GcsBucket } from "../adapters/gcp/storage.ts";
 import { VertexRegistry } from "../adapters/gcp/vertex/registry.ts";
 import { listFiles } from "../adapters/local/files.ts";
-import { type TrainingRun, folderOf } from "../lib/retrain/run.ts";
+import type { TrainingRun } from "../lib/ports/pipeline-runner.ts";
+import { folderOf } from "../lib/retrain/run.ts";
 import { RESULT, type StepName } from "../lib/topology/pipeline-spec.ts";
 import { messageOf } from "../lib/util/errors.ts";
 import { STEPS, handOver } from "./pipeline.ts";
@@ -34,9 +35,9 @@ async function runStep(
   { inputs, outputs }: z.output<typeof executorInput>,
   folder: string,
 ): Promise<void> {
-  const site = await openSite(inputs.parameterValues.deployment);
-  const { deployment, topology, bundle } = site;
-  const services = withPorts(site, {
+  const deployed = await openDeployedWorkload(inputs.parameterValues.deployment);
+  const { deployment, topology, bundle } = deployed;
+  const services = withPorts(deployed, {
     warehouse: new BigQueryWarehouse(deployment, topology),
     registry: new VertexRegistry(deployment),
   });
@@ -61,7 +62,7 @@ async function runStep(
   }
   const output = {
     artifacts: {
-      [RESULT]: { artifacts: [{ ...artifact, ...(await describe(step, context, site)) }] },
+      [RESULT]: { artifacts: [{ ...artifact, ...(await describe(step, context, deployed)) }] },
     },
   };
   const [outputBucket, outputName] = GcsBucket.at(outputs.outputFile);
@@ -81,7 +82,7 @@ async function download(uri: string, folder: string): Promise<void> {
 async function describe(
   step: StepName,
   context: StepContext,
-  { deployment }: Site,
+  { deployment }: DeployedWorkload,
 ): Promise<{ metadata: object; uri?: string }> {
   const { workspace, run } = context;
   switch (step) {

@@ -1,13 +1,13 @@
 import { rm } from "node:fs/promises";
-import type { Card } from "../lib/models/card.ts";
+import type { ModelCard } from "../lib/models/card.ts";
 import { readCard } from "../lib/models/folder.ts";
 import { folderOf } from "../lib/retrain/run.ts";
 import { offerVersion } from "../lib/rollout/change.ts";
 import type { StepName } from "../lib/topology/pipeline-spec.ts";
 import { chosenCandidates } from "../lib/workload/candidates.ts";
-import { modelOf } from "../lib/workload/define.ts";
+import { modelOf } from "../lib/workload/workload.ts";
+import { fittingPython } from "../project/python.ts";
 import { warmUpFitting } from "./fit-process.ts";
-import { fittingPython } from "./python.ts";
 import { evaluate } from "./steps/evaluate.ts";
 import { extract } from "./steps/extract.ts";
 import { prepare } from "./steps/prepare.ts";
@@ -26,7 +26,7 @@ export const STEPS: Record<StepName, (context: StepContext) => Promise<void>> = 
 
 export interface Trained {
   version: string;
-  card: Card;
+  card: ModelCard;
   /** This run had been done before, so nothing was fitted. */
   repeated: boolean;
 }

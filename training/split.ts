@@ -1,7 +1,6 @@
 import { DAY } from "../lib/time/duration.ts";
 import { seededRandom } from "../lib/util/random.ts";
 import { range } from "../lib/util/statistics.ts";
-import { SEED } from "./fitter.ts";
 
 export interface SplitRow {
   time: number;
@@ -10,7 +9,7 @@ export interface SplitRow {
   fresh: boolean;
 }
 
-export interface Split {
+export interface TrainingSplit {
   /** The rows to learn from, as positions in the input, oldest first. */
   learn: number[];
   /** For each of those, the fold in which it is validated; -1 if it is only trained on. */
@@ -34,7 +33,7 @@ const CROSS_VALIDATION_ROWS = 5000;
 const FOLDS = 5;
 
 /** Oldest to newest: training, validation, gate. `rows` are in time order. */
-export function splitByTime(rows: readonly SplitRow[]): Split {
+export function splitByTime(rows: readonly SplitRow[]): TrainingSplit {
   const firstFresh = rows.length - rows.filter(({ fresh }) => fresh).length;
   const gateIsFresh = rows.length - firstFresh >= 2 * FEWEST_GATE_ROWS;
   /** Where a held-out slice starts that ends at `end`. It takes at most half of the fresh rows. */
@@ -68,7 +67,7 @@ export function splitByTime(rows: readonly SplitRow[]): Split {
 }
 
 /** For records with no event time: seeded, with labels spread evenly over the slices. */
-export function splitAtRandom(rows: readonly SplitRow[]): Split {
+export function splitAtRandom(rows: readonly SplitRow[]): TrainingSplit {
   const stratified = seededRandom(SEED)
     .shuffled(range(0, rows.length))
     .sort((a, b) => rows[a]!.label - rows[b]!.label);
@@ -95,3 +94,5 @@ export function splitAtRandom(rows: readonly SplitRow[]): Split {
     gateIsFresh,
   };
 }
+
+export const SEED = 1;

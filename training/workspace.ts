@@ -4,14 +4,15 @@ import { join } from "node:path";
 import { createInterface } from "node:readline";
 import type { Example } from "../lib/features/compute.ts";
 import type { Encoder } from "../lib/features/encoding.ts";
-import type { Card, Gate } from "../lib/models/card.ts";
-import type { Fitted } from "../lib/models/scorer.ts";
+import type { Fitted } from "../lib/features/reader.ts";
+import type { ModelCard, Gate } from "../lib/models/card.ts";
 import type { ReferenceRows } from "../lib/monitor/reference.ts";
-import type { Reporter, Services } from "../lib/ports/services.ts";
-import type { TrainingRun } from "../lib/retrain/run.ts";
+import type { TrainingRun } from "../lib/ports/pipeline-runner.ts";
+import type { Reporter } from "../lib/ports/reporter.ts";
+import type { Services } from "../lib/ports/services.ts";
 import { batchesOf } from "../lib/util/batches.ts";
 import type { SearchTrial } from "./fitter.ts";
-import type { Split } from "./split.ts";
+import type { TrainingSplit } from "./split.ts";
 
 export interface ExtractedRow {
   input: object;
@@ -33,14 +34,18 @@ export type GateRow = Pick<ExtractedRow, "input" | "label" | "time">;
 interface Documents {
   extracted: { rows: number };
   prepared: {
-    split: Split;
+    split: TrainingSplit;
     encoders: Encoder[];
     synthetic: boolean;
     calendar: string[];
     learnt: Fitted["learnt"];
   };
   tuned: { trials: SearchTrial[]; chosen: SearchTrial; fitted: Fitted };
-  judged: { gate: Gate; importance: Card["importance"]; predictions: ReferenceRows["predictions"] };
+  judged: {
+    gate: Gate;
+    importance: ModelCard["importance"];
+    predictions: ReferenceRows["predictions"];
+  };
 }
 
 /** The large ones, as JSON Lines. */

@@ -4,7 +4,7 @@ import {
   BigQueryTime,
   BigQueryTimestamp,
 } from "@google-cloud/bigquery";
-import type { Row } from "../../lib/ports/index.ts";
+import type { Row } from "../../lib/ports/warehouse.ts";
 import { isoTime } from "../../lib/time/iso.ts";
 import { fromList, toColumn } from "../../lib/util/compiled-objects.ts";
 import type { Table } from "../../lib/warehouse/tables.ts";

@@ -48,7 +48,8 @@ export class Loader {
   }
 
   async finish(): Promise<void> {
-    const [folder, tables] = [await this.#folder, [...this.#tables]];
+    const folder = await this.#folder;
+    const tables = [...this.#tables];
     this.#folder = undefined;
     this.#tables.clear();
     if (!folder) return;

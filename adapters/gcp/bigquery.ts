@@ -1,17 +1,17 @@
 import { BigQuery, type Dataset, type Query } from "@google-cloud/bigquery";
 import { PassThroughClient } from "google-auth-library";
-import type { AppendedIds, Row, TableRows, Warehouse } from "../../lib/ports/index.ts";
+import type { AppendedIds, Row, Sql, TableRows, Warehouse } from "../../lib/ports/warehouse.ts";
 import { MINUTE } from "../../lib/time/duration.ts";
 import type { WorkloadTopology } from "../../lib/topology/topology.ts";
 import { UserError, messageOf } from "../../lib/util/errors.ts";
-import { type Sql, bigqueryDialect } from "../../lib/warehouse/sql.ts";
-import { exportStatement, knownIds } from "../../lib/warehouse/statements.ts";
+import { bigqueryDialect } from "../../lib/warehouse/sql.ts";
 import type { Table } from "../../lib/warehouse/tables.ts";
 import { fromResultRow, toJsonRows } from "./bigquery-rows.ts";
+import { exportStatement, knownIds } from "./bigquery-statements.ts";
 import { Loader, streamRows } from "./bigquery-writers.ts";
 import type { Deployment } from "./deployment.ts";
 import { standIn } from "./endpoints.ts";
-import { isPassing } from "./errors.ts";
+import { isTransient } from "./errors.ts";
 import { GcsBucket } from "./storage.ts";
 
 /**
@@ -106,7 +106,7 @@ export class BigQueryWarehouse implements Warehouse {
       if (statistics?.query?.statementType !== "SELECT") throw new Error("Queries are read-only.");
       await this.#run<Record<string, unknown>>({ query }, (rows) => void pages.push(rows));
     } catch (error) {
-      if (isPassing(error)) throw error;
+      if (isTransient(error)) throw error;
       throw new UserError(
         `${messageOf(error)}\nA query is one SELECT over these views: ${this.topology.views.map(({ name }) => name).join(", ")}.`,
       );

@@ -1,17 +1,17 @@
-import type { Ports } from "../../lib/ports/index.ts";
-import type { Services } from "../../lib/ports/services.ts";
-import { topologyOf } from "../../lib/topology/topology.ts";
+import type { Ports, Services } from "../../lib/ports/services.ts";
+import { type WorkloadTopology, topologyOf } from "../../lib/topology/topology.ts";
 import { UserError } from "../../lib/util/errors.ts";
 import { evaluateModule } from "../../lib/util/evaluate-module.ts";
 import { parseStamped } from "../../lib/util/formats.ts";
 import { digest } from "../../lib/util/hash.ts";
-import type { Workload } from "../../lib/workload/define.ts";
 import { resolveSettings } from "../../lib/workload/settings.ts";
+import type { Workload } from "../../lib/workload/workload.ts";
 import { DEPLOYMENT_VARIABLE, type Deployment, deploymentSchema } from "./deployment.ts";
 import { GcsBucket } from "./storage.ts";
 
 /** A deployed workload, before any port but its bucket is made. */
-export interface Site extends Pick<Services, "workload" | "settings" | "topology" | "clock"> {
+export interface DeployedWorkload extends Pick<Services, "workload" | "settings" | "clock"> {
+  topology: WorkloadTopology;
   address: string;
   deployment: Deployment;
   bundle: string;
@@ -20,7 +20,9 @@ export interface Site extends Pick<Services, "workload" | "settings" | "topology
 }
 
 /** Fetches a deployment, and the workload's code that it names. */
-export async function openSite(address = process.env[DEPLOYMENT_VARIABLE]): Promise<Site> {
+export async function openDeployedWorkload(
+  address = process.env[DEPLOYMENT_VARIABLE],
+): Promise<DeployedWorkload> {
   if (!address)
     throw new UserError(
       `${DEPLOYMENT_VARIABLE} is not set. It must hold the address of the workload's deployment.`,
@@ -51,9 +53,9 @@ const PORTS = ["queue", "warehouse", "registry", "endpoint", "pipelines", "metri
 
 /** Each runtime names the ports that it uses, so that it ships no other client and needs no other grant. */
 export function withPorts<Given extends { [Port in keyof Ports]?: Partial<Ports[Port]> }>(
-  site: Site,
+  deployed: DeployedWorkload,
   given: Given,
-): Site & Given & Services {
+): DeployedWorkload & Given & Services {
   const absent = (port: string): object =>
     new Proxy(
       {},
@@ -64,7 +66,7 @@ export function withPorts<Given extends { [Port in keyof Ports]?: Partial<Ports[
     );
   return {
     ...Object.fromEntries(PORTS.map((port) => [port, absent(port)])),
-    ...site,
+    ...deployed,
     ...given,
-  } as Site & Given & Services;
+  } as DeployedWorkload & Given & Services;
 }

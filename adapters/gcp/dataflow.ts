@@ -1,5 +1,5 @@
 import { FlexTemplatesServiceClient } from "@google-cloud/dataflow";
-import type { BatchRunner, InboxObject } from "../../lib/ports/index.ts";
+import type { BatchRunner, InboxObject } from "../../lib/ports/batch-runner.ts";
 import type { Deployment } from "./deployment.ts";
 import { CODES, unless } from "./errors.ts";
 import { clientOptions, retrying } from "./grpc.ts";

@@ -30,7 +30,7 @@ export async function unless<T>(
   }
 }
 
-const PASSING: readonly unknown[] = [
+const TRANSIENT: readonly unknown[] = [
   CODES.deadline,
   CODES.denied,
   CODES.exhausted,
@@ -43,7 +43,7 @@ const PASSING: readonly unknown[] = [
 ];
 
 /** Whether trying again may help. A denial counts, since a new grant takes minutes to arrive. */
-export function isPassing(error: unknown): boolean {
+export function isTransient(error: unknown): boolean {
   const status = statusOf(error);
-  return PASSING.includes(status) || Number(status) >= 500 || /^E[A-Z_]+$/.test(String(status));
+  return TRANSIENT.includes(status) || Number(status) >= 500 || /^E[A-Z_]+$/.test(String(status));
 }

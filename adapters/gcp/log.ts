@@ -1,4 +1,4 @@
-import type { Reporter } from "../../lib/ports/services.ts";
+import type { Reporter } from "../../lib/ports/reporter.ts";
 
 export type Severity = "INFO" | "WARNING" | "ERROR";
 

@@ -1,7 +1,7 @@
 import { MetricServiceClient } from "@google-cloud/monitoring";
 import { metricType } from "../../lib/monitor/incident.ts";
-import { GAUGE_LIMIT, type Gauge } from "../../lib/monitor/policies.ts";
-import type { MetricSink } from "../../lib/ports/index.ts";
+import { GAUGE_LIMIT } from "../../lib/monitor/policies.ts";
+import type { Gauge, MetricSink } from "../../lib/ports/metric-sink.ts";
 import { messageOf } from "../../lib/util/errors.ts";
 import { sum } from "../../lib/util/statistics.ts";
 import type { Deployment } from "./deployment.ts";

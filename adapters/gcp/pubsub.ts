@@ -1,5 +1,5 @@
 import { v1 } from "@google-cloud/pubsub";
-import type { Delivery, Message, Queue } from "../../lib/ports/index.ts";
+import type { Delivery, Message, Queue } from "../../lib/ports/queue.ts";
 import { batchesOf, batchesWithin, jsonSize } from "../../lib/util/batches.ts";
 import type { Deployment } from "./deployment.ts";
 import { clientOptions, retrying } from "./grpc.ts";

@@ -1,6 +1,6 @@
 import type { Services } from "../../lib/ports/services.ts";
 import { BigQueryWarehouse } from "./bigquery.ts";
-import { type Site, openSite, withPorts } from "./connect.ts";
+import { type DeployedWorkload, openDeployedWorkload, withPorts } from "./connect.ts";
 import { CloudMetrics } from "./monitoring.ts";
 import { PubSubQueue } from "./pubsub.ts";
 import { VertexEndpoint } from "./vertex/endpoint.ts";
@@ -8,14 +8,14 @@ import { VertexPipelines } from "./vertex/pipelines.ts";
 import { VertexRegistry } from "./vertex/registry.ts";
 
 /** A deployed workload with every port, as the command line uses it. */
-export async function openDeployment(address: string): Promise<Site & Services> {
-  const site = await openSite(address);
-  const { deployment } = site;
-  return withPorts(site, {
+export async function openDeployment(address: string): Promise<DeployedWorkload & Services> {
+  const deployed = await openDeployedWorkload(address);
+  const { deployment } = deployed;
+  return withPorts(deployed, {
     queue: new PubSubQueue(deployment),
-    warehouse: new BigQueryWarehouse(deployment, site.topology),
+    warehouse: new BigQueryWarehouse(deployment, deployed.topology),
     registry: new VertexRegistry(deployment),
-    endpoint: new VertexEndpoint(deployment, site.models),
+    endpoint: new VertexEndpoint(deployment, deployed.models),
     pipelines: new VertexPipelines(deployment, address),
     metrics: new CloudMetrics(deployment),
   });

@@ -2,7 +2,7 @@ import { createReadStream } from "node:fs";
 import type { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import { type Bucket, IdempotencyStrategy, Storage } from "@google-cloud/storage";
-import type { ObjectStore, StoredObject } from "../../lib/ports/index.ts";
+import type { ObjectStore, StoredObject } from "../../lib/ports/object-store.ts";
 import { splitUri } from "./deployment.ts";
 import { standIn } from "./endpoints.ts";
 import { statusOf, unless } from "./errors.ts";

@@ -14,7 +14,10 @@ import { ModelMonitors } from "./vertex/model-monitors.ts";
 import { modelName } from "./vertex/registry.ts";
 
 /** Where to find what a workload has made at run time. */
-export type Remains = Pick<Deployment, "project" | "region" | "prefix" | "labels" | "endpoint">;
+export type RunTimeResources = Pick<
+  Deployment,
+  "project" | "region" | "prefix" | "labels" | "endpoint"
+>;
 
 /** A deployment under way cannot be cancelled, and can take half an hour. */
 const PATIENCE = 45 * MINUTE;
@@ -25,36 +28,36 @@ const NOT_NOW = [CODES.precondition, CODES.aborted, CODES.notFound];
  * Removes it all, in the order that the services allow: runs first, since one could still register
  * a version, then monitors and deployments, which each hold on to the model.
  */
-export async function tearDown(remains: Remains): Promise<void> {
+export async function tearDown(resources: RunTimeResources): Promise<void> {
   const deadline = Date.now() + PATIENCE;
   const until = async (
     what: string,
-    round: (remains: Remains) => Promise<boolean>,
+    round: (resources: RunTimeResources) => Promise<boolean>,
   ): Promise<void> => {
-    for (let pause = 200; !(await round(remains)); pause = Math.min(2 * pause, 20 * SECOND)) {
+    for (let pause = 200; !(await round(resources)); pause = Math.min(2 * pause, 20 * SECOND)) {
       if (Date.now() > deadline)
         throw new Error(
-          `The ${what} of ${remains.prefix} are still there. Run pulumi destroy again.`,
+          `The ${what} of ${resources.prefix} are still there. Run pulumi destroy again.`,
         );
       await sleep(pause);
     }
   };
   await until("batch jobs", cancelBatches);
-  if (!remains.endpoint) return;
+  if (!resources.endpoint) return;
   await until("pipeline runs", removeRuns);
   // They may be left from a time when they were switched on.
-  await new ModelMonitors(remains).removeAllBut();
+  await new ModelMonitors(resources).removeAllBut();
   await until("deployed models", undeployAll);
   await until("model versions", removeModel);
 }
 
 /** Dataflow keeps the record of an ended job for 30 days, and has no way to delete it. */
-async function cancelBatches(remains: Remains): Promise<boolean> {
-  const client = new JobsV1Beta3Client(clientOptions("dataflow", remains));
-  const place = { projectId: remains.project, location: remains.region };
+async function cancelBatches(resources: RunTimeResources): Promise<boolean> {
+  const client = new JobsV1Beta3Client(clientOptions("dataflow", resources));
+  const place = { projectId: resources.project, location: resources.region };
   const [active] = await client.listJobs({ ...place, filter: "ACTIVE" }, retrying());
   const own = active.filter(
-    ({ name }) => name?.replace(/-batch-[0-9a-f]+$/, "") === remains.prefix,
+    ({ name }) => name?.replace(/-batch-[0-9a-f]+$/, "") === resources.prefix,
   );
   for (const { id: jobId } of own)
     await unless(
@@ -68,18 +71,21 @@ async function cancelBatches(remains: Remains): Promise<boolean> {
   return own.length === 0;
 }
 
-async function removeRuns(remains: Remains): Promise<boolean> {
-  const client = new PipelineServiceClient(clientOptions("aiplatform", remains));
-  const filter = Object.entries(remains.labels)
+async function removeRuns(resources: RunTimeResources): Promise<boolean> {
+  const client = new PipelineServiceClient(clientOptions("aiplatform", resources));
+  const filter = Object.entries(resources.labels)
     .map(([key, value]) => `labels.${key}="${value}"`)
     .join(" AND ");
-  const [jobs] = await client.listPipelineJobs({ parent: locationOf(remains), filter }, retrying());
+  const [jobs] = await client.listPipelineJobs(
+    { parent: locationOf(resources), filter },
+    retrying(),
+  );
   const ended = jobs.filter(({ state }) => /_(SUCCEEDED|FAILED|CANCELLED)$/.test(String(state)));
   for (const { name } of jobs.filter((job) => !ended.includes(job)))
     await unless(NOT_NOW, client.cancelPipelineJob({ name }, retrying()));
   // The metadata goes first: once the job is gone, nothing would lead to it.
   await forgetRuns(
-    remains,
+    resources,
     ended.map(({ name }) => name!.split("/").at(-1)!),
   );
   await Promise.all(
@@ -91,9 +97,9 @@ async function removeRuns(remains: Remains): Promise<boolean> {
   return jobs.length === 0;
 }
 
-async function undeployAll(remains: Remains): Promise<boolean> {
-  const client = new EndpointServiceClient(clientOptions("aiplatform", remains));
-  const { endpoint } = remains;
+async function undeployAll(resources: RunTimeResources): Promise<boolean> {
+  const client = new EndpointServiceClient(clientOptions("aiplatform", resources));
+  const { endpoint } = resources;
   try {
     const [found] =
       (await unless([CODES.notFound], client.getEndpoint({ name: endpoint }, retrying()))) ?? [];
@@ -126,9 +132,9 @@ async function undeployAll(remains: Remains): Promise<boolean> {
   }
 }
 
-async function removeModel(remains: Remains): Promise<boolean> {
-  const client = new ModelServiceClient(clientOptions("aiplatform", remains));
-  const name = modelName(remains);
+async function removeModel(resources: RunTimeResources): Promise<boolean> {
+  const client = new ModelServiceClient(clientOptions("aiplatform", resources));
+  const name = modelName(resources);
   await (await unless(NOT_NOW, client.deleteModel({ name }, retrying())))?.[0].promise();
   const left = await unless([CODES.notFound], client.getModel({ name }, retrying()));
   await client.close();

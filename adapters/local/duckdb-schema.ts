@@ -60,7 +60,8 @@ async function applyTable(connection: DuckDBConnection, table: Table): Promise<v
   const described = (await connection.runAndReadAll(`DESCRIBE ${name}`)).getRowsJS();
   const existing = new Map(described.map(([column, type]) => [column as string, type as string]));
   for (const column of table.columns) {
-    const [found, wanted] = [existing.get(column.name), TYPES[column.type]];
+    const found = existing.get(column.name);
+    const wanted = TYPES[column.type];
     if (found === undefined) {
       await connection.run(`ALTER TABLE ${name} ADD COLUMN ${quoted(column.name)} ${wanted}`);
     } else if (found !== wanted) {

@@ -13,10 +13,10 @@ import {
   VARCHAR,
   blobValue,
 } from "@duckdb/node-api";
-import type { Row } from "../../lib/ports/index.ts";
+import type { Row, Sql } from "../../lib/ports/warehouse.ts";
 import { batchesOf } from "../../lib/util/batches.ts";
 import { toColumn } from "../../lib/util/compiled-objects.ts";
-import { type Sql, column, duckdbDialect, sql } from "../../lib/warehouse/sql.ts";
+import { column, duckdbDialect, sql } from "../../lib/warehouse/sql.ts";
 import type { Column, Table } from "../../lib/warehouse/tables.ts";
 
 /** The most that DuckDB takes. */

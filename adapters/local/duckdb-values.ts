@@ -1,12 +1,12 @@
 import {
   DuckDBTimestampTZValue,
+  DuckDBTypeId,
   type DuckDBValue,
   type DuckDBValueConverter,
-  DuckDBTypeId,
-  JSDuckDBValueConverter,
   type JS,
+  JSDuckDBValueConverter,
 } from "@duckdb/node-api";
-import type { Parameter } from "../../lib/warehouse/sql.ts";
+import type { Parameter } from "../../lib/ports/warehouse.ts";
 
 export function toParameter(value: Parameter): DuckDBValue {
   if (value instanceof Date) return new DuckDBTimestampTZValue(BigInt(value.getTime()) * 1000n);

@@ -1,12 +1,8 @@
 import { readModel } from "../../lib/models/folder.ts";
-import type { Answer } from "../../lib/models/prediction.ts";
 import { Predictor } from "../../lib/models/predictor.ts";
-import type {
-  Deployment,
-  Endpoint,
-  ObjectStore,
-  RegisteredVersion,
-} from "../../lib/ports/index.ts";
+import type { Answer, DeployedVersion, Endpoint } from "../../lib/ports/endpoint.ts";
+import type { RegisteredVersion } from "../../lib/ports/model-registry.ts";
+import type { ObjectStore } from "../../lib/ports/object-store.ts";
 import { StoredState } from "../../lib/ports/stored-state.ts";
 import { digest } from "../../lib/util/hash.ts";
 import { sum } from "../../lib/util/statistics.ts";
@@ -25,7 +21,7 @@ export class LocalEndpoint implements Endpoint {
     this.#state = new StoredState(store, "endpoint.json", { deployed: [] as Deployed[] });
   }
 
-  async deployments(): Promise<Deployment[]> {
+  async deployments(): Promise<DeployedVersion[]> {
     const { deployed } = await this.#state.read();
     return deployed.map(({ version, traffic }) => ({ version, traffic, ready: true }));
   }

@@ -1,12 +1,11 @@
-import { createReadStream, createWriteStream } from "node:fs";
-import { mkdtemp, rm, stat } from "node:fs/promises";
-import { tmpdir } from "node:os";
+import { createReadStream } from "node:fs";
+import { stat } from "node:fs/promises";
 import { join } from "node:path";
-import { pipeline } from "node:stream/promises";
+import type { InputFile } from "../../lib/ports/input-file.ts";
 import { isDataFile } from "../../lib/readers/inbox.ts";
-import type { InputFile } from "../../lib/readers/rows.ts";
 import { UserError, messageOf } from "../../lib/util/errors.ts";
-import { ifExists, listFiles } from "./files.ts";
+import { ifExists, listFiles, withCopy } from "./files.ts";
+import { localFile } from "./input-file.ts";
 
 const STANDARD_INPUT = "-";
 const IN_STORAGE = /^gs:\/\//;
@@ -34,14 +33,14 @@ export async function withFile<T>(
 ): Promise<T> {
   const name = nameOf(source);
   const copy = (content: AsyncIterable<Uint8Array>): Promise<T> =>
-    withCopy(content, (path) => use({ path, name }));
+    withCopy(content, (path) => use(localFile(path, name)));
   if (source === STANDARD_INPUT) return copy(process.stdin);
   if (/^https?:\/\//i.test(source)) return copy(download(source));
   if (IN_STORAGE.test(source)) return copy(fromStorage(source));
   const info = await ifExists(stat(source));
   if (!info) throw new UserError("There is no such file. Check the path.");
   if (info.isDirectory()) throw new UserError("It is a folder. Name a file in it.");
-  return info.isFile() ? use({ path: source, name }) : copy(createReadStream(source));
+  return info.isFile() ? use(localFile(source, name)) : copy(createReadStream(source));
 }
 
 /** How a source is shown and stored. An address loses its query and password, which may be secret. */
@@ -50,20 +49,6 @@ export function nameOf(source: string): string {
   if (!/^https?:\/\//i.test(source) || !URL.canParse(source)) return source;
   const { origin, pathname } = new URL(source);
   return origin + pathname;
-}
-
-export async function withCopy<T>(
-  content: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
-  use: (path: string) => Promise<T>,
-): Promise<T> {
-  const folder = await mkdtemp(join(tmpdir(), "millrace-"));
-  try {
-    const path = join(folder, "copy");
-    await pipeline(content, createWriteStream(path));
-    return await use(path);
-  } finally {
-    await rm(folder, { recursive: true, force: true });
-  }
 }
 
 async function* download(url: string): AsyncGenerator<Uint8Array> {

@@ -1,6 +1,9 @@
 import { randomUUID } from "node:crypto";
-import { mkdir, open, readdir, rename, rm } from "node:fs/promises";
+import { createWriteStream } from "node:fs";
+import { mkdir, mkdtemp, open, readdir, rename, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
 import { dirname, join, relative, sep } from "node:path";
+import { pipeline } from "node:stream/promises";
 import { isDataFile } from "../../lib/readers/inbox.ts";
 import { codeOf } from "../../lib/util/errors.ts";
 
@@ -41,4 +44,31 @@ export async function listFiles(folder: string): Promise<string[]> {
     .map((entry) => relative(folder, join(entry.parentPath, entry.name)).replaceAll(sep, "/"))
     .filter(isDataFile)
     .sort();
+}
+
+type Content = AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
+
+export async function temporaryCopy(
+  content: Content,
+): Promise<{ path: string; remove: () => Promise<void> }> {
+  const folder = await mkdtemp(join(tmpdir(), "millrace-"));
+  const path = join(folder, "copy");
+  const remove = (): Promise<void> => rm(folder, { recursive: true, force: true });
+  try {
+    await pipeline(content, createWriteStream(path));
+  } catch (error) {
+    await remove();
+    throw error;
+  }
+  return { path, remove };
+}
+
+/** Lends `use` the path of a temporary file with this content. */
+export async function withCopy<T>(content: Content, use: (path: string) => Promise<T>): Promise<T> {
+  const copy = await temporaryCopy(content);
+  try {
+    return await use(copy.path);
+  } finally {
+    await copy.remove();
+  }
 }

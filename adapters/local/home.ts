@@ -1,12 +1,12 @@
 import { readFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
-import type { Clock } from "../../lib/ports/index.ts";
+import type { Clock } from "../../lib/ports/clock.ts";
 import type { Services } from "../../lib/ports/services.ts";
 import { StoredState } from "../../lib/ports/stored-state.ts";
-import { topologyOf } from "../../lib/topology/topology.ts";
+import { type WorkloadTopology, topologyOf } from "../../lib/topology/topology.ts";
 import { FORMATS, parseStamped } from "../../lib/util/formats.ts";
-import type { Workload } from "../../lib/workload/define.ts";
 import { resolveSettings } from "../../lib/workload/settings.ts";
+import type { Workload } from "../../lib/workload/workload.ts";
 import { LocalEndpoint } from "./endpoint.ts";
 import { ifExists, writeAtomically } from "./files.ts";
 import { Inbox } from "./inbox.ts";
@@ -18,6 +18,7 @@ import { LocalRegistry } from "./registry.ts";
 import { DuckDbWarehouse } from "./warehouse.ts";
 
 export interface LocalServices extends Services {
+  topology: WorkloadTopology;
   /** The workload's folder in the home. */
   folder: string;
   inbox: Inbox;

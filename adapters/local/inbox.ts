@@ -1,6 +1,7 @@
 import { stat } from "node:fs/promises";
 import { join } from "node:path";
-import type { Clock, ObjectStore } from "../../lib/ports/index.ts";
+import type { Clock } from "../../lib/ports/clock.ts";
+import type { ObjectStore } from "../../lib/ports/object-store.ts";
 import { StoredState } from "../../lib/ports/stored-state.ts";
 import { ifExists, listFiles } from "./files.ts";
 

@@ -3,12 +3,48 @@ import { open } from "node:fs/promises";
 import { pipeline } from "node:stream";
 import { setImmediate } from "node:timers/promises";
 import { createGunzip } from "node:zlib";
+import type { InputFile, ParquetBatch } from "../../lib/ports/input-file.ts";
 import { UserError, codeOf } from "../../lib/util/errors.ts";
+import { temporaryCopy } from "./files.ts";
 
 /** Small, so that most of what is made from a chunk is garbage before the next collection. */
 const CHUNK_BYTES = 32 * 1024;
 const READ_BYTES = 1024 * 1024;
-const HEAD_BYTES = 256 * 1024;
+
+export interface LocalFile extends InputFile {
+  path: string;
+}
+
+/** A part of a larger file, which one worker reads alone. */
+export interface FilePart extends Pick<InputFile, "lineOffset"> {
+  /** Which rows of Parquet to read. */
+  rows?: readonly [from: number, to: number];
+}
+
+/** A file on this machine, as the readers take it. */
+export function localFile(
+  path: string,
+  name: string,
+  { lineOffset, rows }: FilePart = {},
+): LocalFile {
+  return {
+    path,
+    name,
+    lineOffset,
+    bytes: () => readBytes(path),
+    parquet: () => readParquet(path, rows),
+  };
+}
+
+async function* readParquet(path: string, rows: FilePart["rows"]): AsyncGenerator<ParquetBatch> {
+  const { parquetBatches } = await import("./parquet.ts");
+  const copy = (await isGzip(path)) ? await temporaryCopy(readBytes(path)) : undefined;
+  try {
+    yield* parquetBatches(copy?.path ?? path, rows);
+  } finally {
+    await copy?.remove();
+  }
+}
 
 export async function isGzip(path: string): Promise<boolean> {
   const file = await open(path);
@@ -21,7 +57,7 @@ export async function isGzip(path: string): Promise<boolean> {
 }
 
 /** A file's content, unzipped if it is gzip. Content decides the format, never the file's name. */
-export async function* readBytes(path: string): AsyncGenerator<Buffer> {
+async function* readBytes(path: string): AsyncGenerator<Buffer> {
   const gzip = await isGzip(path);
   const file = createReadStream(path, { highWaterMark: READ_BYTES });
   // The pipeline's errors come out of the loop below.
@@ -42,15 +78,4 @@ export async function* readBytes(path: string): AsyncGenerator<Buffer> {
   } finally {
     file.destroy();
   }
-}
-
-/** The start of a file's content. */
-export async function readHead(path: string): Promise<Buffer> {
-  const chunks: Buffer[] = [];
-  let size = 0;
-  for await (const chunk of readBytes(path)) {
-    chunks.push(chunk);
-    if ((size += chunk.length) >= HEAD_BYTES) break;
-  }
-  return Buffer.concat(chunks);
 }

@@ -1,6 +1,9 @@
 import { type Incident, incidentMessage, metricType } from "../../lib/monitor/incident.ts";
-import { type AlertPolicy, GAUGE_LIMIT, type Gauge } from "../../lib/monitor/policies.ts";
-import type { Clock, MetricSink, ObjectStore, Queue } from "../../lib/ports/index.ts";
+import { type AlertPolicy, GAUGE_LIMIT } from "../../lib/monitor/policies.ts";
+import type { Clock } from "../../lib/ports/clock.ts";
+import type { Gauge, MetricSink } from "../../lib/ports/metric-sink.ts";
+import type { ObjectStore } from "../../lib/ports/object-store.ts";
+import type { Queue } from "../../lib/ports/queue.ts";
 import { StoredState } from "../../lib/ports/stored-state.ts";
 import { SECOND } from "../../lib/time/duration.ts";
 import { TOPICS, type WorkloadTopology } from "../../lib/topology/topology.ts";

@@ -1,6 +1,6 @@
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
-import type { ObjectStore, StoredObject } from "../../lib/ports/index.ts";
+import type { ObjectStore, StoredObject } from "../../lib/ports/object-store.ts";
 import { digest } from "../../lib/util/hash.ts";
 import { ifExists, writeAtomically } from "./files.ts";
 import { withLock } from "./lock.ts";

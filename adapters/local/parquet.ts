@@ -1,36 +1,15 @@
 import { type DuckDBConnection, DuckDBInstance } from "@duckdb/node-api";
-import type { RawRecord } from "../../lib/readers/raw-record.ts";
-import type { InputFile, SourceRow } from "../../lib/readers/rows.ts";
+import type { ParquetBatch } from "../../lib/ports/input-file.ts";
 import { UserError, messageOf } from "../../lib/util/errors.ts";
 import { duckdbDialect } from "../../lib/warehouse/sql.ts";
 import { OFFLINE } from "./shared-database.ts";
 
+type RowRange = readonly [from: number, to: number];
+
 const SOURCE = "read_parquet($1, hive_partitioning = false)";
 
-/** A Parquet row has no text of its own, so a reject keeps it as JSON. */
-class ParquetRow implements SourceRow {
-  constructor(
-    readonly line: number,
-    readonly raw: RawRecord,
-  ) {}
-
-  get text(): string {
-    const { columns, cells } = this.raw;
-    // JSON would write an infinity as null, which a replay would take for "no value".
-    const kept = cells.map((cell) =>
-      cell === Infinity || cell === -Infinity ? String(cell) : cell,
-    );
-    return JSON.stringify(Object.fromEntries(columns.map((name, index) => [name, kept[index]])));
-  }
-}
-
-/** `check` sees the column names before any row is read. */
-export async function* parquetRows(
-  path: string,
-  check: (columns: string[]) => void,
-  range?: InputFile["rows"],
-): AsyncGenerator<SourceRow[]> {
-  yield* withConnection((connection) => readRows(connection, asPattern(path), check, range));
+export function parquetBatches(path: string, range?: RowRange): AsyncGenerator<ParquetBatch> {
+  return withConnection((connection) => readBatches(connection, asPattern(path), range));
 }
 
 export async function countParquetRows(path: string): Promise<number> {
@@ -64,7 +43,6 @@ async function* withConnection<T>(
   try {
     yield* read(connection);
   } catch (error) {
-    if (error instanceof UserError) throw error;
     const cause = messageOf(error).split("\n")[0];
     throw new UserError(
       `The Parquet data is cut short or damaged (${cause}). Copy or download the file again.`,
@@ -75,34 +53,32 @@ async function* withConnection<T>(
   }
 }
 
-async function* readRows(
+async function* readBatches(
   connection: DuckDBConnection,
   pattern: string,
-  check: (columns: string[]) => void,
-  range: InputFile["rows"],
-): AsyncGenerator<SourceRow[]> {
+  range?: RowRange,
+): AsyncGenerator<ParquetBatch> {
   const source = range
     ? `${SOURCE} WHERE file_row_number >= ${range[0]} AND file_row_number < ${range[1]}`
     : SOURCE;
   await connection.run("SET TimeZone = 'UTC'; SET Calendar = 'gregorian'");
   const empty = await connection.run(`FROM ${SOURCE} LIMIT 0`, [pattern]);
   const columns = empty.columnNames();
-  check(columns);
+  yield { columns, rows: [] };
   const selected = columns.map((name, index) =>
     asPlainValue(name, empty.columnType(index).toString()),
   );
   const expected = await countOf(connection, source, pattern);
-  let line = 0;
+  let read = 0;
   for await (const chunk of await connection.stream(
     `SELECT ${selected.join(", ")} FROM ${source}`,
     [pattern],
   )) {
-    yield chunk
-      .getRows()
-      .map((cells) => new ParquetRow(++line, { columns, cells: cells.map(withoutBigInt) }));
+    read += chunk.rowCount;
+    yield { columns, rows: chunk.getRows().map((cells) => cells.map(withoutBigInt)) };
   }
   // A stream that meets a damaged page just ends.
-  if (line !== expected) throw new Error(`only ${line} of ${expected} rows can be read`);
+  if (read !== expected) throw new Error(`only ${read} of ${expected} rows can be read`);
 }
 
 /** Leaves numbers and booleans as they are, and makes text of the rest, times included. */

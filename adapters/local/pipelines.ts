@@ -1,6 +1,6 @@
-import type { ObjectStore, PipelineRunner, RunStatus } from "../../lib/ports/index.ts";
+import type { ObjectStore } from "../../lib/ports/object-store.ts";
+import type { PipelineRunner, RunStatus, TrainingRun } from "../../lib/ports/pipeline-runner.ts";
 import { StoredState } from "../../lib/ports/stored-state.ts";
-import type { TrainingRun } from "../../lib/retrain/run.ts";
 import { REMEMBERED } from "../../lib/retrain/state.ts";
 
 interface Job {

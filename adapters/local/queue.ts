@@ -1,7 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { readFile, rm } from "node:fs/promises";
 import { join } from "node:path";
-import type { Clock, Delivery, Message, Queue } from "../../lib/ports/index.ts";
+import type { Clock } from "../../lib/ports/clock.ts";
+import type { Delivery, Message, Queue } from "../../lib/ports/queue.ts";
 import type { WorkloadTopology } from "../../lib/topology/topology.ts";
 import { batchesOf } from "../../lib/util/batches.ts";
 import { UserError } from "../../lib/util/errors.ts";
@@ -15,7 +16,7 @@ interface SegmentFile {
 }
 
 /** What this process has read of one subscription. */
-interface Reading {
+interface PulledSegments {
   ready: Delivery[];
   /** By segment, the messages not yet acknowledged. */
   open: Map<string, Set<string>>;
@@ -30,7 +31,7 @@ let segmentsWritten = 0;
  * Any process may publish, and one at a time may pull.
  */
 export class FolderQueue implements Queue {
-  readonly #readings = new Map<string, Reading>();
+  readonly #readings = new Map<string, PulledSegments>();
 
   constructor(
     private readonly folder: string,
@@ -95,7 +96,7 @@ export class FolderQueue implements Queue {
     return sum(segments.map((name) => Number(name.split("-").at(-1)) || 0));
   }
 
-  #reading(subscription: string): Reading {
+  #reading(subscription: string): PulledSegments {
     const reading = this.#readings.get(subscription) ?? { ready: [], open: new Map() };
     this.#readings.set(subscription, reading);
     return reading;

@@ -1,4 +1,5 @@
-import type { ModelRegistry, ObjectStore, RegisteredVersion } from "../../lib/ports/index.ts";
+import type { ModelRegistry, RegisteredVersion } from "../../lib/ports/model-registry.ts";
+import type { ObjectStore } from "../../lib/ports/object-store.ts";
 import { StoredState } from "../../lib/ports/stored-state.ts";
 
 /** Numbers model folders in the order in which they are registered. */

@@ -1,17 +1,9 @@
 import { mkdir, rename } from "node:fs/promises";
 import { resolve } from "node:path";
 import { type DuckDBConnection, type DuckDBResult, StatementType } from "@duckdb/node-api";
-import type { AppendedIds, Row, TableRows, Warehouse } from "../../lib/ports/index.ts";
+import type { AppendedIds, Row, Sql, TableRows, Warehouse } from "../../lib/ports/warehouse.ts";
 import { UserError, messageOf } from "../../lib/util/errors.ts";
-import {
-  type Sql,
-  column,
-  duckdbDialect,
-  join,
-  literal,
-  sql,
-  table,
-} from "../../lib/warehouse/sql.ts";
+import { column, duckdbDialect, joinSql, literal, sql, table } from "../../lib/warehouse/sql.ts";
 import type { Table } from "../../lib/warehouse/tables.ts";
 import { type Schema, applySchema, inTransaction } from "./duckdb-schema.ts";
 import { stage, stagedValue } from "./duckdb-staging.ts";
@@ -64,10 +56,8 @@ export class DuckDbWarehouse implements Warehouse {
 
   exportParquet(statement: Sql, folder: string): Promise<void> {
     return this.#database.use(async (connection) => {
-      const [unfinished, target] = [
-        resolve(this.#scratch, "part"),
-        resolve(this.folder, "parquet", folder),
-      ];
+      const unfinished = resolve(this.#scratch, "part");
+      const target = resolve(this.folder, "parquet", folder);
       for (const each of [this.#scratch, target]) await mkdir(each, { recursive: true });
       await connection.run(
         sql`COPY (${statement}) TO ${literal(unfinished)} (FORMAT parquet, COMPRESSION snappy)`.render(
@@ -140,10 +130,8 @@ async function appendNew(
     target,
     rows.filter(({ id }) => ids.size < ids.add(id as string).size),
   );
-  const [stored, staged] = [
-    column(target.partitionBy),
-    stagedValue({ name: target.partitionBy, type: "time" }),
-  ];
+  const stored = column(target.partitionBy);
+  const staged = stagedValue({ name: target.partitionBy, type: "time" });
   const sameTimes = target.idFixesTime
     ? sql`${stored} BETWEEN (SELECT MIN(${staged}) FROM staged) AND (SELECT MAX(${staged}) FROM staged)`
     : sql`TRUE`;
@@ -155,9 +143,9 @@ async function appendNew(
   for await (const chunk of repeats) {
     for (const id of chunk.getColumnValues(0)) ids.delete(id as string);
   }
-  const names = join(target.columns.map(({ name }) => column(name)));
+  const names = joinSql(target.columns.map(({ name }) => column(name)));
   await connection.run(
-    sql`INSERT INTO ${table(target.name)} (${names}) SELECT ${join(target.columns.map(stagedValue))} FROM staged`.render(
+    sql`INSERT INTO ${table(target.name)} (${names}) SELECT ${joinSql(target.columns.map(stagedValue))} FROM staged`.render(
       duckdbDialect,
     ).text,
   );

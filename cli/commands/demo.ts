@@ -11,7 +11,7 @@ import { UsageError } from "../../lib/util/errors.ts";
 import { demoWorkload } from "../../project/workloads.ts";
 import { Session } from "../session.ts";
 
-interface Options {
+interface DemoOptions {
   once?: boolean;
   out?: string;
   port?: number;
@@ -20,7 +20,7 @@ interface Options {
 export default async function demo(
   outer: Session,
   name: string = demoWorkload(),
-  options: Options,
+  options: DemoOptions,
 ): Promise<void> {
   if (options.out !== undefined && !options.once) throw new UsageError("--out goes with --once.");
   // Synthetic rows must never mix with the user's own.
@@ -39,19 +39,19 @@ async function show(
   session: Session,
   name: string,
   clock: DemoClock,
-  options: Options,
+  options: DemoOptions,
 ): Promise<void> {
-  const { output } = session;
+  const { terminal } = session;
   const signal = session.stopSignal();
   const services = await session.openLocal(name, { ...DEMO_SETTINGS, ...session.assignments() });
   const dashboard = options.once ? undefined : await startDashboard([services], options.port);
   try {
-    if (dashboard) output.say(`Watch at ${dashboard.url}`);
-    await tellStory({ services, clock, output, signal });
+    if (dashboard) terminal.say(`Watch at ${dashboard.url}`);
+    await tellStory({ services, clock, output: terminal, signal });
     if (signal.aborted) return;
     const { champion, moves } = await rolloutState(services.models).read();
     const report = dashboard ? undefined : await writeReport(services, options.out);
-    output.result({ champion, moves, report, url: dashboard?.url, synthetic: true }, () => [
+    terminal.result({ champion, moves, report, url: dashboard?.url, synthetic: true }, () => [
       dashboard ? `The dashboard stays up at ${dashboard.url} until Ctrl-C.` : `Wrote ${report}.`,
       `Next, with data of your own: npx millrace load ${name} FILE`,
     ]);

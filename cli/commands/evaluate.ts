@@ -1,11 +1,12 @@
 import { type Evaluation, evaluateFile } from "../../dataflow/batch/score-file.ts";
 import { evaluateWindows } from "../../dataflow/batch/score-windows.ts";
 import { scoreboard } from "../../lib/models/metrics.ts";
-import { cardOf, requireChampion, withVersion } from "../../lib/models/versions.ts";
-import type { InputFile } from "../../lib/readers/rows.ts";
+import { cardOf, withVersion } from "../../lib/models/versions.ts";
+import type { InputFile } from "../../lib/ports/input-file.ts";
+import { requireChampion } from "../../lib/rollout/in-service.ts";
 import { UserError } from "../../lib/util/errors.ts";
 import { count } from "../../lib/util/wording.ts";
-import { modelOf } from "../../lib/workload/define.ts";
+import { modelOf } from "../../lib/workload/workload.ts";
 import { eachTable } from "../each-file.ts";
 import type { Session } from "../session.ts";
 import { compareMetrics } from "../summaries.ts";
@@ -28,7 +29,7 @@ export default async function evaluate(
   const tables = (use: (file: InputFile) => Promise<void>): Promise<void> =>
     eachTable(session, services, sources, use, { remember: false });
   await withVersion(services, version, (predictor) => {
-    const scoring = { ...services, predictor, reporter: session.output };
+    const scoring = { ...services, predictor, reporter: session.terminal };
     return services.workload.reducer
       ? evaluateWindows(scoring, tables, evaluation)
       : tables((file) => evaluateFile(scoring, file, evaluation));
@@ -45,7 +46,7 @@ export default async function evaluate(
     name: (await cardOf(services, version)).gate.baseline.name,
     metrics: evaluation.baseline.metrics(),
   };
-  session.output.result({ rows, metrics, baseline, version, rejected, unlabelled }, () => [
+  session.terminal.result({ rows, metrics, baseline, version, rejected, unlabelled }, () => [
     compareMetrics({ [version]: metrics, [`baseline (${baseline.name})`]: baseline.metrics }),
     `Scored ${count(rows, "row")}. Left out: ${count(rejected, "reject")} and ${count(unlabelled, "unlabelled row")}.`,
     `Next: ${session.command(`serve ${name}`)}`,

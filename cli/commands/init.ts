@@ -1,72 +1,10 @@
-import { readFile, writeFile } from "node:fs/promises";
-import { basename, join } from "node:path";
-import { ifExists } from "../../adapters/local/files.ts";
-import { UserError, codeOf, messageOf } from "../../lib/util/errors.ts";
 import { listOf } from "../../lib/util/wording.ts";
-import { PACKAGE_ROOT } from "../../project/paths.ts";
-import { DEFAULT_HOME, type Session } from "../session.ts";
-
-type Versions = Record<string, string>;
-
-interface Manifest {
-  dependencies?: Versions;
-  devDependencies?: Versions;
-  peerDependencies?: Versions;
-}
-
-const PROGRAM = `import { Platform } from "millrace/infra";
-
-export const workloads = Platform.fromConfig("millrace").then((platform) => platform.workloads);
-`;
-
-const TSCONFIG = {
-  compilerOptions: {
-    target: "ES2023",
-    module: "NodeNext",
-    strict: true,
-    skipLibCheck: true,
-    noEmit: true,
-    allowImportingTsExtensions: true,
-  },
-};
-
-const projectFile = (name: string): string => `name: ${name}
-main: infra.ts
-runtime:
-  name: nodejs
-  options:
-    typescript: false
-    nodeargs: --import tsx
-`;
-
-const json = (value: object): string => `${JSON.stringify(value, null, 2)}\n`;
+import { initProject } from "../../project/init.ts";
+import type { Session } from "../session.ts";
 
 export default async function init(session: Session): Promise<void> {
-  const name =
-    basename(process.cwd())
-      .toLowerCase()
-      .replace(/[^a-z0-9]+/g, "-")
-      .replace(/^[^a-z]+|-$/g, "") || "platform";
-  // This is first, so that a package.json that cannot be read stops it before anything is written.
-  const added = await mergeManifest(name);
-  const files = {
-    "Pulumi.yaml": projectFile(name),
-    "Pulumi.dev.yaml": "config:\n  gcp:region: us-central1\n",
-    "infra.ts": PROGRAM,
-    "tsconfig.json": json(TSCONFIG),
-  };
-  const [written, kept] = [[] as string[], [] as string[]];
-  for (const [path, text] of Object.entries(files)) {
-    try {
-      await writeFile(path, text, { flag: "wx" });
-      written.push(path);
-    } catch (error) {
-      if (codeOf(error) !== "EEXIST") throw error;
-      kept.push(path);
-    }
-  }
-  await ignore(["node_modules", DEFAULT_HOME]);
-  session.output.result({ written, kept, added }, () => [
+  const { written, kept, added } = await initProject();
+  session.terminal.result({ written, kept, added }, () => [
     written.length > 0 && `Wrote ${listOf(written, "and")}.`,
     kept.length > 0 &&
       `Left ${listOf(kept, "and")} as ${kept.length === 1 ? "it was" : "they were"}.`,
@@ -74,45 +12,4 @@ export default async function init(session: Session): Promise<void> {
       `Added ${listOf(added, "and")} to package.json. Run npm install before pulumi up.`,
     `Next: ${session.command("new NAME --from FILE --label COLUMN")}`,
   ]);
-}
-
-/** Adds what is missing and changes nothing else. Returns what it added. */
-async function mergeManifest(name: string): Promise<string[]> {
-  const own = JSON.parse(await readFile(join(PACKAGE_ROOT, "package.json"), "utf8")) as Manifest;
-  const text = await ifExists(readFile("package.json", "utf8"));
-  let manifest: Manifest;
-  try {
-    manifest = JSON.parse(
-      text?.replace(/^\ufeff/, "") ?? json({ name, private: true, type: "module" }),
-    ) as Manifest;
-  } catch (error) {
-    throw new UserError(
-      `package.json is not valid JSON (${messageOf(error)}). Mend it, and run init again.`,
-    );
-  }
-  const wanted = {
-    millrace: `file:${PACKAGE_ROOT}`,
-    ...own.peerDependencies,
-    tsx: own.devDependencies!.tsx!,
-  };
-  const missing = Object.entries(wanted).filter(
-    ([each]) => !manifest.dependencies?.[each] && !manifest.devDependencies?.[each],
-  );
-  if (missing.length > 0)
-    await writeFile(
-      "package.json",
-      json({
-        ...manifest,
-        dependencies: { ...manifest.dependencies, ...Object.fromEntries(missing) },
-      }),
-    );
-  return missing.map(([each]) => each);
-}
-
-async function ignore(paths: readonly string[]): Promise<void> {
-  const text = (await ifExists(readFile(".gitignore", "utf8"))) ?? "";
-  const listed = text.split(/\r?\n/).map((line) => line.replace(/^\/|\/$/g, ""));
-  const lines = paths.filter((path) => !listed.includes(path)).map((path) => `${path}/\n`);
-  if (lines.length > 0)
-    await writeFile(".gitignore", text.replace(/([^\n])$/, "$1\n") + lines.join(""));
 }

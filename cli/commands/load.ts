@@ -14,12 +14,12 @@ export default async function load(
   const services = await session.open(name);
   const tally = new Tally();
   await eachTable(session, services, sources, (file) =>
-    loadFile(services, file, tally, session.output),
+    loadFile(services, file, tally, session.terminal),
   );
   await updateParquet(services);
   if (session.failed && tally.read === 0) return;
   const trainable = services.workload.model && tally.accepted > tally.unlabelled;
-  session.output.result(tally, () => [
+  session.terminal.result(tally, () => [
     ...describeTally(tally),
     services.workload.parquet &&
       `The Parquet output is in ${"deployment" in services ? `gs://${services.deployment.buckets.parquet}` : join(services.folder, "parquet")}.`,

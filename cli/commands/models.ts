@@ -1,7 +1,6 @@
 import { readCard } from "../../lib/models/folder.ts";
-import { rolloutState, stateOfVersion } from "../../lib/rollout/state.ts";
+import { describeMove, rolloutState, statusOfVersion } from "../../lib/rollout/state.ts";
 import type { Session } from "../session.ts";
-import { describeMove } from "../summaries.ts";
 import { formatTable } from "../terminal.ts";
 
 const MOVES_SHOWN = 8;
@@ -18,7 +17,7 @@ export default async function models(session: Session, name: string): Promise<vo
       const moves = state.moves.filter((move) => move.version === version);
       return {
         version,
-        state: stateOfVersion(state, version),
+        state: statusOfVersion(state, version),
         metrics: gate.metrics,
         candidate: chosen.candidate,
         rows,
@@ -31,7 +30,7 @@ export default async function models(session: Session, name: string): Promise<vo
       };
     }),
   );
-  session.output.result(versions, () => [
+  session.terminal.result(versions, () => [
     formatTable(
       versions.map(({ version, state, candidate, rows, metrics, synthetic }) => ({
         version,

@@ -1,5 +1,5 @@
-import { checkWindow } from "../../lib/monitor/check.ts";
 import { isDrift } from "../../lib/monitor/report.ts";
+import { currentReport } from "../../lib/rollout/in-service.ts";
 import { count } from "../../lib/util/wording.ts";
 import type { Session } from "../session.ts";
 import { formatTable } from "../terminal.ts";
@@ -8,14 +8,14 @@ const MEASURES_SHOWN = 8;
 
 export default async function monitor(session: Session, name: string): Promise<void> {
   const services = await session.open(name);
-  const report = await checkWindow(services);
+  const report = await currentReport(services);
   const { verdict, findings, window, rows } = report;
   const measures = report.measures.map((measure) => ({ ...measure, distribution: undefined }));
   const nearest = measures
     .filter(isDrift)
     .sort((a, b) => b.severity - a.severity)
     .slice(0, MEASURES_SHOWN);
-  session.output.result({ ...report, measures }, () => [
+  session.terminal.result({ ...report, measures }, () => [
     `${verdict}: ${count(rows, "prediction")} from ${window.from} to ${window.to}.` +
       (verdict === "too-little-data" ? ` A verdict needs ${services.settings.monitorRows}.` : ""),
     formatTable(

@@ -13,7 +13,7 @@ import { eachFile } from "../each-file.ts";
 import type { Session } from "../session.ts";
 import { shellWord } from "../shell.ts";
 
-interface Options {
+interface NewOptions {
   from: string;
   label?: string;
   time?: string;
@@ -23,9 +23,9 @@ interface Options {
 export default async function create(
   session: Session,
   name: string,
-  options: Options,
+  options: NewOptions,
 ): Promise<void> {
-  const { output, root } = session;
+  const { terminal, root } = session;
   const problem = nameProblem(name);
   if (problem) throw new UsageError(problem);
   const file = join(root, "workloads", name, "index.ts");
@@ -37,8 +37,8 @@ export default async function create(
     draft ??= draftOf(
       name,
       describeColumns(
-        await sampleOf(sample, { encoding: options.encoding, warn: output.warn }),
-        output.warn,
+        await sampleOf(sample, { encoding: options.encoding, warn: terminal.warn }),
+        terminal.warn,
       ),
       options,
     );
@@ -48,13 +48,13 @@ export default async function create(
   await mkdir(dirname(file), { recursive: true });
   await writeFile(file, writeDefinition(draft), { flag: "wx" });
   for (const [field, reason] of leaks)
-    output.warn(
+    terminal.warn(
       `${field} looks like a leak: ${reason}. If it is known only afterwards, move it to "outcome".`,
     );
 
   const task = label && (classes ? "classification" : "regression");
   const ids = inputs.filter(({ identifies }) => identifies).map((column) => column.name);
-  output.result(
+  terminal.result(
     {
       file,
       task: task ?? null,

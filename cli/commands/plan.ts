@@ -24,7 +24,7 @@ export default async function plan(
       .map(({ type }) => type.replace(/\/\w+:/, ":").replace("pulumi-nodejs:dynamic", "millrace"))
       .sort(),
   );
-  session.output.result({ resources, monthlyCost: cost.atRate, cost }, () => [
+  session.terminal.result({ resources, monthlyCost: cost.atRate, cost }, () => [
     formatTable([...types].map(([type, resources]) => ({ resources, type }))),
     formatTable(
       cost.lines.map(({ workload, item, idle, atRate }) => ({

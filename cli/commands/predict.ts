@@ -1,6 +1,7 @@
 import { predictFile } from "../../dataflow/batch/score-file.ts";
 import { predictWindows } from "../../dataflow/batch/score-windows.ts";
-import { requireChampion, withVersion } from "../../lib/models/versions.ts";
+import { withVersion } from "../../lib/models/versions.ts";
+import { requireChampion } from "../../lib/rollout/in-service.ts";
 import { eachFile } from "../each-file.ts";
 import type { Session } from "../session.ts";
 
@@ -10,13 +11,13 @@ export default async function predict(
   source: string,
 ): Promise<void> {
   const services = await session.open(name);
-  const { output } = session;
+  const { terminal } = session;
   await withVersion(services, await requireChampion(services), (predictor) =>
     eachFile(session, [source], (file) =>
       (services.workload.reducer ? predictWindows : predictFile)(
-        { ...services, predictor, reporter: output },
+        { ...services, predictor, reporter: terminal },
         file,
-        (answers) => output.jsonLines(answers),
+        (answers) => terminal.jsonLines(answers),
       ),
     ),
   );

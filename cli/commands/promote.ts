@@ -1,6 +1,6 @@
 import { withVersion } from "../../lib/models/versions.ts";
 import { promote as toChampion, startCanary } from "../../lib/rollout/transitions.ts";
-import { modelOf } from "../../lib/workload/define.ts";
+import { modelOf } from "../../lib/workload/workload.ts";
 import { moveByHand } from "../move-by-hand.ts";
 import type { Session } from "../session.ts";
 

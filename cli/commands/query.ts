@@ -9,7 +9,7 @@ export default async function query(session: Session, name: string, text: string
   const rows = (await warehouse.queryReadOnly(text)).map((row) =>
     Object.fromEntries(Object.entries(row).map(([column, value]) => [column, plain(value)])),
   );
-  session.output.result(rows, () => [
+  session.terminal.result(rows, () => [
     formatTable(rows.slice(0, ROWS_SHOWN), (value) => String(Number(value.toPrecision(15)))) ||
       "No rows.",
     rows.length > ROWS_SHOWN &&

@@ -4,7 +4,7 @@ import { formatTable } from "../terminal.ts";
 
 export default async function rejects(session: Session, name: string): Promise<void> {
   const groups = await rejectsByReason((await session.open(name)).warehouse);
-  session.output.result(groups, () => {
+  session.terminal.result(groups, () => {
     if (groups.length === 0) return ["There are no rejects."];
     const rows = groups.map(({ reason, count, samples: [sample] }) => ({
       rejected: count,

@@ -5,9 +5,9 @@ import { describeTally } from "../summaries.ts";
 
 export default async function replay(session: Session, name: string): Promise<void> {
   const services = await session.open(name);
-  const tally = await replayRejects(services, session.output);
+  const tally = await replayRejects(services, session.terminal);
   await updateParquet(services);
-  session.output.result(tally, () => [
+  session.terminal.result(tally, () => [
     ...describeTally(tally),
     tally.rejected > 0 && `Next: ${session.command(`rejects ${name}`)}`,
   ]);

@@ -7,7 +7,7 @@ export default async function report(
   options: { out?: string },
 ): Promise<void> {
   const path = await writeReport(await session.open(name), options.out);
-  session.output.result({ report: path }, () => [
+  session.terminal.result({ report: path }, () => [
     `Wrote ${path}. It opens in any browser, offline too.`,
   ]);
 }

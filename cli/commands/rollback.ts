@@ -1,4 +1,4 @@
-import { requireChampion } from "../../lib/models/versions.ts";
+import { requireChampion } from "../../lib/rollout/in-service.ts";
 import { rollBack } from "../../lib/rollout/transitions.ts";
 import { UserError } from "../../lib/util/errors.ts";
 import { moveByHand } from "../move-by-hand.ts";

@@ -1,13 +1,13 @@
 import { once } from "node:events";
-import type { ZodType } from "zod";
 import { startDashboard } from "../../dashboard/server.ts";
 import { Engine, drive } from "../../engine/engine.ts";
+import type { LocalWorkload } from "../../engine/local-workload.ts";
+import { hasOwnFeed } from "../../engine/poller.ts";
 import { MINUTE } from "../../lib/time/duration.ts";
 import { UsageError } from "../../lib/util/errors.ts";
-import { feedOf } from "../../lib/workload/define.ts";
 import { hasSetting } from "../../lib/workload/settings.ts";
 import { findWorkload, workloadNames } from "../../project/workloads.ts";
-import type { OpenWorkload, Session } from "../session.ts";
+import type { Session } from "../session.ts";
 import { formatTable } from "../terminal.ts";
 
 export default async function run(
@@ -15,7 +15,7 @@ export default async function run(
   given: string[],
   options: { untilIdle?: boolean; port?: number },
 ): Promise<void> {
-  const { output } = session;
+  const { terminal } = session;
   const { untilIdle = false } = options;
   const signal = session.stopSignal();
   if (session.options.stack !== undefined)
@@ -23,7 +23,7 @@ export default async function run(
   const names = given.length > 0 ? [...new Set(given)] : workloadNames(session.root);
   const engines = (await openAll(session, names)).map(
     (services) =>
-      new Engine(services, output, {
+      new Engine(services, terminal, {
         polls: (given.length > 0 && !untilIdle) || hasOwnFeed(services),
       }),
   );
@@ -38,12 +38,12 @@ export default async function run(
       workload: services.workload.name,
       inbox: hasInbox ? services.inbox.folder : "",
     }));
-    output.say(
+    terminal.say(
       `${formatTable(inboxes)}\n\nDashboard: ${dashboard.url}\nRunning until Ctrl-C. Drop files in an inbox, or: ${session.command(`publish ${names[0]} FILE`)}`,
     );
   }
   try {
-    await drive(engines, { untilIdle, signal, output });
+    await drive(engines, { untilIdle, signal, output: terminal });
   } finally {
     await dashboard?.close();
     for (const engine of engines) await engine.close();
@@ -63,7 +63,7 @@ export default async function run(
   );
   const busiest = workloads.toSorted((a, b) => b.read - a.read)[0]!;
   const view = busiest.scored > 0 ? "predictions" : "records";
-  output.result({ workloads }, () => [
+  terminal.result({ workloads }, () => [
     formatTable(workloads),
     `Next: ${session.command(`query ${busiest.workload} "SELECT * FROM ${view} LIMIT 5"`)}`,
   ]);
@@ -84,7 +84,7 @@ async function watch(
       ? given
       : [
           ...(
-            await (await import("../../engine/stack.ts")).deploymentsOf(session.root, stack)
+            await (await import("../../project/stack.ts")).deploymentsOf(session.root, stack)
           ).keys(),
         ];
   // Each refresh is a set of BigQuery queries, which are billed.
@@ -93,32 +93,23 @@ async function watch(
     options.port,
     5 * MINUTE,
   );
-  session.output.result({ url: dashboard.url }, () => [
+  session.terminal.result({ url: dashboard.url }, () => [
     `The dashboard of ${stack} is at ${dashboard.url} until Ctrl-C.`,
   ]);
   if (!signal.aborted) await once(signal, "abort");
   await dashboard.close();
 }
 
-/** A run of everything, or a batch run, must not start calling a default address unasked. */
-function hasOwnFeed({ workload, settings }: OpenWorkload): boolean {
-  const url = feedOf(workload)?.url;
-  return (
-    url !== undefined &&
-    settings[url] !== (workload.settings.shape[url] as ZodType).safeParse(undefined).data
-  );
-}
-
 /** Each `--set` goes to the workloads that have that setting. */
-async function openAll(session: Session, names: readonly string[]): Promise<OpenWorkload[]> {
+async function openAll(session: Session, names: readonly string[]): Promise<LocalWorkload[]> {
   const assignments = Object.entries(session.assignments());
   const found = await Promise.all(names.map((name) => findWorkload(session.root, name)));
-  const stranger = assignments.find(
+  const unknown = assignments.find(
     ([setting]) => !found.some(({ workload }) => hasSetting(workload, setting)),
   );
-  if (stranger && names.length > 1)
-    throw new UsageError(`No workload has the setting "${stranger[0]}".`);
-  const opened: OpenWorkload[] = [];
+  if (unknown && names.length > 1)
+    throw new UsageError(`No workload has the setting "${unknown[0]}".`);
+  const opened: LocalWorkload[] = [];
   for (const { workload } of found) {
     const own = assignments.filter(
       ([setting]) => names.length === 1 || hasSetting(workload, setting),

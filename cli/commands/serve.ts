@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { loadVersion, requireChampion } from "../../lib/models/versions.ts";
-import { explain } from "../../lib/util/error-text.ts";
+import { loadVersion } from "../../lib/models/versions.ts";
+import { requireChampion } from "../../lib/rollout/in-service.ts";
+import { errorText } from "../../lib/util/error-text.ts";
 import { listenOnLoopback, shutDown } from "../../serving/listen.ts";
 import { predictionServer } from "../../serving/server.ts";
 import type { Session } from "../session.ts";
@@ -12,13 +13,13 @@ export default async function serve(
   name: string,
   options: { port: number },
 ): Promise<void> {
-  const { output } = session;
+  const { terminal } = session;
   const signal = session.stopSignal();
   const services = await session.open(name);
   let predictor = await loadVersion(services, await requireChampion(services));
   const server = predictionServer({ predictor: () => predictor });
   const url = await listenOnLoopback(server, options.port);
-  output.result({ url, version: predictor.version }, () => [
+  terminal.result({ url, version: predictor.version }, () => [
     `Serving ${name} ${predictor.version} at ${url} until Ctrl-C.`,
     `Next: curl ${url}/predict -d '{"instances": [{...}]}'`,
   ]);
@@ -30,12 +31,12 @@ export default async function serve(
       if (champion === predictor.version) continue;
       const retired = predictor;
       predictor = await loadVersion(services, champion);
-      output.say(`Now serving ${champion}.`);
+      terminal.say(`Now serving ${champion}.`);
       // Requests that have begun finish on the old model first.
       await sleep(CHAMPION_CHECK_MS);
       await retired.release();
     } catch (error) {
-      output.warn(`${explain(error)}\n${predictor.version} goes on serving.`);
+      terminal.warn(`${errorText(error)}\n${predictor.version} goes on serving.`);
     }
   }
   await shutDown(server);

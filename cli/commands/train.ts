@@ -1,5 +1,5 @@
 import { trainLocally } from "../../engine/train-locally.ts";
-import { rolloutState, stateOfVersion } from "../../lib/rollout/state.ts";
+import { rolloutState, statusOfVersion } from "../../lib/rollout/state.ts";
 import { count } from "../../lib/util/wording.ts";
 import type { Session } from "../session.ts";
 import { compareMetrics } from "../summaries.ts";
@@ -9,16 +9,18 @@ export default async function train(session: Session, name: string): Promise<voi
   const before = await rolloutState(services.models).read();
   const { version, card, repeated } =
     "deployment" in services
-      ? await (await import("../../engine/stack.ts")).trainOnStack(services, session.output)
-      : await trainLocally(services, session.output);
+      ? await (
+          await import("../../training/train-on-stack.ts")
+        ).trainOnStack(services, session.terminal)
+      : await trainLocally(services, session.terminal);
   const after = await rolloutState(services.models).read();
   const { champion } = after;
-  const state = stateOfVersion(after, version);
+  const state = statusOfVersion(after, version);
   const { gate, candidates, rows } = card;
   const promoted = champion === version && before.champion !== version;
   const standing = champion === null ? "No model is in service." : `${champion} is in service.`;
 
-  session.output.result(
+  session.terminal.result(
     {
       version,
       promoted,

@@ -4,7 +4,7 @@ import { compact, figure } from "./format.ts";
 import { type Option, axis, colour, legend, plot, tooltip, wallTimes } from "./plot.ts";
 
 type Row = ChartData["rows"][number];
-type Dimension = ChartData["by"][number];
+type Axis = ChartData["by"][number];
 
 const WEEKDAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"];
 const MOST_LEVELS = 24;
@@ -26,12 +26,12 @@ export function ownChart(chart: ChartData, timeZone: string): Child {
   ];
 }
 
-function nameOf(row: Row, { name, time }: Dimension): string {
+function nameOf(row: Row, { name, time }: Axis): string {
   return time === "weekday" ? WEEKDAYS[Number(row[name]) - 1]! : String(row[name] ?? "(none)");
 }
 
 /** Rows come largest first, which is the order for text; numbers and times go in their own. */
-function levelsOf(rows: readonly Row[], dimension: Dimension): string[] {
+function levelsOf(rows: readonly Row[], dimension: Axis): string[] {
   const levels = [...new Set(rows.map((row) => nameOf(row, dimension)))];
   if (dimension.time === "weekday") return WEEKDAYS;
   if (dimension.time) return levels.sort(natural);

@@ -1,9 +1,9 @@
+import type { DashboardData } from "../data.ts";
 import type { FieldProfile } from "../queries/profile.ts";
-import type { Snapshot } from "../snapshot.ts";
-import { type Child, el, empty, heading, meter, table } from "./dom.ts";
+import { type Child, el, empty, heading, htmlTable, meter } from "./dom.ts";
 import { count, figure, percent, whole } from "./format.ts";
 
-export function rejects({ rejects }: Snapshot): Child {
+export function rejects({ rejects }: DashboardData): Child {
   if (!rejects[0]) return [heading("Rejects"), empty("Nothing has been rejected.")];
   const most = rejects[0].count;
   return [
@@ -36,13 +36,13 @@ function values({ spread, levels }: FieldProfile): Child {
   return levels && [levels.commonest, el("small", ` of ${count(levels.distinct, "value")}`)];
 }
 
-export function profile({ profile }: Snapshot): Child {
+export function profile({ profile }: DashboardData): Child {
   if (profile.length === 0)
     return [heading("The data"), empty("Each field's values will show here.")];
   const unused = profile.filter(({ filled }) => filled === 0).map(({ name }) => name);
   return [
     heading("The data", "The median between the 1st and 99th percentile, or the commonest value"),
-    table(
+    htmlTable(
       ["field", "filled>", "values>"],
       profile
         .filter(({ filled }) => filled > 0)

@@ -37,7 +37,7 @@ export function meter(share: number, tone: Tone = "info"): HTMLElement {
 }
 
 /** A heading that ends in ">" is for numbers, which go to the right. */
-export function table(headings: string[], rows: Child[][]): HTMLElement {
+export function htmlTable(headings: string[], rows: Child[][]): HTMLElement {
   const cell = (tag: string, content: Child, index: number): HTMLElement =>
     el(headings[index]?.endsWith(">") ? `${tag}.number` : tag, content);
   return el(

@@ -1,12 +1,12 @@
 import type { Measure } from "../../lib/monitor/report.ts";
-import type { Snapshot } from "../snapshot.ts";
+import type { DashboardData } from "../data.ts";
 import { type Child, el, empty, heading, meter, pill } from "./dom.ts";
 import { count, moment, percent } from "./format.ts";
 import { axis, colour, plot, tooltip } from "./plot.ts";
 
 const LEVELS_SHOWN = 12;
 
-export function drift({ name, report, model, timeZone }: Snapshot): Child {
+export function drift({ name, report, model, timeZone }: DashboardData): Child {
   if (!model) return null;
   const drawn = report.measures.filter(({ distribution }) => distribution);
   // In the hours after a promotion, the last champion may still have the only full window.

@@ -1,4 +1,4 @@
-import type { Snapshot } from "../snapshot.ts";
+import type { DashboardData } from "../data.ts";
 import { ownChart } from "./charts.ts";
 import { profile, rejects } from "./data.ts";
 import { type Child, el } from "./dom.ts";
@@ -8,16 +8,21 @@ import { board, findings, flow, title } from "./overview.ts";
 import { timeline } from "./timeline.ts";
 
 /** `shows` is what it is drawn from. */
-type Section = [id: string, selector: string, shows: unknown, draw: (snapshot: Snapshot) => Child];
+type Section = [
+  id: string,
+  selector: string,
+  shows: unknown,
+  draw: (dashboard: DashboardData) => Child,
+];
 
-function sectionsOf(snapshot: Snapshot): Section[] {
-  const { model, report, charts, timeZone } = snapshot;
+function sectionsOf(dashboard: DashboardData): Section[] {
+  const { model, report, charts, timeZone } = dashboard;
   const versions = model && [model.versions, model.moves];
   return [
-    ["title", "title", snapshot, title],
-    ["flow", "tiles", snapshot, flow],
-    ["findings", "wide", snapshot, findings],
-    ["board", "card.wide", snapshot.board, board],
+    ["title", "title", dashboard, title],
+    ["flow", "tiles", dashboard, flow],
+    ["findings", "wide", dashboard, findings],
+    ["board", "card.wide", dashboard.board, board],
     ["timeline", "card.wide", model && [model.timeline, model.moves], timeline],
     [
       "drift",
@@ -36,21 +41,22 @@ function sectionsOf(snapshot: Snapshot): Section[] {
         () => ownChart(chart, timeZone),
       ];
     }),
-    ["rejects", "card", snapshot.rejects, rejects],
-    ["profile", "card", snapshot.profile, profile],
+    ["rejects", "card", dashboard.rejects, rejects],
+    ["profile", "card", dashboard.profile, profile],
   ];
 }
 
 /** Draws again only the sections whose numbers have changed, so that the rest keep their state. */
-export class Layout {
+export class PageLayout {
   readonly element = el("main");
   readonly #drawn = new Map<string, { element: HTMLElement; shows: string }>();
 
-  show(snapshot: Snapshot): void {
-    for (const [id, selector, data, draw] of sectionsOf(snapshot)) {
-      const [shows, last] = [JSON.stringify(data), this.#drawn.get(id)];
+  show(dashboard: DashboardData): void {
+    for (const [id, selector, data, draw] of sectionsOf(dashboard)) {
+      const shows = JSON.stringify(data);
+      const last = this.#drawn.get(id);
       if (last?.shows === shows) continue;
-      const element = el(`section.${selector}`, draw(snapshot));
+      const element = el(`section.${selector}`, draw(dashboard));
       element.id = id;
       if (last) last.element.replaceWith(element);
       else this.element.append(element);

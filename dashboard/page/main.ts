@@ -1,15 +1,15 @@
+import type { DashboardData } from "../data.ts";
 import type { PageData } from "../html.ts";
-import type { Snapshot } from "../snapshot.ts";
 import { el } from "./dom.ts";
 import { moment } from "./format.ts";
-import { Layout } from "./layout.ts";
+import { PageLayout } from "./layout.ts";
 
 const REFRESH_MS = 2000;
 
-const { workloads, snapshot: saved } = JSON.parse(
+const { workloads, dashboard: saved } = JSON.parse(
   document.getElementById("data")!.textContent,
 ) as PageData;
-const layout = new Layout();
+const layout = new PageLayout();
 const status = el("span.status");
 const tabs = workloads.map((name) => Object.assign(el("a", name), { href: `#${name}` }));
 const theme = Object.assign(el("button", "◐"), { ariaLabel: "Switch between light and dark" });
@@ -42,7 +42,7 @@ async function refresh(): Promise<void> {
   const response = await fetch(`/api/${chosen()}`).catch(() => undefined);
   if (!response?.ok)
     return tell(response ? await response.text() : "The engine is not answering", "bad");
-  latest = (await response.json()) as Snapshot;
+  latest = (await response.json()) as DashboardData;
   tell("Live", "good");
   draw();
 }

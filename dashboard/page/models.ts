@@ -1,6 +1,6 @@
 import type { Metrics } from "../../lib/models/metrics.ts";
-import type { ModelView, Snapshot, VersionSummary } from "../snapshot.ts";
-import { type Child, type Tone, el, empty, heading, meter, pill, table } from "./dom.ts";
+import type { ModelView, DashboardData, VersionSummary } from "../data.ts";
+import { type Child, type Tone, el, empty, heading, meter, pill, htmlTable } from "./dom.ts";
 import { count, figure, moment, percent, whole } from "./format.ts";
 
 const TONES: Record<string, Tone> = {
@@ -10,7 +10,8 @@ const TONES: Record<string, Tone> = {
   "rolled-back": "bad",
 };
 const METRICS = ["rmse", "mae", "r2", "coverage", "pinball", "auc", "logLoss", "cost"];
-const [FEATURES_SHOWN, MOVES_SHOWN] = [8, 6];
+const FEATURES_SHOWN = 8;
+const MOVES_SHOWN = 6;
 
 function badge(state: string): Child {
   return pill(state.replace("-", " "), TONES[state] ?? "plain");
@@ -28,7 +29,7 @@ function metricColumns(sample: Metrics): {
   };
 }
 
-export function history({ name, model, timeZone }: Snapshot): Child {
+export function history({ name, model, timeZone }: DashboardData): Child {
   if (!model) return null;
   const versions = model.versions.toReversed();
   if (!versions[0])
@@ -36,7 +37,7 @@ export function history({ name, model, timeZone }: Snapshot): Child {
   const { headings, cells } = metricColumns(versions[0].gate.metrics);
   return [
     heading("Models", "Each scored at its gate, on rows that it had not seen"),
-    table(
+    htmlTable(
       ["version", "state", "model", "rows>", ...headings],
       versions.map(({ version, state, chosen, rows, gate }) => [
         el("b", version),
@@ -66,7 +67,7 @@ function inFocus({ versions, champion }: ModelView): VersionSummary | undefined 
   return versions.find(({ version }) => version === champion) ?? versions.at(-1);
 }
 
-export function inside({ model, timeZone }: Snapshot): Child {
+export function inside({ model, timeZone }: DashboardData): Child {
   if (!model) return null;
   const summary = inFocus(model);
   if (!summary)
@@ -85,7 +86,7 @@ export function inside({ model, timeZone }: Snapshot): Child {
     `; rows before ${moment(chosen.history.since, timeZone)} are ${chosen.history.older === "marked" ? "marked as older" : "left out"}`;
   return [
     heading(`Inside ${version}`, `${count(trials, "trial")} on validation rows${older ?? ""}`),
-    table(
+    htmlTable(
       ["candidate", ...headings],
       candidates.map(({ candidate, metrics }, rank) => [
         rank === 0 ? el("b", candidate) : candidate,

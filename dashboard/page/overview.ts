@@ -1,14 +1,14 @@
-import type { Snapshot } from "../snapshot.ts";
+import type { DashboardData } from "../data.ts";
 import { type Child, type Tone, el, empty, heading, pill } from "./dom.ts";
 import { describeDuration, moment, percent, whole } from "./format.ts";
 
-const VERDICTS: Record<Snapshot["report"]["verdict"], [string, Tone]> = {
+const VERDICTS: Record<DashboardData["report"]["verdict"], [string, Tone]> = {
   ok: ["No drift", "good"],
   drift: ["Drift", "bad"],
   "too-little-data": ["Too little data to judge", "plain"],
 };
 
-export function title({ name, description, flow, report, model }: Snapshot): Child {
+export function title({ name, description, flow, report, model }: DashboardData): Child {
   return [
     el("div", el("h1", name), el("p", description)),
     el(
@@ -26,7 +26,7 @@ export function title({ name, description, flow, report, model }: Snapshot): Chi
   ];
 }
 
-export function flow({ flow, model, takenAt, timeZone }: Snapshot): Child {
+export function flow({ flow, model, takenAt, timeZone }: DashboardData): Child {
   const { records, live, rejected, scored, unscored, labelled, backlog, lastArrival, newestEvent } =
     flow;
   const tile = (name: string, value: string, note: string): Child =>
@@ -60,7 +60,7 @@ export function flow({ flow, model, takenAt, timeZone }: Snapshot): Child {
   ];
 }
 
-export function board({ board, timeZone }: Snapshot): Child {
+export function board({ board, timeZone }: DashboardData): Child {
   if (!board?.entries[0]) return null;
   const short = (value: number): string => value.toFixed(1);
   const tiles = board.entries.map(({ subject, time, prediction, p10, p90, cold }) =>
@@ -77,7 +77,7 @@ export function board({ board, timeZone }: Snapshot): Child {
 
 const FINDINGS_SHOWN = 4;
 
-export function findings({ name, flow, report, model }: Snapshot): Child {
+export function findings({ name, flow, report, model }: DashboardData): Child {
   if (flow.records + flow.rejected === 0)
     return empty("Nothing has come in yet. Load a file to begin.", `load ${name} FILE`);
   const run = model?.runs.at(-1);

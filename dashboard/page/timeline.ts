@@ -1,9 +1,9 @@
-import type { ModelView, Snapshot } from "../snapshot.ts";
+import type { ModelView, DashboardData } from "../data.ts";
 import { type Child, empty, heading } from "./dom.ts";
 import { describeDuration } from "./format.ts";
 import { axis, colour, legend, plot, wallTimes } from "./plot.ts";
 
-export function timeline({ name, timeZone, model }: Snapshot): Child {
+export function timeline({ name, timeZone, model }: DashboardData): Child {
   if (!model) return null;
   const { step, points } = model.timeline;
   const title = "Predictions against outcomes";

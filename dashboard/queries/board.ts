@@ -1,9 +1,9 @@
-import type { Prediction } from "../../lib/models/prediction.ts";
+import type { Prediction } from "../../lib/ports/endpoint.ts";
 import type { Services } from "../../lib/ports/services.ts";
 import { DAY } from "../../lib/time/duration.ts";
-import { column, join, sql } from "../../lib/warehouse/sql.ts";
+import { column, joinSql, sql } from "../../lib/warehouse/sql.ts";
 import type { TimeSpan } from "../../lib/warehouse/time-span.ts";
-import { firstRows } from "../../lib/warehouse/views.ts";
+import { firstRowPerId } from "../../lib/warehouse/views.ts";
 
 export interface Board {
   title: string;
@@ -24,8 +24,8 @@ export async function boardOf(
   const rows = await warehouse.query<
     Prediction & Record<string, string> & { event_time: Date }
   >(sql`
-    SELECT * FROM ${firstRows("prediction_log", sql`event_time > ${new Date((span?.to.getTime() ?? 0) - DAY)}`)} WHERE TRUE
-    QUALIFY ROW_NUMBER() OVER (PARTITION BY ${join(names.map(column))} ORDER BY event_time DESC) = 1
+    SELECT * FROM ${firstRowPerId("prediction_log", sql`event_time > ${new Date((span?.to.getTime() ?? 0) - DAY)}`)} WHERE TRUE
+    QUALIFY ROW_NUMBER() OVER (PARTITION BY ${joinSql(names.map(column))} ORDER BY event_time DESC) = 1
     ORDER BY event_time DESC, prediction DESC LIMIT ${MOST_ENTRIES}`);
   const entries = rows.map((row) => {
     const { prediction, p10, p90, cold, event_time } = row;

@@ -1,7 +1,9 @@
 import { FolderQueue } from "../../adapters/local/queue.ts";
 import type { Services } from "../../lib/ports/services.ts";
+import type { Sql } from "../../lib/ports/warehouse.ts";
 import { SYNTHETIC } from "../../lib/records/origins.ts";
-import { type Sql, epochMillis, sql, table } from "../../lib/warehouse/sql.ts";
+import { topologyOf } from "../../lib/topology/topology.ts";
+import { epochMillis, sql, table } from "../../lib/warehouse/sql.ts";
 import { modelInputs } from "../../lib/warehouse/stored-input.ts";
 import type { TimeSpan } from "../../lib/warehouse/time-span.ts";
 
@@ -22,10 +24,12 @@ export interface Flow {
 }
 
 export async function flowOf(services: Services, span: TimeSpan | undefined): Promise<Flow> {
-  const { warehouse, workload, queue, topology } = services;
+  const { warehouse, workload, queue, settings } = services;
   const count = (view: Sql, condition: Sql = sql`TRUE`): Sql =>
     sql`(SELECT COUNT(*) FROM ${view} WHERE ${condition})`;
-  const [records, inputs, none] = [table("records"), modelInputs(workload).view, sql`0`];
+  const records = table("records");
+  const inputs = modelInputs(workload).view;
+  const none = sql`0`;
   const [counts] = await warehouse.query<Omit<Flow, "backlog" | "newestEvent">>(sql`
     SELECT ${count(records)} AS records, ${count(records, sql`_live`)} AS live,
       ${count(records, sql`_origin = ${SYNTHETIC}`)} AS synthetic,
@@ -35,7 +39,9 @@ export async function flowOf(services: Services, span: TimeSpan | undefined): Pr
       ${workload.model ? count(inputs, sql`_live`) : none} AS unscored,
       ${count(table("rejects"))} AS rejected,
       (SELECT ${epochMillis(sql`MAX(_stored_at)`)} FROM ${records}) AS lastArrival`);
-  const input = topology.subscriptions.find(({ consumer }) => consumer === "stream");
+  const input = topologyOf(workload, settings).subscriptions.find(
+    ({ consumer }) => consumer === "stream",
+  );
   return {
     ...counts!,
     unscored: Math.max(0, counts!.unscored - counts!.scored),

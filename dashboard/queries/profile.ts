@@ -1,5 +1,6 @@
 import type { Services } from "../../lib/ports/services.ts";
-import { type Sql, column, join, perDialect, sql, table } from "../../lib/warehouse/sql.ts";
+import type { Sql } from "../../lib/ports/warehouse.ts";
+import { column, joinSql, perDialect, sql, table } from "../../lib/warehouse/sql.ts";
 import type { Field } from "../../lib/workload/schema.ts";
 
 export interface FieldProfile {
@@ -42,7 +43,7 @@ export async function profileOf({ warehouse, workload }: Services): Promise<Fiel
     ),
   );
   const [row] = await warehouse.query<Record<string, number>>(
-    sql`SELECT COUNT(*) AS total, ${join(cells)} FROM ${table("records")}`,
+    sql`SELECT COUNT(*) AS total, ${joinSql(cells)} FROM ${table("records")}`,
   );
   if (!row?.total) return [];
   return fields.map(({ field: { name, type }, role }, place) => {

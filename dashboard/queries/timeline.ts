@@ -4,7 +4,7 @@ import { comparableOutcome, rowError } from "../../lib/warehouse/prediction-erro
 import { periodStart, sql, table } from "../../lib/warehouse/sql.ts";
 import { timeSpan } from "../../lib/warehouse/time-span.ts";
 import { predictionsIn } from "../../lib/warehouse/views.ts";
-import { modelOf } from "../../lib/workload/define.ts";
+import { modelOf } from "../../lib/workload/workload.ts";
 
 /** Means over equal steps of time. A step with no labels yet has no outcome and no error. */
 export interface Timeline {

@@ -1,9 +1,10 @@
-import type { Reporter, Services } from "../../lib/ports/services.ts";
+import type { InputFile } from "../../lib/ports/input-file.ts";
+import type { Reporter } from "../../lib/ports/reporter.ts";
+import type { Services } from "../../lib/ports/services.ts";
 import { layoutToKeep } from "../../lib/readers/reread.ts";
-import type { InputFile } from "../../lib/readers/rows.ts";
 import { fileIds } from "../../lib/records/ids.ts";
 import { parseFile } from "../../lib/records/parse-file.ts";
-import { Intake } from "../../lib/records/record-batch.ts";
+import { RecordBatch } from "../../lib/records/record-batch.ts";
 import type { Tally } from "../../lib/records/tally.ts";
 
 const ROWS_PER_WRITE = 10_000;
@@ -16,15 +17,18 @@ export async function loadFile(
   reporter: Reporter,
 ): Promise<void> {
   const idOf = fileIds(services.workload);
-  let intake = new Intake(services);
+  let batch = new RecordBatch(services);
   let waiting = 0;
   // Reading runs up to two batches ahead of storing, whose failure is met when it is awaited.
-  let [before, storing] = [Promise.resolve(), Promise.resolve()];
+  let before = Promise.resolve();
+  let storing = Promise.resolve();
   const store = async (): Promise<void> => {
-    const full = intake;
-    [intake, waiting] = [new Intake(services), 0];
+    const full = batch;
+    batch = new RecordBatch(services);
+    waiting = 0;
     await before;
-    [before, storing] = [storing, storing.then(async () => tally.add(await full.store()))];
+    before = storing;
+    storing = storing.then(async () => tally.add(await full.store()));
     storing.catch(() => undefined);
   };
 
@@ -34,7 +38,7 @@ export async function loadFile(
       { file, parts: "input and outcome", reporter },
       async (rows, layout) => {
         for (const { row, record } of rows) {
-          intake.add(
+          batch.add(
             record,
             {
               origin: file.name,

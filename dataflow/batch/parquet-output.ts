@@ -1,7 +1,7 @@
 import type { Services } from "../../lib/ports/services.ts";
 import { StoredState } from "../../lib/ports/stored-state.ts";
 import { timePart } from "../../lib/warehouse/chart-views.ts";
-import { column, join, literal, sql, table } from "../../lib/warehouse/sql.ts";
+import { column, joinSql, literal, sql, table } from "../../lib/warehouse/sql.ts";
 import { fieldColumns } from "../../lib/warehouse/tables.ts";
 
 /**
@@ -27,7 +27,7 @@ export async function updateParquet({
     const stamp = `${total} rows of ${names.length} columns`;
     if (written[period] === stamp) continue;
     await warehouse.exportParquet(
-      sql`SELECT ${join(names.map(column))} FROM ${table("records")} WHERE ${month} = ${literal(period)}`,
+      sql`SELECT ${joinSql(names.map(column))} FROM ${table("records")} WHERE ${month} = ${literal(period)}`,
       `month=${period}`,
     );
     await state.update((current) => ({ written: { ...current.written, [period]: stamp } }));

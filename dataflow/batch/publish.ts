@@ -1,18 +1,20 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Message } from "../../lib/ports/index.ts";
-import type { Reporter, Services } from "../../lib/ports/services.ts";
+import type { InputFile } from "../../lib/ports/input-file.ts";
+import type { Message } from "../../lib/ports/queue.ts";
+import type { Reporter } from "../../lib/ports/reporter.ts";
+import type { Services } from "../../lib/ports/services.ts";
 import { bindColumns } from "../../lib/readers/columns.ts";
-import type { InputFile, Layout, SourceRow } from "../../lib/readers/rows.ts";
+import { Rejection } from "../../lib/readers/rejection.ts";
+import type { RowLayout, SourceRow } from "../../lib/readers/rows.ts";
 import { cellReader } from "../../lib/records/cells.ts";
 import { fileIds } from "../../lib/records/ids.ts";
 import { parseFile } from "../../lib/records/parse-file.ts";
-import { Rejection } from "../../lib/records/reasons.ts";
 import { SECOND } from "../../lib/time/duration.ts";
 import { TOPICS } from "../../lib/topology/topology.ts";
 import { batchesOf } from "../../lib/util/batches.ts";
 import { UserError } from "../../lib/util/errors.ts";
 import { count } from "../../lib/util/wording.ts";
-import { isLive } from "../../lib/workload/define.ts";
+import { isLive } from "../../lib/workload/workload.ts";
 import { recordMessage, rowMessage } from "../stream/messages.ts";
 import { TimeOrder } from "./time-order.ts";
 
@@ -77,7 +79,7 @@ export class Publisher {
   }
 
   /** A reject keeps its place in time where it has one, or a file's rejects would come as one burst. */
-  #timeOfReject({ raw }: SourceRow, layout: Layout): number {
+  #timeOfReject({ raw }: SourceRow, layout: RowLayout): number {
     const { input, reducer, zone } = this.services.workload;
     const field = input.find(({ eventTime }) => eventTime);
     if (!reducer || !field || raw instanceof Rejection) return 0;

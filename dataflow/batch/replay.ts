@@ -1,9 +1,10 @@
-import type { Row } from "../../lib/ports/index.ts";
-import type { Reporter, Services } from "../../lib/ports/services.ts";
-import { readAgain } from "../../lib/readers/reread.ts";
+import type { Reporter } from "../../lib/ports/reporter.ts";
+import type { Services } from "../../lib/ports/services.ts";
+import type { Row } from "../../lib/ports/warehouse.ts";
+import { reread } from "../../lib/readers/reread.ts";
 import { fileIds, identifiesItself } from "../../lib/records/ids.ts";
 import { RecordParser } from "../../lib/records/parser.ts";
-import { type Entry, Intake, type KeptLayout } from "../../lib/records/record-batch.ts";
+import { type Entry, RecordBatch, type KeptLayout } from "../../lib/records/record-batch.ts";
 import { Tally } from "../../lib/records/tally.ts";
 import { count } from "../../lib/util/wording.ts";
 import { sql, table } from "../../lib/warehouse/sql.ts";
@@ -33,23 +34,23 @@ export async function replayRejects(services: Services, reporter: Reporter): Pro
     page.length > 0;
     page = await nextPage(services, page.at(-1))
   ) {
-    const intake = new Intake(services);
+    const batch = new RecordBatch(services);
     const live: Entry[] = [];
     const resolved: Row[] = [];
     for (const { id, origin, line, raw, bytes, layout: kept } of page) {
       const layout = JSON.parse(kept) as KeptLayout;
       if (file.origin !== origin) file = { origin, idOf: fileIds(workload) };
       const { dateOrder = settings.dateOrder, decimal = settings.decimal } = layout;
-      const record = parser.parse(readAgain(workload, raw, layout), { dateOrder, decimal });
+      const record = parser.parse(reread(workload, raw, layout), { dateOrder, decimal });
       const idOf = (input: Values): string =>
         (identifiesItself(workload) ? undefined : layout.id) ?? file.idOf(input);
       const original = { text: raw, bytes: bytes ?? undefined };
-      if (intake.add(record, { origin, line: line ?? undefined, original, layout }, idOf)) continue;
+      if (batch.add(record, { origin, line: line ?? undefined, original, layout }, idOf)) continue;
       resolved.push({ id, _stored_at: clock.now() });
       // A reducer has long passed the time of a replayed record.
-      if (layout.live && !workload.reducer) live.push(intake.entries.at(-1)!);
+      if (layout.live && !workload.reducer) live.push(batch.entries.at(-1)!);
     }
-    total.add((await scoreAndStore(services, intake, requestsFor(live), reporter)).tally);
+    total.add((await scoreAndStore(services, batch, requestsFor(live), reporter)).tally);
     // Only after the records are safe may their rejects disappear.
     await warehouse.appendNew({ replay_log: resolved });
     reporter.progress(`Replayed ${count(total.read, "reject")}`);

@@ -1,12 +1,14 @@
 import type { Example } from "../../lib/features/compute.ts";
 import type { Scoreboard } from "../../lib/models/metrics.ts";
-import { type Answer, labelNumber } from "../../lib/models/prediction.ts";
+import { labelNumber } from "../../lib/models/prediction.ts";
 import type { Predictor } from "../../lib/models/predictor.ts";
-import type { Reporter, Services } from "../../lib/ports/services.ts";
-import type { InputFile } from "../../lib/readers/rows.ts";
+import type { Answer } from "../../lib/ports/endpoint.ts";
+import type { InputFile } from "../../lib/ports/input-file.ts";
+import type { Reporter } from "../../lib/ports/reporter.ts";
+import type { Services } from "../../lib/ports/services.ts";
+import { Rejection } from "../../lib/readers/rejection.ts";
 import { parseFile } from "../../lib/records/parse-file.ts";
-import { Rejection } from "../../lib/records/reasons.ts";
-import { modelOf } from "../../lib/workload/define.ts";
+import { modelOf } from "../../lib/workload/workload.ts";
 
 export interface Scoring extends Pick<Services, "workload" | "settings"> {
   predictor: Predictor;

@@ -1,16 +1,16 @@
-import { readHead } from "../../adapters/local/input-file.ts";
 import { examplesFor } from "../../lib/models/compare.ts";
-import type { Answer } from "../../lib/models/prediction.ts";
+import type { Answer } from "../../lib/ports/endpoint.ts";
+import type { InputFile } from "../../lib/ports/input-file.ts";
 import type { Services } from "../../lib/ports/services.ts";
+import { readHead } from "../../lib/readers/head.ts";
 import { jsonRows } from "../../lib/readers/json.ts";
-import type { InputFile } from "../../lib/readers/rows.ts";
+import { Rejection } from "../../lib/readers/rejection.ts";
 import { TextFile } from "../../lib/readers/text.ts";
 import { recordId } from "../../lib/records/ids.ts";
 import { parseFile } from "../../lib/records/parse-file.ts";
-import { Rejection } from "../../lib/records/reasons.ts";
 import { labelJoiner, scanHistory } from "../../lib/reducers/history.ts";
 import { Partitions } from "../../lib/reducers/partitions.ts";
-import type { Event } from "../../lib/reducers/sequencer.ts";
+import type { TimedRecord } from "../../lib/reducers/sequencer.ts";
 import { batchesOf } from "../../lib/util/batches.ts";
 import { UserError } from "../../lib/util/errors.ts";
 import { quantiles } from "../../lib/util/statistics.ts";
@@ -25,7 +25,7 @@ export async function predictWindows(
   file: InputFile,
   take: (answers: Answer[]) => Promise<void>,
 ): Promise<void> {
-  const text = new TextFile(file.path, await readHead(file.path), settings.encoding, reporter.warn);
+  const text = new TextFile(file, await readHead(file), settings.encoding, reporter.warn);
   // The subject's fields tell a window from a wrapper around a list of them.
   const batches = jsonRows({ ...workload, input: workload.subject }, text, await text.firstChunk());
   if (!batches) {
@@ -66,8 +66,8 @@ export function evaluateWindows(
   evaluation: Evaluation,
 ): Promise<void> {
   const { workload, settings, predictor, reporter } = scoring;
-  return TimeOrder.with<Omit<Event, "time">, void>(async (order) => {
-    const add = (events: Event[]): Promise<void> =>
+  return TimeOrder.with<Omit<TimedRecord, "time">, void>(async (order) => {
+    const add = (events: TimedRecord[]): Promise<void> =>
       order.add(events.map(({ id, time, record }) => [time, { id, record }]));
     const times: number[] = [];
     await eachFile((file) =>

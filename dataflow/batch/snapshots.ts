@@ -1,4 +1,4 @@
-import { readBytes, readHead } from "../../adapters/local/input-file.ts";
+import type { InputFile } from "../../lib/ports/input-file.ts";
 import type { Services } from "../../lib/ports/services.ts";
 import { StoredState } from "../../lib/ports/stored-state.ts";
 import {
@@ -9,9 +9,9 @@ import {
   advanceFeed,
   decodeSnapshot,
 } from "../../lib/readers/feed.ts";
-import type { InputFile } from "../../lib/readers/rows.ts";
+import { readHead } from "../../lib/readers/head.ts";
 import { UserError } from "../../lib/util/errors.ts";
-import { feedOf } from "../../lib/workload/define.ts";
+import { feedOf } from "../../lib/workload/workload.ts";
 import { withRecordsFile } from "./synthetic.ts";
 
 /** Gathers a feed's saved snapshots, which give records only together and in the order of time. */
@@ -21,11 +21,11 @@ export class SavedSnapshots {
   constructor(private readonly services: Pick<Services, "workload" | "settings" | "models">) {}
 
   /** Returns false for a file that is a table. */
-  async take({ path }: InputFile): Promise<boolean> {
-    if (!feedOf(this.services.workload)?.recognises(await readHead(path))) return false;
+  async take(file: InputFile): Promise<boolean> {
+    if (!feedOf(this.services.workload)?.recognises(await readHead(file))) return false;
     const chunks: Buffer[] = [];
     let size = 0;
-    for await (const chunk of readBytes(path)) {
+    for await (const chunk of file.bytes()) {
       chunks.push(chunk);
       if ((size += chunk.length) > LARGEST_SNAPSHOT)
         throw new UserError("It is too large to be one snapshot. Save each in a file of its own.");

@@ -1,17 +1,18 @@
 import { createReadStream } from "node:fs";
 import { stat } from "node:fs/promises";
-import { isGzip, readHead } from "../../adapters/local/input-file.ts";
+import { type FilePart, type LocalFile, isGzip } from "../../adapters/local/input-file.ts";
+import type { InputFile } from "../../lib/ports/input-file.ts";
 import type { Services } from "../../lib/ports/services.ts";
-import { isParquet, readFile } from "../../lib/readers/file.ts";
-import type { InputFile, Layout, SourceRow } from "../../lib/readers/rows.ts";
+import { ColumnBinder } from "../../lib/readers/columns.ts";
+import { isParquet, readRows } from "../../lib/readers/file.ts";
+import { readHead } from "../../lib/readers/head.ts";
+import type { Conventions, RowLayout, SourceRow } from "../../lib/readers/rows.ts";
 import { wideEncoding } from "../../lib/readers/text.ts";
-import type { Conventions } from "../../lib/records/cells.ts";
 import { identifiesItself } from "../../lib/records/ids.ts";
-import { RecordParser } from "../../lib/records/parser.ts";
 import { range } from "../../lib/util/statistics.ts";
 
 /** A piece of a file that one worker can read alone. With nothing set, it is the whole file. */
-export interface Split extends Pick<InputFile, "lineOffset" | "rows"> {
+export interface FileSplit extends FilePart {
   /** The header's bytes and then the piece's, each from the first up to but not including the last. */
   bytes?: [from: number, to: number][];
   conventions?: Conventions;
@@ -19,7 +20,8 @@ export interface Split extends Pick<InputFile, "lineOffset" | "rows"> {
 
 /** Parquet packs about this many times as many rows into its bytes. */
 const PARQUET_DENSITY = 6;
-const [NEWLINE, QUOTE] = [0x0a, 0x22];
+const NEWLINE = 0x0a;
+const QUOTE = 0x22;
 
 /**
  * Cuts a file into pieces of about `size` bytes. Gzip, UTF-16 and a JSON list cannot be entered in
@@ -27,10 +29,10 @@ const [NEWLINE, QUOTE] = [0x0a, 0x22];
  */
 export async function splitFile(
   services: Pick<Services, "workload" | "settings">,
-  file: InputFile,
+  file: LocalFile,
   size: number,
-): Promise<Split[]> {
-  const head = await readHead(file.path);
+): Promise<FileSplit[]> {
+  const head = await readHead(file);
   const pieces = Math.ceil(
     ((await stat(file.path)).size * (isParquet(head) ? PARQUET_DENSITY : 1)) / size,
   );
@@ -64,12 +66,12 @@ export async function splitFile(
 async function firstRows(
   { workload, settings }: Pick<Services, "workload" | "settings">,
   file: InputFile,
-): Promise<{ rows: SourceRow[]; layout: Layout }> {
+): Promise<{ rows: SourceRow[]; layout: RowLayout }> {
   const enough = new Error("Enough has been read");
   let first = { rows: [] as SourceRow[], layout: {} };
-  await readFile(
+  await readRows(
     file,
-    new RecordParser(workload, "input and outcome"),
+    new ColumnBinder(workload, [...workload.input, ...workload.outcome]),
     { ...settings, warn: () => undefined },
     (rows, layout) => {
       first = { rows, layout };
@@ -87,9 +89,12 @@ async function splitLines(
   headerLines: number,
   size: number,
   quoted: boolean,
-): Promise<Split[]> {
+): Promise<FileSplit[]> {
   const cuts = [{ at: 0, lines: 0 }];
-  let [position, lines, headerEnd, inQuotes] = [0, 0, 0, false];
+  let position = 0;
+  let lines = 0;
+  let headerEnd = 0;
+  let inQuotes = false;
   for await (const chunk of createReadStream(path) as AsyncIterable<Buffer>) {
     for (let index = 0; index < chunk.length; index++) {
       position++;

@@ -1,12 +1,16 @@
-import { withCopy } from "../../adapters/local/file-sources.ts";
+import { withCopy } from "../../adapters/local/files.ts";
+import { localFile } from "../../adapters/local/input-file.ts";
+import type { InputFile } from "../../lib/ports/input-file.ts";
 import type { Services } from "../../lib/ports/services.ts";
-import type { InputFile } from "../../lib/readers/rows.ts";
+import { StoredState } from "../../lib/ports/stored-state.ts";
 import { SYNTHETIC } from "../../lib/records/origins.ts";
+import { SECOND } from "../../lib/time/duration.ts";
 import { batchesOf, take } from "../../lib/util/batches.ts";
 import { UserError } from "../../lib/util/errors.ts";
 import { seededRandom } from "../../lib/util/random.ts";
-import { contextOf } from "../../lib/workload/define.ts";
+import { timeSpan } from "../../lib/warehouse/time-span.ts";
 import type { Values } from "../../lib/workload/schema.ts";
+import { contextOf } from "../../lib/workload/workload.ts";
 
 export interface Synthesis {
   count: number;
@@ -49,5 +53,21 @@ export function withRecordsFile<T>(
       yield Buffer.from(batch.map((record) => `${JSON.stringify(record)}\n`).join(""));
     }
   }
-  return withCopy(lines(), (path) => use({ path, name }));
+  return withCopy(lines(), (path) => use(localFile(path, name)));
+}
+
+const REMEMBERED_SEEDS = 100;
+
+/** Synthetic rows follow the newest record. A seed keeps its start, so that it gives the same rows. */
+export async function syntheticStart(services: Services, seed: number): Promise<Date> {
+  const next = ((await timeSpan(services))?.to ?? services.clock.now()).getTime() + SECOND;
+  const state = new StoredState(services.models, "state/synthetic.json", {
+    starts: [] as [number, number][],
+  });
+  const { starts } = await state.update(({ starts }) =>
+    new Map(starts).has(seed)
+      ? undefined
+      : { starts: [...starts.slice(1 - REMEMBERED_SEEDS), [seed, next]] },
+  );
+  return new Date(new Map(starts).get(seed)!);
 }

@@ -1,12 +1,12 @@
 import { isUtf8 } from "node:buffer";
 import * as z from "zod";
-import type { Delivery, Message } from "../../lib/ports/index.ts";
+import type { Delivery, Message } from "../../lib/ports/queue.ts";
 import { LIMITS } from "../../lib/readers/limits.ts";
 import { parseJson } from "../../lib/readers/raw-record.ts";
+import { Rejection } from "../../lib/readers/rejection.ts";
 import { layoutToKeep } from "../../lib/readers/reread.ts";
-import type { Layout, SourceRow } from "../../lib/readers/rows.ts";
+import type { RowLayout, SourceRow } from "../../lib/readers/rows.ts";
 import type { ParsedRecord } from "../../lib/records/parser.ts";
-import { Rejection } from "../../lib/records/reasons.ts";
 import type { Provenance } from "../../lib/records/record-batch.ts";
 
 /** The body of a message whose `format` attribute is `row`. */
@@ -40,7 +40,7 @@ export function recordMessage(
 }
 
 /** A row that does not parse, sent whole so that the stream rejects it with its original. */
-export function rowMessage(row: SourceRow, layout: Layout, origin: string): Message {
+export function rowMessage(row: SourceRow, layout: RowLayout, origin: string): Message {
   const bytes = row.bytes && Buffer.from(row.bytes).toString("base64");
   const body = { line: row.line, text: row.text, bytes, layout: layoutToKeep(row, layout) };
   return {

@@ -1,17 +1,19 @@
-import type { Delivery, TableRows } from "../../lib/ports/index.ts";
-import type { Reporter, Services } from "../../lib/ports/services.ts";
-import { readAgain } from "../../lib/readers/reread.ts";
+import type { Delivery } from "../../lib/ports/queue.ts";
+import type { Reporter } from "../../lib/ports/reporter.ts";
+import type { Services } from "../../lib/ports/services.ts";
+import type { TableRows } from "../../lib/ports/warehouse.ts";
+import { Rejection } from "../../lib/readers/rejection.ts";
+import { reread } from "../../lib/readers/reread.ts";
 import { identifiesItself, recordId } from "../../lib/records/ids.ts";
 import { RecordParser } from "../../lib/records/parser.ts";
-import { Rejection } from "../../lib/records/reasons.ts";
-import { type Entry, Intake } from "../../lib/records/record-batch.ts";
+import { type Entry, RecordBatch } from "../../lib/records/record-batch.ts";
 import type { Tally } from "../../lib/records/tally.ts";
 import type { ReducerOutput } from "../../lib/reducers/sequencer.ts";
-import { modelOf } from "../../lib/workload/define.ts";
 import type { Values } from "../../lib/workload/schema.ts";
+import { modelOf } from "../../lib/workload/workload.ts";
 import { heartbeatTime, openMessage } from "./messages.ts";
 import { type PartitionStore, openLiveState, storedPartitions } from "./reducer-state.ts";
-import { type Request, predict } from "./scoring.ts";
+import { type ScoringRequest, predict } from "./scoring.ts";
 
 export interface StreamResult {
   tally: Tally;
@@ -27,25 +29,25 @@ export async function processMessages(
   reporter: Reporter,
   store: PartitionStore = storedPartitions(services),
 ): Promise<StreamResult> {
-  const { intake, times } = readMessages(services, deliveries);
+  const { batch, times } = readMessages(services, deliveries);
   if (!services.workload.reducer)
-    return scoreAndStore(services, intake, requestsFor(intake.entries), reporter);
+    return scoreAndStore(services, batch, requestsFor(batch.entries), reporter);
 
   const state = await openLiveState(services, store);
-  const events = intake.entries.map(({ id, eventTime, record }) => ({
+  const events = batch.entries.map(({ id, eventTime, record }) => ({
     id,
     time: eventTime.getTime(),
     record: record.input,
   }));
   const { outputs, late, failures } = state.partitions.take(events, { times });
   failures.forEach(reporter.warn);
-  intake.markLate(new Set(late));
+  batch.markLate(new Set(late));
   const windows = outputs.flatMap((output) =>
     "window" in output ? [{ id: output.id, eventTime: output.time, instance: output.window }] : [],
   );
   const result = await scoreAndStore(
     services,
-    intake,
+    batch,
     windows,
     reporter,
     outputRows(services, [...state.labels, ...outputs]),
@@ -59,10 +61,10 @@ export async function processMessages(
 export function readMessages(
   services: Services,
   deliveries: readonly Delivery[],
-): { intake: Intake; times: number[] } {
+): { batch: RecordBatch; times: number[] } {
   const { workload, settings } = services;
   const parser = new RecordParser(workload, "input and outcome", settings);
-  const intake = new Intake(services);
+  const batch = new RecordBatch(services);
   const times: number[] = [];
   for (const delivery of deliveries) {
     const time = heartbeatTime(delivery);
@@ -73,12 +75,12 @@ export function readMessages(
     const provenance = openMessage(delivery);
     const { original, layout } = provenance;
     const { dateOrder = settings.dateOrder, decimal = settings.decimal } = layout;
-    const record = parser.parse(readAgain(workload, original.text, layout), { dateOrder, decimal });
+    const record = parser.parse(reread(workload, original.text, layout), { dateOrder, decimal });
     const idOf = (input: Values): string =>
       identifiesItself(workload) ? recordId(workload, input) : (layout.id ?? delivery.id);
-    intake.add(record, provenance, idOf, delivery.publishedAt);
+    batch.add(record, provenance, idOf, delivery.publishedAt);
   }
-  return { intake, times: times.sort((a, b) => a - b) };
+  return { batch, times: times.sort((a, b) => a - b) };
 }
 
 /** Keeps messages that could not be worked on at all, without running any of the workload's code. */
@@ -87,32 +89,32 @@ export function rejectMessages(
   deliveries: readonly Delivery[],
   why: string,
 ): Promise<Tally> {
-  const intake = new Intake(services);
+  const batch = new RecordBatch(services);
   for (const delivery of deliveries)
-    intake.add(
+    batch.add(
       new Rejection("it stopped the worker", `(${why})`),
       openMessage(delivery),
       () => delivery.id,
     );
-  return intake.store();
+  return batch.store();
 }
 
-export function requestsFor(entries: readonly Entry[]): Request[] {
+export function requestsFor(entries: readonly Entry[]): ScoringRequest[] {
   return entries.map(({ id, eventTime, record }) => ({ id, eventTime, instance: record.input }));
 }
 
 /** Stores a batch together with its predictions. What cannot be scored is stored without. */
 export async function scoreAndStore(
   services: Services,
-  intake: Intake,
-  requests: readonly Request[],
+  batch: RecordBatch,
+  requests: readonly ScoringRequest[],
   reporter: Reporter,
   more: TableRows = {},
 ): Promise<StreamResult> {
   const predictions = await predict(services, requests, reporter);
-  const tally = await intake.store({ ...more, prediction_log: predictions.rows });
+  const tally = await batch.store({ ...more, prediction_log: predictions.rows });
   await predictions.announce();
-  const newest = intake.entries.reduce(
+  const newest = batch.entries.reduce(
     (latest, { eventTime }) => Math.max(latest, eventTime.getTime()),
     -Infinity,
   );

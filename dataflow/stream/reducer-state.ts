@@ -45,7 +45,9 @@ export async function openLiveState(services: Services, store: PartitionStore): 
   return {
     partitions,
     labels: current ? [] : await rebuild(services, partitions, store.key),
-    save: async () => void (await store.update(() => ({ basis, partitions: partitions.save() }))),
+    async save() {
+      await store.update(() => ({ basis, partitions: partitions.save() }));
+    },
   };
 }
 

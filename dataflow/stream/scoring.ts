@@ -1,6 +1,8 @@
-import type { Scored } from "../../lib/models/prediction.ts";
-import type { Message, Row } from "../../lib/ports/index.ts";
-import type { Reporter, Services } from "../../lib/ports/services.ts";
+import type { Scored } from "../../lib/ports/endpoint.ts";
+import type { Message } from "../../lib/ports/queue.ts";
+import type { Reporter } from "../../lib/ports/reporter.ts";
+import type { Services } from "../../lib/ports/services.ts";
+import type { Row } from "../../lib/ports/warehouse.ts";
 import { TOPICS } from "../../lib/topology/topology.ts";
 import { batchesOf } from "../../lib/util/batches.ts";
 import { fromParts } from "../../lib/util/compiled-objects.ts";
@@ -12,7 +14,7 @@ const STAMPS = ["id", "event_time"];
 const STORED = [...STAMPS, "probabilities", "features", "unknown", "_stored_at"];
 
 /** A record or a window that is to be scored. */
-export interface Request {
+export interface ScoringRequest {
   id: string;
   eventTime: Date;
   instance: Record<string, unknown>;
@@ -29,18 +31,18 @@ export interface Predictions {
 /** Scores what the endpoint will. The rest is left for the rollout to send again. */
 export async function predict(
   services: Services,
-  requests: readonly Request[],
+  requests: readonly ScoringRequest[],
   reporter: Reporter,
 ): Promise<Predictions> {
   const { workload, queue, clock } = services;
-  const scored: [Request, Scored][] = [];
+  const scored: [ScoringRequest, Scored][] = [];
   const unanswered =
     workload.model !== undefined && !(await ask(services, requests, scored, reporter));
   const now = clock.now();
   const subject = workload.subject.map(({ name }) => name);
   const toRow = fromParts<Row>(subject, ANSWER, STORED);
   const toMessage = fromParts(subject, [...ANSWER, "probabilities", "unknown"], STAMPS);
-  const message = ([{ id, eventTime, instance }, answer]: [Request, Scored]): Message => ({
+  const message = ([{ id, eventTime, instance }, answer]: [ScoringRequest, Scored]): Message => ({
     data: Buffer.from(JSON.stringify(toMessage(instance, answer, { id, event_time: eventTime }))),
     attributes: { version: answer.version },
   });
@@ -56,16 +58,17 @@ export async function predict(
       }),
     ),
     unanswered,
-    announce: async () =>
-      void (scored.length > 0 && (await queue.publish(TOPICS.predictions, scored.map(message)))),
+    async announce() {
+      if (scored.length > 0) await queue.publish(TOPICS.predictions, scored.map(message));
+    },
   };
 }
 
 /** Adds to `scored`, and returns whether every request got an answer. */
 async function ask(
   { endpoint }: Services,
-  requests: readonly Request[],
-  scored: [Request, Scored][],
+  requests: readonly ScoringRequest[],
+  scored: [ScoringRequest, Scored][],
   reporter: Reporter,
 ): Promise<boolean> {
   try {

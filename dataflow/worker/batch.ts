@@ -1,26 +1,26 @@
 import * as z from "zod";
 import { BigQueryWarehouse } from "../../adapters/gcp/bigquery.ts";
-import { type Site, withPorts } from "../../adapters/gcp/connect.ts";
+import { type DeployedWorkload, withPorts } from "../../adapters/gcp/connect.ts";
 import { statusOf } from "../../adapters/gcp/errors.ts";
 import { PubSubQueue } from "../../adapters/gcp/pubsub.ts";
 import { GcsBucket } from "../../adapters/gcp/storage.ts";
-import { withCopy } from "../../adapters/local/file-sources.ts";
-import { readHead } from "../../adapters/local/input-file.ts";
-import type { InboxObject } from "../../lib/ports/index.ts";
-import type { Reporter } from "../../lib/ports/services.ts";
+import { withCopy } from "../../adapters/local/files.ts";
+import { type LocalFile, localFile } from "../../adapters/local/input-file.ts";
+import type { InboxObject } from "../../lib/ports/batch-runner.ts";
+import type { Reporter } from "../../lib/ports/reporter.ts";
+import { readHead } from "../../lib/readers/head.ts";
 import { doneMarker } from "../../lib/readers/inbox.ts";
-import type { InputFile } from "../../lib/readers/rows.ts";
 import { Tally } from "../../lib/records/tally.ts";
 import { UserError } from "../../lib/util/errors.ts";
-import { feedOf, hasLiveInbox } from "../../lib/workload/define.ts";
+import { feedOf, hasLiveInbox } from "../../lib/workload/workload.ts";
 import { loadFile } from "../batch/load.ts";
 import { updateParquet } from "../batch/parquet-output.ts";
 import { Publisher } from "../batch/publish.ts";
-import { type Split, splitFile } from "../batch/splits.ts";
+import { type FileSplit, splitFile } from "../batch/splits.ts";
 
 const inboxObject = z.object({ name: z.string(), generation: z.string() });
 
-type Piece = Split & { file: InboxObject };
+type InboxSplit = FileSplit & { file: InboxObject };
 
 /** `problem` is the file's own fault, which trying again would not mend. */
 interface Loaded {
@@ -33,18 +33,18 @@ export class BatchWork {
   readonly #queue: PubSubQueue;
 
   constructor(
-    private readonly site: Site,
+    private readonly deployed: DeployedWorkload,
     private readonly reporter: Reporter,
   ) {
-    this.#queue = new PubSubQueue(site.deployment);
+    this.#queue = new PubSubQueue(deployed.deployment);
   }
 
-  async split(request: { file: unknown; bytes: number }): Promise<Piece[]> {
+  async split(request: { file: unknown; bytes: number }): Promise<InboxSplit[]> {
     const file = inboxObject.parse(request.file);
     // A live inbox is sent in the order of time, which only one reader can keep.
-    if (hasLiveInbox(this.site.workload)) return [{ file }];
+    if (hasLiveInbox(this.deployed.workload)) return [{ file }];
     const splits = await this.#withPiece({ file }, (copy) =>
-      splitFile(this.site, copy, request.bytes),
+      splitFile(this.deployed, copy, request.bytes),
     ).catch((error: unknown) => {
       // Loading it whole will meet the same problem, and report it.
       if (problemOf(error) === undefined) throw error;
@@ -53,23 +53,23 @@ export class BatchWork {
     return splits.map((split) => ({ ...split, file }));
   }
 
-  async load(piece: Piece): Promise<Loaded> {
-    const { site, reporter } = this;
-    const warehouse = new BigQueryWarehouse(site.deployment, site.topology, "loaded");
+  async load(piece: InboxSplit): Promise<Loaded> {
+    const { deployed, reporter } = this;
+    const warehouse = new BigQueryWarehouse(deployed.deployment, deployed.topology, "loaded");
     const settled = Object.entries(piece.conventions ?? {}).filter(([, value]) => value);
     const services = withPorts(
-      { ...site, settings: { ...site.settings, ...Object.fromEntries(settled) } },
+      { ...deployed, settings: { ...deployed.settings, ...Object.fromEntries(settled) } },
       { warehouse, queue: this.#queue },
     );
     const tally = new Tally();
     try {
       await this.#withPiece(piece, async (file) => {
-        if (feedOf(site.workload)?.recognises(await readHead(file.path))) {
+        if (feedOf(deployed.workload)?.recognises(await readHead(file))) {
           throw new UserError(
             "Snapshots give records only together. Load them with: millrace load --stack",
           );
         }
-        await (hasLiveInbox(site.workload)
+        await (hasLiveInbox(deployed.workload)
           ? new Publisher(services, reporter).publishFile(file)
           : loadFile(services, file, tally, reporter));
       });
@@ -84,20 +84,22 @@ export class BatchWork {
   }
 
   async finish(request: { files: unknown }): Promise<null> {
-    const { site } = this;
+    const { deployed } = this;
     await updateParquet(
-      withPorts(site, { warehouse: new BigQueryWarehouse(site.deployment, site.topology) }),
+      withPorts(deployed, {
+        warehouse: new BigQueryWarehouse(deployed.deployment, deployed.topology),
+      }),
     );
     for (const file of z.array(inboxObject).parse(request.files))
-      await site.models.write(doneMarker(file), JSON.stringify(file));
+      await deployed.models.write(doneMarker(file), JSON.stringify(file));
     return null;
   }
 
   #withPiece<T>(
-    { file: { name, generation }, bytes, lineOffset, rows }: Piece,
-    use: (file: InputFile) => Promise<T>,
+    { file: { name, generation }, bytes, lineOffset, rows }: InboxSplit,
+    use: (file: LocalFile) => Promise<T>,
   ): Promise<T> {
-    const inbox = new GcsBucket(this.site.deployment.buckets.inbox!);
+    const inbox = new GcsBucket(this.deployed.deployment.buckets.inbox!);
     async function* content(): AsyncGenerator<Uint8Array> {
       for (const part of bytes ?? [undefined])
         yield* inbox.stream(name, {
@@ -106,7 +108,7 @@ export class BatchWork {
         });
     }
     return withCopy(content(), (path) =>
-      use({ path, name: `gs://${inbox.name}/${name}`, lineOffset, rows }),
+      use(localFile(path, `gs://${inbox.name}/${name}`, { lineOffset, rows })),
     );
   }
 }

@@ -1,7 +1,7 @@
 /** The Node child of the Beam shell. It answers one JSON line on standard input with one on the descriptor that it is given. */
 import { writeFileSync } from "node:fs";
 import { createInterface } from "node:readline";
-import { openSite } from "../../adapters/gcp/connect.ts";
+import { openDeployedWorkload } from "../../adapters/gcp/connect.ts";
 import { statusOf } from "../../adapters/gcp/errors.ts";
 import { logReporter } from "../../adapters/gcp/log.ts";
 import { messageOf } from "../../lib/util/errors.ts";
@@ -13,9 +13,10 @@ type Operations = Record<string, (request: never) => unknown>;
 const [address, answers] = process.argv.slice(2);
 
 async function connect(): Promise<Operations> {
-  const site = await openSite(address);
+  const deployed = await openDeployedWorkload(address);
   const reporter = logReporter();
-  const [batch, stream] = [new BatchWork(site, reporter), new StreamWork(site, reporter)];
+  const batch = new BatchWork(deployed, reporter);
+  const stream = new StreamWork(deployed, reporter);
   return {
     split: batch.split.bind(batch),
     load: batch.load.bind(batch),

@@ -1,14 +1,15 @@
 import * as z from "zod";
 import { BigQueryWarehouse } from "../../adapters/gcp/bigquery.ts";
-import { type Site, withPorts } from "../../adapters/gcp/connect.ts";
+import { type DeployedWorkload, withPorts } from "../../adapters/gcp/connect.ts";
 import { PubSubQueue } from "../../adapters/gcp/pubsub.ts";
 import { VertexPredictions } from "../../adapters/gcp/vertex/predictions.ts";
-import type { Delivery } from "../../lib/ports/index.ts";
-import type { Reporter, Services } from "../../lib/ports/services.ts";
+import type { Delivery } from "../../lib/ports/queue.ts";
+import type { Reporter } from "../../lib/ports/reporter.ts";
+import type { Services } from "../../lib/ports/services.ts";
 import type { Tally } from "../../lib/records/tally.ts";
 import { partitionKey } from "../../lib/reducers/partitions.ts";
 import { MINUTE } from "../../lib/time/duration.ts";
-import { feedOf } from "../../lib/workload/define.ts";
+import { feedOf } from "../../lib/workload/workload.ts";
 import { processMessages, readMessages, rejectMessages } from "../stream/process.ts";
 import { type SavedPartitions, countLoaded } from "../stream/reducer-state.ts";
 
@@ -30,11 +31,11 @@ export class StreamWork {
   #loaded: { count: number; at: number } | undefined;
 
   constructor(
-    site: Site,
+    deployed: DeployedWorkload,
     private readonly reporter: Reporter,
   ) {
-    const { deployment, topology } = site;
-    this.#services = withPorts(site, {
+    const { deployment, topology } = deployed;
+    this.#services = withPorts(deployed, {
       warehouse: new BigQueryWarehouse(deployment, topology, "streamed"),
       queue: new PubSubQueue(deployment),
       endpoint: new VertexPredictions(deployment),
@@ -47,7 +48,7 @@ export class StreamWork {
     return deliveries.parse(request.messages).map((delivery: Delivery) => {
       const [entry] = feedOf(workload)
         ? []
-        : readMessages(this.#services, [delivery]).intake.entries;
+        : readMessages(this.#services, [delivery]).batch.entries;
       return entry
         ? `=${partitionKey(workload, settings, { record: entry.record.input })}`
         : SHARED_KEY;

@@ -1,15 +1,15 @@
-import type { OpenWorkload } from "../../cli/session.ts";
-import type { Output } from "../../cli/terminal.ts";
 import { loadFile } from "../../dataflow/batch/load.ts";
 import { Publisher } from "../../dataflow/batch/publish.ts";
 import { withSyntheticFile } from "../../dataflow/batch/synthetic.ts";
-import { checkWindow } from "../../lib/monitor/check.ts";
+import type { Narrator } from "../../lib/ports/reporter.ts";
 import { Tally } from "../../lib/records/tally.ts";
+import { currentReport } from "../../lib/rollout/in-service.ts";
 import { rolloutState } from "../../lib/rollout/state.ts";
 import { DAY, HOUR, describeDuration } from "../../lib/time/duration.ts";
 import { count } from "../../lib/util/wording.ts";
-import { isLive } from "../../lib/workload/define.ts";
+import { isLive } from "../../lib/workload/workload.ts";
 import { Engine, drive } from "../engine.ts";
+import type { LocalWorkload } from "../local-workload.ts";
 import { type DemoClock, SyntheticWorld } from "./world.ts";
 
 /** A short search and one retraining, to be done in about a minute. */
@@ -20,9 +20,9 @@ const STEP = DAY;
 const MOST_SHIFTED_STEPS = 5;
 
 interface Stage {
-  services: OpenWorkload;
+  services: LocalWorkload;
   clock: DemoClock;
-  output: Output;
+  output: Narrator;
   signal: AbortSignal;
 }
 
@@ -105,7 +105,7 @@ class Story {
 
   async #sayVerdict(when: string): Promise<void> {
     const { services } = this.stage;
-    const { verdict, measures } = await checkWindow(services);
+    const { verdict, measures } = await currentReport(services);
     const { champion } = await rolloutState(services.models).read();
     const error = measures.find(
       ({ check, version }) => check === "model-error" && version === champion,

@@ -1,5 +1,5 @@
 import { syntheticRecords } from "../../dataflow/batch/synthetic.ts";
-import type { Clock } from "../../lib/ports/index.ts";
+import type { Clock } from "../../lib/ports/clock.ts";
 import type { Services } from "../../lib/ports/services.ts";
 import { MINUTE } from "../../lib/time/duration.ts";
 import type { Values } from "../../lib/workload/schema.ts";

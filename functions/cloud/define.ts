@@ -1,7 +1,7 @@
 import { type CloudEvent, cloudEvent } from "@google-cloud/functions-framework";
 import * as z from "zod";
-import { type Site, openSite } from "../../adapters/gcp/connect.ts";
-import { isPassing } from "../../adapters/gcp/errors.ts";
+import { type DeployedWorkload, openDeployedWorkload } from "../../adapters/gcp/connect.ts";
+import { isTransient } from "../../adapters/gcp/errors.ts";
 import { log } from "../../adapters/gcp/log.ts";
 import { MINUTE } from "../../lib/time/duration.ts";
 import { ENTRY_POINT, TICK } from "../../lib/topology/topology.ts";
@@ -15,7 +15,7 @@ const published = z.object({
   }),
 });
 
-export interface Trigger {
+export interface FunctionEvent {
   /** Whether Scheduler sent it. */
   tick: boolean;
   data: Buffer;
@@ -23,18 +23,18 @@ export interface Trigger {
 }
 
 /** What it returns is logged. */
-export type Handler = (trigger: Trigger) => Promise<object>;
+export type EventHandler = (trigger: FunctionEvent) => Promise<object>;
 
 /**
- * Registers a function that a topic triggers. A passing error is thrown, so that the event comes
+ * Registers a function that a topic triggers. A transient error is thrown, so that the event comes
  * again; any other is logged and acknowledged, since it would only fail for a day.
  */
 export function defineFunction(
   name: string,
-  prepare: (site: Site) => Handler,
+  prepare: (deployed: DeployedWorkload) => EventHandler,
   { oldestTick = 15 * MINUTE } = {},
 ): void {
-  let handler: Handler | undefined;
+  let handler: EventHandler | undefined;
   cloudEvent<unknown>(ENTRY_POINT, async (event: CloudEvent<unknown>) => {
     const fields = { function: name, event: event.id };
     try {
@@ -46,25 +46,25 @@ export function defineFunction(
       // A later tick has done the work of one that is retried late.
       if (tick && Date.now() - Date.parse(message.publishTime ?? "") > oldestTick)
         return log("INFO", `${name} passes over an old tick`, fields);
-      handler ??= prepare(await openSite());
+      handler ??= prepare(await openDeployedWorkload());
       log("INFO", `${name} is done`, {
         ...fields,
         ...(await handler({ tick, data, attributes: message.attributes ?? {} })),
       });
     } catch (error) {
-      const passing = isPassing(error);
+      const transient = isTransient(error);
       log(
-        passing ? "WARNING" : "ERROR",
-        `${name} failed${passing ? ", and will be tried again" : ""}: ${messageOf(error)}`,
+        transient ? "WARNING" : "ERROR",
+        `${name} failed${transient ? ", and will be tried again" : ""}: ${messageOf(error)}`,
         fields,
       );
-      if (passing) throw error;
+      if (transient) throw error;
     }
   });
 }
 
 /** For a function that only Scheduler triggers. */
-export function onTick(work: () => Promise<object>): Handler {
+export function onTick(work: () => Promise<object>): EventHandler {
   return ({ tick }) =>
     tick ? work() : Promise.reject(new Error("the message is not a tick of Scheduler"));
 }

@@ -3,13 +3,13 @@ import { withPorts } from "../../adapters/gcp/connect.ts";
 import { CloudMetrics } from "../../adapters/gcp/monitoring.ts";
 import { VertexRegistry } from "../../adapters/gcp/vertex/registry.ts";
 import { updateParquet } from "../../dataflow/batch/parquet-output.ts";
-import { isLive } from "../../lib/workload/define.ts";
+import { isLive } from "../../lib/workload/workload.ts";
 import { monitor } from "../monitor.ts";
 import { defineFunction, onTick } from "./define.ts";
 
-defineFunction("monitor", (site) => {
-  const { deployment, topology, workload } = site;
-  const services = withPorts(site, {
+defineFunction("monitor", (deployed) => {
+  const { deployment, topology, workload } = deployed;
+  const services = withPorts(deployed, {
     warehouse: new BigQueryWarehouse(deployment, topology),
     registry: new VertexRegistry(deployment),
     metrics: new CloudMetrics(deployment),

@@ -9,10 +9,10 @@ import { defineFunction, onTick } from "./define.ts";
 
 defineFunction(
   "poll",
-  (site) => {
-    const services = withPorts(site, {
-      queue: new PubSubQueue(site.deployment),
-      metrics: new CloudMetrics(site.deployment),
+  (deployed) => {
+    const services = withPorts(deployed, {
+      queue: new PubSubQueue(deployed.deployment),
+      metrics: new CloudMetrics(deployed.deployment),
     });
     // Scheduler ticks once a minute at most, so one tick makes that minute's polls.
     return onTick(async () => {
@@ -21,7 +21,7 @@ defineFunction(
       for (
         let due = 0;
         due < MINUTE && Date.now() - began < MINUTE;
-        due += site.settings.pollEvery
+        due += deployed.settings.pollEvery
       ) {
         await sleep(Math.max(0, began + due - Date.now()));
         if ((await poll(services, logReporter())) !== undefined) snapshots++;

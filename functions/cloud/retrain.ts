@@ -6,9 +6,9 @@ import { VertexRegistry } from "../../adapters/gcp/vertex/registry.ts";
 import { retrain } from "../retrain.ts";
 import { defineFunction } from "./define.ts";
 
-defineFunction("retrain", (site) => {
-  const { deployment, topology, address, codeHash } = site;
-  const services = withPorts(site, {
+defineFunction("retrain", (deployed) => {
+  const { deployment, topology, address, codeHash } = deployed;
+  const services = withPorts(deployed, {
     warehouse: new BigQueryWarehouse(deployment, topology),
     registry: new VertexRegistry(deployment),
     pipelines: new VertexPipelines(deployment, address),

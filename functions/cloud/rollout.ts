@@ -10,9 +10,9 @@ import { rolloutState } from "../../lib/rollout/state.ts";
 import { rollout } from "../rollout.ts";
 import { defineFunction, onTick } from "./define.ts";
 
-defineFunction("rollout", (site) => {
-  const { deployment, topology, models } = site;
-  const services = withPorts(site, {
+defineFunction("rollout", (deployed) => {
+  const { deployment, topology, models } = deployed;
+  const services = withPorts(deployed, {
     warehouse: new BigQueryWarehouse(deployment, topology, "streamed"),
     registry: new VertexRegistry(deployment),
     endpoint: new VertexEndpoint(deployment, models),
@@ -25,7 +25,7 @@ defineFunction("rollout", (site) => {
     if (monitors && champion && !move) {
       await monitors.watch(champion, await referenceOf(services, champion), {
         dataset: deployment.dataset,
-        threshold: site.settings.featureDrift,
+        threshold: deployed.settings.featureDrift,
       });
     }
     return { move: move ?? null };

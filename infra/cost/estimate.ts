@@ -91,7 +91,8 @@ function price({ type, name, inputs }: PlannedResource, rate: number): Priced {
       ];
     }
     case "Job": {
-      const [ticks, polls] = [ticksOf(String(inputs.schedule)), name.endsWith("-poll-schedule")];
+      const ticks = ticksOf(String(inputs.schedule));
+      const polls = name.endsWith("-poll-schedule");
       // A poll waits half a minute for its second turn, on a third of a core.
       const running = polls
         ? 32 * (functions.coreSecond / 3 + functions.gbSecond / 2)

@@ -1,8 +1,8 @@
 import type { Ask } from "../../adapters/gcp/rest.ts";
-import type { Check } from "../../cli/commands/doctor.ts";
 import { sum } from "../../lib/util/statistics.ts";
 import { DEPLOYER_ROLES, FIRST_APIS } from "../deployer.ts";
 import type { PlannedResource } from "../plan.ts";
+import type { DoctorCheck } from "./check.ts";
 
 interface Subject {
   ask: Ask;
@@ -14,7 +14,7 @@ interface Subject {
 const coresOf = (machineType: unknown): number =>
   Number(/\d+$/.exec(String(machineType))?.[0] ?? 2);
 
-export function projectChecks(subject: Subject): Check[] {
+export function projectChecks(subject: Subject): DoctorCheck[] {
   const { ask, project } = subject;
   const needed = coresNeeded(subject.resources);
   const vertex = (metric: string) => () => vertexLimit(subject, metric);
@@ -83,7 +83,7 @@ function coresNeeded(
 }
 
 /** A quota can be read only once its API is enabled, so a failure to read it is no failure. */
-function quota(what: string, needed: number, limit: () => Promise<number>): Check {
+function quota(what: string, needed: number, limit: () => Promise<number>): DoctorCheck {
   return {
     name: `quota for ${needed} ${what}`,
     advisory: true,

@@ -1,12 +1,12 @@
 import * as gcp from "@pulumi/gcp";
 import type * as pulumi from "@pulumi/pulumi";
-import { Component, type Place } from "../component.ts";
+import { Component, type ComponentArgs } from "../component.ts";
 import type { BuiltWorkload } from "../workload/index.ts";
 import { dagFor } from "./dag.ts";
 
 /** Cloud Composer, at its smallest, running the daily batch in Scheduler's place. */
 export class Composer extends Component {
-  constructor(args: Place & { built: BuiltWorkload[] }, parent: pulumi.Resource) {
+  constructor(args: ComponentArgs & { built: BuiltWorkload[] }, parent: pulumi.Resource) {
     super("Composer", args, parent);
     const { names, config } = args;
     const { email, member } = this.createAccount("composer");

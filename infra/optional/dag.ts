@@ -1,6 +1,6 @@
 import { TICK } from "../../lib/topology/topology.ts";
 
-export interface Inbox {
+export interface DagInbox {
   workload: string;
   bucket: string;
   /** The ingest function's, by its short name. */
@@ -8,7 +8,7 @@ export interface Inbox {
 }
 
 /** An Airflow DAG that looks into each inbox daily, and has the ingest function sweep one that has files. */
-export function dagFor(id: string, project: string, inboxes: readonly Inbox[]): string {
+export function dagFor(id: string, project: string, inboxes: readonly DagInbox[]): string {
   // JSON's strings and lists are Python's too.
   return `"""Made by Millrace. The sweep launches the batch template for files that are not yet loaded."""
 

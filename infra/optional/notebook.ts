@@ -1,4 +1,4 @@
-import type { Workload } from "../../lib/workload/define.ts";
+import type { Workload } from "../../lib/workload/workload.ts";
 
 export interface NotebookPlace {
   project: string;

@@ -1,6 +1,6 @@
 import * as gcp from "@pulumi/gcp";
 import type * as pulumi from "@pulumi/pulumi";
-import { Component, type Place } from "../component.ts";
+import { Component, type ComponentArgs } from "../component.ts";
 import type { Shared } from "../shared/index.ts";
 import type { BuiltWorkload } from "../workload/index.ts";
 import { notebookFor } from "./notebook.ts";
@@ -9,7 +9,10 @@ const IDLE_SECONDS = "3600";
 
 /** A Workbench instance that can read every workload, and starts with a notebook for each. */
 export class Workbench extends Component {
-  constructor(args: Place & { shared: Shared; built: BuiltWorkload[] }, parent: pulumi.Resource) {
+  constructor(
+    args: ComponentArgs & { shared: Shared; built: BuiltWorkload[] },
+    parent: pulumi.Resource,
+  ) {
     super("Workbench", args, parent);
     const { names, config, built } = args;
     const { code, network } = args.shared;

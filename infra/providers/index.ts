@@ -3,7 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
 import type { dynamic } from "@pulumi/pulumi";
 import type { ImageBuild } from "../../adapters/gcp/cloud-build.ts";
-import type { Remains } from "../../adapters/gcp/teardown.ts";
+import type { RunTimeResources } from "../../adapters/gcp/teardown.ts";
 import { type TableShapes, replacingChanges } from "./schema-changes.ts";
 
 /** None is ever replaced, so `delete` runs only when its resource leaves the stack. */
@@ -20,8 +20,8 @@ function provider<Inputs extends object>(
   };
 }
 
-const tearDown = async (remains: Remains): Promise<void> =>
-  (await import("../../adapters/gcp/teardown.ts")).tearDown(remains);
+const tearDown = async (resources: RunTimeResources): Promise<void> =>
+  (await import("../../adapters/gcp/teardown.ts")).tearDown(resources);
 
 export const providers = {
   /** New APIs, agents and grants take effect some time after Google says that they are made. */
@@ -49,12 +49,12 @@ export const providers = {
   }),
 
   /** Removes what run time made, when the workload goes or moves to another place. */
-  Teardown: provider<Remains>(
-    async (remains, last) => {
-      if (last && (last.endpoint !== remains.endpoint || last.region !== remains.region))
+  Teardown: provider<RunTimeResources>(
+    async (resources, last) => {
+      if (last && (last.endpoint !== resources.endpoint || last.region !== resources.region))
         await tearDown(last);
     },
-    { delete: (_, remains) => tearDown(remains) },
+    { delete: (_, resources) => tearDown(resources) },
   ),
 };
 

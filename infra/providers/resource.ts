@@ -11,7 +11,7 @@ const loader = (name: ProviderName): string => `exports.handler = () => {
 };`;
 
 /** A resource for what the gcp provider lacks. */
-export class OwnResource extends pulumi.CustomResource {
+export class DynamicResource extends pulumi.CustomResource {
   constructor(
     provider: ProviderName,
     name: string,

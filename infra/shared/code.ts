@@ -2,8 +2,8 @@ import * as gcp from "@pulumi/gcp";
 import * as pulumi from "@pulumi/pulumi";
 import { digest } from "../../lib/util/hash.ts";
 import { type Files, type ImageName, hashOf } from "../code/contexts.ts";
-import { Component, type Place } from "../component.ts";
-import { OwnResource } from "../providers/resource.ts";
+import { Component, type ComponentArgs } from "../component.ts";
+import { DynamicResource } from "../providers/resource.ts";
 
 /** Something that is shipped, whose address is known before it exists. */
 export interface Shipped {
@@ -18,7 +18,7 @@ export class Code extends Component {
   readonly builder: gcp.serviceaccount.Account;
   readonly canBuild: pulumi.Resource;
 
-  constructor(args: Place, parent: pulumi.Resource) {
+  constructor(args: ComponentArgs, parent: pulumi.Resource) {
     super("Code", args, parent);
     const { names, config } = args;
     this.bucket = this.createBucket("code", false);
@@ -74,7 +74,7 @@ export class Code extends Component {
     };
     return {
       address: image,
-      resource: new OwnResource(
+      resource: new DynamicResource(
         "Image",
         `${name}-image`,
         build,

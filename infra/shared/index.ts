@@ -4,7 +4,7 @@ import { pipelineSpec } from "../../lib/topology/pipeline-spec.ts";
 import type { Schedule } from "../../lib/topology/topology.ts";
 import { digest } from "../../lib/util/hash.ts";
 import { type TemplateKind, templateSpec } from "../code/templates.ts";
-import type { Place } from "../component.ts";
+import type { ComponentArgs } from "../component.ts";
 import type { Prepared } from "../prepare.ts";
 import { Code, type Shipped } from "./code.ts";
 import { Network } from "./network.ts";
@@ -25,7 +25,7 @@ export interface Shared {
 const TRAINING_MACHINE = { cpus: 4, memoryGb: 16 };
 
 export function createShared(
-  { names, config }: Omit<Place, "ready">,
+  { names, config }: Omit<ComponentArgs, "ready">,
   { contexts, sources }: Prepared,
   parent: pulumi.Resource,
 ): Shared {

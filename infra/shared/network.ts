@@ -1,6 +1,6 @@
 import * as gcp from "@pulumi/gcp";
 import type * as pulumi from "@pulumi/pulumi";
-import { Component, type Place } from "../component.ts";
+import { Component, type ComponentArgs } from "../component.ts";
 
 const RANGE = "10.64.0.0/20";
 
@@ -12,7 +12,7 @@ export class Network extends Component {
   /** As Dataflow wants it. */
   readonly path: string;
 
-  constructor(args: Place, parent: pulumi.Resource) {
+  constructor(args: ComponentArgs, parent: pulumi.Resource) {
     super("Network", args, parent);
     const { region } = args.config;
     const name = args.names.resource("workers", 63);

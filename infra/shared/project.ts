@@ -1,7 +1,7 @@
 import * as gcp from "@pulumi/gcp";
 import * as pulumi from "@pulumi/pulumi";
-import { Component, type Place } from "../component.ts";
-import { OwnResource } from "../providers/resource.ts";
+import { Component, type ComponentArgs } from "../component.ts";
+import { DynamicResource } from "../providers/resource.ts";
 
 /** By API, its service agents: the domain of each one's address, and the role that it must have. */
 const APIS: Record<string, Record<string, string>> = {
@@ -34,7 +34,7 @@ export class Project extends Component {
   readonly number: pulumi.Output<string>;
   readonly storageAgent: pulumi.Output<string>;
 
-  constructor(args: Place, parent: pulumi.Resource) {
+  constructor(args: ComponentArgs, parent: pulumi.Resource) {
     super("Project", args, parent);
     const { project, region, composer, workbench } = args.config;
     const apis = { ...APIS, ...(composer && COMPOSER), ...(workbench && WORKBENCH) };
@@ -61,7 +61,12 @@ export class Project extends Component {
       { parent: this, dependsOn: [enabled] },
     ).member;
     this.ready = [
-      new OwnResource("MetadataStore", "metadata-store", { project, region }, this.after(settled)),
+      new DynamicResource(
+        "MetadataStore",
+        "metadata-store",
+        { project, region },
+        this.after(settled),
+      ),
     ];
     this.registerOutputs();
   }

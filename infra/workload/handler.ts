@@ -25,7 +25,7 @@ const MEMORY: Record<Schedule["handler"], string> = {
 };
 
 /** One Cloud Function, with the topic that triggers it and whatever sends to that topic. */
-export class Handler extends Component<WorkloadArgs> {
+export class HandlerFunction extends Component<WorkloadArgs> {
   readonly topic: gcp.pubsub.Topic;
 
   constructor(

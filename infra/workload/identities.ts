@@ -7,16 +7,16 @@ import type { WorkloadArgs } from "./args.ts";
 import type { Buckets } from "./buckets.ts";
 import type { Serving } from "./serving.ts";
 import type { Topics } from "./topics.ts";
-import type { Warehouse } from "./warehouse.ts";
+import type { WarehouseDataset } from "./warehouse.ts";
 
 export interface Targets {
   topics: Topics;
   buckets: Buckets;
-  warehouse: Warehouse;
+  warehouse: WarehouseDataset;
   serving: Serving | undefined;
 }
 
-type Target =
+type GrantTarget =
   | "project"
   | "code"
   | "images"
@@ -33,7 +33,7 @@ type Target =
   | "pipeline";
 
 /** The project is the target only where a service has no narrower one. */
-const ROLES: Record<Need, [Target, string][]> = {
+const ROLES: Record<Need, [GrantTarget, string][]> = {
   "read code": [["code", "storage.objectViewer"]],
   "read state": [["models", "storage.objectViewer"]],
   "write state": [["models", "storage.objectUser"]],
@@ -110,12 +110,13 @@ export class Identities extends Component<WorkloadArgs> {
   private grant(
     name: string,
     { topics, buckets, warehouse, serving }: Targets,
-    target: Target,
+    target: GrantTarget,
     role: string,
     member: pulumi.Output<string>,
   ): pulumi.Resource {
     const { names, config, shared } = this.args;
-    const [logical, options] = [names.logical(name), this.after()];
+    const logical = names.logical(name);
+    const options = this.after();
     const onBucket = (bucket: gcp.storage.Bucket): pulumi.Resource =>
       new gcp.storage.BucketIAMMember(logical, { bucket: bucket.name, role, member }, options);
     switch (target) {

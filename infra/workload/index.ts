@@ -2,19 +2,19 @@ import type * as pulumi from "@pulumi/pulumi";
 import type { RuntimeName } from "../../lib/topology/runtimes.ts";
 import type { WorkloadArgs } from "./args.ts";
 import { Buckets } from "./buckets.ts";
-import { Handler } from "./handler.ts";
+import { HandlerFunction } from "./handler.ts";
 import { Identities, type Targets } from "./identities.ts";
 import { Monitoring } from "./monitoring.ts";
 import { Release } from "./release.ts";
 import { Serving } from "./serving.ts";
 import { StreamJob } from "./stream-job.ts";
 import { Topics } from "./topics.ts";
-import { Warehouse } from "./warehouse.ts";
+import { WarehouseDataset } from "./warehouse.ts";
 
 export interface BuiltWorkload extends Targets {
   args: WorkloadArgs;
   release: Release;
-  handlers: Partial<Record<RuntimeName, Handler>>;
+  handlers: Partial<Record<RuntimeName, HandlerFunction>>;
   monitoring: Monitoring;
 }
 
@@ -24,7 +24,7 @@ export function createWorkload(args: WorkloadArgs, parent: pulumi.Resource): Bui
   const targets = {
     topics: new Topics(args, parent),
     buckets: new Buckets(args, parent),
-    warehouse: new Warehouse(args, parent),
+    warehouse: new WarehouseDataset(args, parent),
     serving: topology.endpoint ? new Serving(args, parent) : undefined,
   };
   const identities = new Identities(args, targets, parent);
@@ -35,7 +35,12 @@ export function createWorkload(args: WorkloadArgs, parent: pulumi.Resource): Bui
     (schedule) =>
       [
         schedule.handler,
-        new Handler(args, schedule, { ...targets, identities, release, monitoring }, parent),
+        new HandlerFunction(
+          args,
+          schedule,
+          { ...targets, identities, release, monitoring },
+          parent,
+        ),
       ] as const,
   );
   return { ...targets, args, release, monitoring, handlers: Object.fromEntries(handlers) };

@@ -2,7 +2,7 @@ import type * as pulumi from "@pulumi/pulumi";
 import type { Deployment } from "../../adapters/gcp/deployment.ts";
 import { FORMATS } from "../../lib/util/formats.ts";
 import { Component } from "../component.ts";
-import { OwnResource } from "../providers/resource.ts";
+import { DynamicResource } from "../providers/resource.ts";
 import type { Shipped } from "../shared/code.ts";
 import type { WorkloadArgs } from "./args.ts";
 import type { Identities, Targets } from "./identities.ts";
@@ -66,7 +66,7 @@ export class Release extends Component<WorkloadArgs> {
       ...Object.values(images),
       ...Object.values(templates),
     ];
-    this.usable = new OwnResource(
+    this.usable = new DynamicResource(
       "Teardown",
       names.logical("teardown"),
       {

@@ -1,15 +1,14 @@
 import * as gcp from "@pulumi/gcp";
 import type * as pulumi from "@pulumi/pulumi";
 import { bigqueryDialect } from "../../lib/warehouse/sql.ts";
-import type { Table } from "../../lib/warehouse/tables.ts";
-import type { View } from "../../lib/warehouse/views.ts";
+import type { Table, View } from "../../lib/warehouse/tables.ts";
 import { Component } from "../component.ts";
-import { OwnResource } from "../providers/resource.ts";
+import { DynamicResource } from "../providers/resource.ts";
 import type { WorkloadArgs } from "./args.ts";
 import { bigquerySchema } from "./bigquery-schema.ts";
 
 /** A workload's dataset: append-only tables, and the views that show each id once. */
-export class Warehouse extends Component<WorkloadArgs> {
+export class WarehouseDataset extends Component<WorkloadArgs> {
   readonly contents: gcp.bigquery.Table[];
   readonly dataset: gcp.bigquery.Dataset;
 
@@ -39,7 +38,7 @@ export class Warehouse extends Component<WorkloadArgs> {
           },
         ] as const,
     );
-    return new OwnResource(
+    return new DynamicResource(
       "SchemaGuard",
       names.logical("schema-guard"),
       { tables: Object.fromEntries(shapes) },

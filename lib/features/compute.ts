@@ -1,11 +1,9 @@
-import { Rejection } from "../records/reasons.ts";
+import type { FeatureCell } from "../ports/endpoint.ts";
+import { Rejection } from "../readers/rejection.ts";
 import { messageOf } from "../util/errors.ts";
 import type { FeatureContext, ModelSpec, Steps } from "../workload/model.ts";
 import type { Values } from "../workload/schema.ts";
 import { baselineKey } from "./learnt.ts";
-
-/** Text is a category, and null is a missing value. */
-export type FeatureCell = number | string | null;
 /**
  * One record's features, in the order of the model's definition. A model with a baseline or with
  * steps has more after them: the baseline's key, how many steps there are, and if asked for, the

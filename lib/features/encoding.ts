@@ -1,6 +1,7 @@
+import type { FeatureCell } from "../ports/endpoint.ts";
 import { sum } from "../util/statistics.ts";
 import type { ModelSpec } from "../workload/model.ts";
-import { AFTER_FEATURES, type FeatureCell, type FeatureRow } from "./compute.ts";
+import { AFTER_FEATURES, type FeatureRow } from "./compute.ts";
 
 export interface NumberEncoder {
   kind: "number";
@@ -22,7 +23,10 @@ export interface CategoryEncoder {
   /** In natural order. The empty level is the missing value. */
   levels: string[];
   shares: number[];
-  /** For many levels only: by level, how far its labels lie from the usual, in deviations. */
+  /**
+   * The target encoding, for many levels only: by level, how many standard deviations its labels lie
+   * from the mean. Model versions store it under this name.
+   */
   effects?: number[][];
 }
 
@@ -41,7 +45,7 @@ export interface StepShape {
   features: number;
 }
 
-/** Above this many levels, a category is also described by how common it is and by its effect. */
+/** Above this many levels, a category is also described by how common it is and by a target encoding. */
 export const FEW_LEVELS = 12;
 const MOST_ONE_HOT_LEVELS = 64;
 
@@ -106,7 +110,7 @@ export function levelOf(cell: FeatureCell | undefined): string {
   return String(cell ?? "");
 }
 
-export function unskew(value: number, skewed: boolean): number {
+export function logIfSkewed(value: number, skewed: boolean): number {
   return skewed ? Math.log1p(value) : value;
 }
 
@@ -114,7 +118,7 @@ function numberWriter(encoder: NumberEncoder, style: MatrixStyle): ColumnWriter 
   const { median, sometimesMissing, min, max, skewed, mean, deviation } = encoder;
   // A line would run on past the training range, so values stop at its ends.
   const scale = (value: number): number =>
-    (unskew(Math.min(max, Math.max(min, value)), skewed) - mean) / deviation;
+    (logIfSkewed(Math.min(max, Math.max(min, value)), skewed) - mean) / deviation;
   if (min === max && !sometimesMissing) return { width: 0, write: () => undefined };
   return {
     width: sometimesMissing ? 2 : 1,
@@ -131,10 +135,10 @@ function categoryWriter(
   style: MatrixStyle,
 ): ColumnWriter {
   const indexOf = new Map(levels.map((level, index) => [level, index]));
-  const effectWidth = effects?.[0]?.length ?? 0;
+  const encodedWidth = effects?.[0]?.length ?? 0;
   if (effects && style === "trees") {
     return {
-      width: 2 + effectWidth,
+      width: 2 + encodedWidth,
       write(cell, matrix, at) {
         const index = indexOf.get(levelOf(cell));
         matrix[at] = index ?? levels.length / 2;
@@ -149,7 +153,7 @@ function categoryWriter(
     .slice(0, MOST_ONE_HOT_LEVELS);
   const columnOf = new Map(commonest.map((index, position) => [index, position]));
   return {
-    width: commonest.length + effectWidth,
+    width: commonest.length + encodedWidth,
     write(cell, matrix, at) {
       const index = indexOf.get(levelOf(cell));
       if (index === undefined) return;

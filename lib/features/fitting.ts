@@ -1,6 +1,7 @@
+import type { FeatureCell } from "../ports/endpoint.ts";
 import { countBy, deviation, mean, quantiles, skewness } from "../util/statistics.ts";
 import type { Target } from "../workload/model.ts";
-import type { Example, FeatureCell } from "./compute.ts";
+import type { Example } from "./compute.ts";
 import {
   type CategoryEncoder,
   type Encoder,
@@ -9,12 +10,12 @@ import {
   type NumberEncoder,
   type StepShape,
   levelOf,
-  unskew,
+  logIfSkewed,
 } from "./encoding.ts";
-import { labelSignals, withEffects } from "./target-encoding.ts";
+import { encodingTargets, withTargetEncoding } from "./target-encoding.ts";
 
 const MOST_LEVELS = 20_000;
-const EFFECT_FOLDS = 5;
+const TARGET_ENCODING_FOLDS = 5;
 const naturalOrder = new Intl.Collator("en", { numeric: true }).compare;
 
 export function fitEncoders(
@@ -28,11 +29,11 @@ export function fitEncoders(
       ? fitCategory(name, cells)
       : fitNumber(name, cells);
   });
-  return withEffects(encoders, examples, labelSignals(encoders, examples, target));
+  return withTargetEncoding(encoders, examples, encodingTargets(encoders, examples, target));
 }
 
 /**
- * The matrix of the rows that the encoders were fitted on. Each row gets effects that were measured
+ * The matrix of the rows that the encoders were fitted on. Each row gets a target encoding measured
  * without it; its own label would otherwise show through a rare level.
  */
 export function trainingMatrix(
@@ -45,11 +46,16 @@ export function trainingMatrix(
   const matrix = new Float32Array(
     examples.length * new MatrixEncoder(encoders, style, steps).width,
   );
-  const signals = labelSignals(encoders, examples, target);
-  for (let fold = 0; fold < EFFECT_FOLDS; fold++) {
-    const others = withEffects(encoders, examples, signals, (row) => row % EFFECT_FOLDS !== fold);
+  const targets = encodingTargets(encoders, examples, target);
+  for (let fold = 0; fold < TARGET_ENCODING_FOLDS; fold++) {
+    const others = withTargetEncoding(
+      encoders,
+      examples,
+      targets,
+      (row) => row % TARGET_ENCODING_FOLDS !== fold,
+    );
     const encoder = new MatrixEncoder(others, style, steps);
-    for (let row = fold; row < examples.length; row += EFFECT_FOLDS) {
+    for (let row = fold; row < examples.length; row += TARGET_ENCODING_FOLDS) {
       encoder.write(examples[row]!.features, matrix, row);
     }
   }
@@ -60,7 +66,7 @@ function fitNumber(name: string, cells: readonly FeatureCell[]): NumberEncoder {
   const values = cells.filter((cell) => typeof cell === "number");
   const [min = 0, median = 0, max = 0] = quantiles(values, [0, 0.5, 1]);
   const skewed = min >= 0 && skewness(values) > 1;
-  const unskewed = values.map((value) => unskew(value, skewed));
+  const unskewed = values.map((value) => logIfSkewed(value, skewed));
   return {
     kind: "number",
     name,

@@ -1,14 +1,6 @@
 import { mean, quantiles } from "../util/statistics.ts";
-import type { Context, ModelSpec } from "../workload/model.ts";
+import type { Context, ModelSpec, Summary } from "../workload/model.ts";
 import type { Values } from "../workload/schema.ts";
-
-export interface Summary {
-  least: number;
-  p10: number;
-  median: number;
-  p90: number;
-  mean: number;
-}
 
 /** By key, a summary's numbers in the order above. */
 export type Learnt = Record<string, number[]>;

@@ -3,27 +3,27 @@ import type { Target } from "../workload/model.ts";
 import type { Example } from "./compute.ts";
 import { type Encoder, FEW_LEVELS, levelOf } from "./encoding.ts";
 
-/** A level's effect is pulled toward none, as if it had this many more ordinary rows. */
+/** A level's mean is pulled toward the overall mean, as if it had this many more ordinary rows. */
 const SMOOTHING = 10;
 const MOST_BANDS = 32;
 const ROWS_PER_BAND = 50;
 
-function hasEffects(encoder: Encoder): boolean {
+function isTargetEncoded(encoder: Encoder): boolean {
   return encoder.kind === "category" && encoder.levels.length > FEW_LEVELS;
 }
 
 /**
- * The columns whose averages by level are a category's effects, standardised.
+ * The columns whose averages by level are a category's target encoding, standardised.
  * For classes, they are a yes and no for each but the first. For a number, they are the label, and
  * what is left of it once the most telling numeric feature is allowed for: that separates a level
  * that is high in itself from one that merely goes with large values.
  */
-export function labelSignals(
+export function encodingTargets(
   encoders: readonly Encoder[],
   examples: readonly Example[],
   target: Target,
 ): number[][] {
-  if (!encoders.some(hasEffects)) return [];
+  if (!encoders.some(isTargetEncoded)) return [];
   const labels = examples.map(({ label }) => label);
   const columns =
     target.task === "regression"
@@ -32,27 +32,28 @@ export function labelSignals(
           labels.map((label) => Number(label === index)),
         );
   return columns.map((values) => {
-    const [centre, spread] = [mean(values), deviation(values) || 1];
+    const centre = mean(values);
+    const spread = deviation(values) || 1;
     return values.map((value) => (value - centre) / spread);
   });
 }
 
-export function withEffects(
+export function withTargetEncoding(
   encoders: readonly Encoder[],
   examples: readonly Example[],
-  signals: readonly number[][],
+  targets: readonly number[][],
   counts: (row: number) => boolean = () => true,
 ): Encoder[] {
   return encoders.map((encoder, position) => {
-    if (encoder.kind === "number" || !hasEffects(encoder)) return encoder;
+    if (encoder.kind === "number" || !isTargetEncoded(encoder)) return encoder;
     const totals = new Map(
-      encoder.levels.map((level) => [level, { rows: 0, sums: signals.map(() => 0) }]),
+      encoder.levels.map((level) => [level, { rows: 0, sums: targets.map(() => 0) }]),
     );
     examples.forEach(({ features }, row) => {
       const total = counts(row) ? totals.get(levelOf(features[position])) : undefined;
       if (!total) return;
       total.rows++;
-      signals.forEach((signal, index) => (total.sums[index]! += signal[row]!));
+      targets.forEach((signal, index) => (total.sums[index]! += signal[row]!));
     });
     const effects = [...totals.values()].map(({ rows, sums }) =>
       sums.map((sum) => sum / (rows + SMOOTHING)),

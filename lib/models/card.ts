@@ -22,7 +22,7 @@ export interface Gate {
 }
 
 /** The record of how a model version was made. Times are ISO text. */
-export interface Card {
+export interface ModelCard {
   workload: string;
   runId: string;
   codeHash: string;

@@ -1,8 +1,8 @@
 import type { Example, FeatureRow } from "../features/compute.ts";
+import type { Prediction } from "../ports/endpoint.ts";
 import { deviation, mean } from "../util/statistics.ts";
 import type { Target } from "../workload/model.ts";
 import { type Metrics, lossName, lossOf, measure, rowLoss } from "./metrics.ts";
-import type { Prediction } from "./prediction.ts";
 import type { Predictor } from "./predictor.ts";
 
 export interface LabelledRecord {
@@ -56,7 +56,8 @@ export async function compareOn(
   const labels = seen.map(({ label }) => label);
   const score = (side: number): Promise<Prediction[]> =>
     pair[side]!.score(seen.map(({ rows }) => rows[side] as FeatureRow));
-  const [own, rival] = [await score(0), await score(1)];
+  const own = await score(0);
+  const rival = await score(1);
   const gaps = labels.map(
     (label, row) => rowLoss(target, own[row]!, label) - rowLoss(target, rival[row]!, label),
   );

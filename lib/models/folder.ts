@@ -1,10 +1,10 @@
-import type { Reference } from "../monitor/reference.ts";
-import type { ObjectStore } from "../ports/index.ts";
+import type { Fitted } from "../features/reader.ts";
+import type { ObjectStore } from "../ports/object-store.ts";
 import { UserError } from "../util/errors.ts";
 import { FORMATS, parseStamped } from "../util/formats.ts";
 import { digest } from "../util/hash.ts";
-import type { Card } from "./card.ts";
-import type { Fitted } from "./scorer.ts";
+import type { ModelCard } from "./card.ts";
+import type { Reference } from "./reference.ts";
 
 /** All that it takes to score. */
 export interface ModelParts {
@@ -18,15 +18,15 @@ const FILES = { onnx: "model.onnx", bundle: "features.cjs", fitted: "fitted.json
 const CARD = "card.json";
 const REFERENCE = "reference.json";
 
-type StoredCard = Card & { checksums: Record<string, string> };
-type Reader = Pick<ObjectStore, "read">;
+type StoredCard = ModelCard & { checksums: Record<string, string> };
+type ReadableStore = Pick<ObjectStore, "read">;
 
 /** The card is written last, so a folder that has one is whole. */
 export async function writeModel(
   store: ObjectStore,
   folder: string,
   parts: ModelParts,
-  card: Card,
+  card: ModelCard,
   reference: Reference,
 ): Promise<void> {
   const files = {
@@ -46,7 +46,7 @@ export async function writeModel(
   );
 }
 
-export async function readCard(store: Reader, folder: string): Promise<StoredCard> {
+export async function readCard(store: ReadableStore, folder: string): Promise<StoredCard> {
   const stored = await store.read(`${folder}/${CARD}`);
   if (!stored) throw new DamagedModel(folder, `${CARD} is missing`);
   try {
@@ -58,9 +58,9 @@ export async function readCard(store: Reader, folder: string): Promise<StoredCar
 }
 
 export async function readModel(
-  store: Reader,
+  store: ReadableStore,
   folder: string,
-): Promise<{ parts: ModelParts; card: Card }> {
+): Promise<{ parts: ModelParts; card: ModelCard }> {
   const card = await readCard(store, folder);
   const read = (name: string): Promise<Buffer> => readChecked(store, folder, card, name);
   const parts = {
@@ -71,13 +71,13 @@ export async function readModel(
   return { parts, card };
 }
 
-export async function readReference(store: Reader, folder: string): Promise<Reference> {
+export async function readReference(store: ReadableStore, folder: string): Promise<Reference> {
   const bytes = await readChecked(store, folder, await readCard(store, folder), REFERENCE);
   return JSON.parse(bytes.toString()) as Reference;
 }
 
 async function readChecked(
-  store: Reader,
+  store: ReadableStore,
   folder: string,
   card: StoredCard,
   name: string,

@@ -8,6 +8,14 @@ export type GateScores = Omit<Gate, "passed" | "reason">;
 /**
  * A first model passes if it beats the baseline. A later one must beat both that and the champion
  * by `margin`, a share, or a model of noise would pass by luck whenever the labels go bad.
+ *
+ * For example, with a margin of 0.01 and a baseline whose loss is 9.0:
+ *
+ *     challenger   champion   result
+ *     8.99         none       passes, because it is below 9.0
+ *     4.97         5.0        fails, because it is not below 5.0 × 0.99 = 4.95
+ *     4.9          5.0        passes
+ *     8.95         12.0       fails, because it is not below 9.0 × 0.99 = 8.91
  */
 export function judge(target: Target, scores: GateScores, margin: number): Gate {
   const { metrics, baseline, champion } = scores;

@@ -1,6 +1,7 @@
+import type { Prediction } from "../ports/endpoint.ts";
 import { mean, sum } from "../util/statistics.ts";
+import { LEAST_PROBABILITY } from "../warehouse/prediction-errors.ts";
 import { type Target, type TargetClass, hasInterval } from "../workload/model.ts";
-import type { Prediction } from "./prediction.ts";
 
 /** A figure is null where it is undefined, as AUC is when one class is absent. */
 export type Metrics = Record<string, number | null>;
@@ -23,7 +24,7 @@ export function errorOf(target: Target, metrics: Metrics): number {
 export function rowLoss(target: Target, prediction: Prediction, label: number): number {
   if (hasInterval(target)) return pinball(prediction, label);
   if (target.task === "regression") return (prediction.prediction - label) ** 2;
-  return surprise(probabilitiesOf(target.classes, prediction)[label]!);
+  return logLossOf(probabilitiesOf(target.classes, prediction)[label]!);
 }
 
 /** Lowest, over many rows, for the true 10th, 50th and 90th percentiles. */
@@ -45,7 +46,7 @@ function probabilitiesOf(
     : [1 - prediction, prediction];
 }
 
-function surprise(probability: number): number {
+function logLossOf(probability: number): number {
   return -Math.log(Math.max(LEAST_PROBABILITY, probability));
 }
 
@@ -71,7 +72,11 @@ export function measure(
 }
 
 function regressionBoard(): Scoreboard {
-  let [count, squared, absolute, labelMean, labelSpread] = [0, 0, 0, 0, 0];
+  let count = 0;
+  let squared = 0;
+  let absolute = 0;
+  let labelMean = 0;
+  let labelSpread = 0;
   return {
     add({ prediction }, label) {
       squared += (prediction - label) ** 2;
@@ -90,7 +95,9 @@ function regressionBoard(): Scoreboard {
 
 function intervalBoard(): Scoreboard {
   const medians = regressionBoard();
-  let [count, inside, loss] = [0, 0, 0];
+  let count = 0;
+  let inside = 0;
+  let loss = 0;
   return {
     add(prediction, label) {
       medians.add(prediction, label);
@@ -105,9 +112,6 @@ function intervalBoard(): Scoreboard {
     }),
   };
 }
-
-/** Keeps one certain mistake from making the log loss infinite. */
-export const LEAST_PROBABILITY = 1e-6;
 
 function classificationBoard(classes: readonly TargetClass[]): Scoreboard {
   const rows: { label: number; decided: number; probabilities: number[] }[] = [];
@@ -150,7 +154,7 @@ function classificationBoard(classes: readonly TargetClass[]): Scoreboard {
         recall: macro("recall"),
         f1: macro("f1"),
         cost: average(({ label, decided }) => (label === decided ? 0 : classes[label]!.cost)),
-        logLoss: average((row) => surprise(row.probabilities[row.label]!)),
+        logLoss: average((row) => logLossOf(row.probabilities[row.label]!)),
       };
     },
   };
@@ -164,7 +168,8 @@ function areaUnderCurve(scored: (readonly [score: number, positive: boolean])[])
     group[positive ? "positives" : "negatives"]++;
     byScore.set(score, group);
   }
-  let [wins, negativesBelow] = [0, 0];
+  let wins = 0;
+  let negativesBelow = 0;
   for (const [, { positives, negatives }] of [...byScore].sort((a, b) => a[0] - b[0])) {
     wins += positives * (negativesBelow + negatives / 2);
     negativesBelow += negatives;

@@ -1,30 +1,6 @@
-import type { FeatureCell } from "../features/compute.ts";
+import type { Prediction } from "../ports/endpoint.ts";
 import type { Target } from "../workload/model.ts";
 import type { Value } from "../workload/schema.ts";
-
-export interface Prediction {
-  /** The number; of two classes, the positive one's probability; of more, the decision's. */
-  prediction: number;
-  /** With an interval, `prediction` is the median, and eight outcomes in ten lie between these. */
-  p10?: number;
-  p90?: number;
-  /** The window had fewer steps than the model reads, and was padded. */
-  cold?: boolean;
-  decision?: string;
-  /** By class, when there are more than two. */
-  probabilities?: Record<string, number>;
-}
-
-export interface Scored extends Prediction {
-  version: string;
-  /** Features with a category that the model has never seen. */
-  unknown?: string[];
-  /** Only on request. */
-  features?: Record<string, FeatureCell>;
-}
-
-/** What the server says about one instance. */
-export type Answer = Scored | { rejected: string };
 
 /** Turns a model's output into a prediction: one number, or a probability for each class. */
 export function interpret(target: Target, scores: readonly number[]): Prediction {

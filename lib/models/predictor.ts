@@ -1,11 +1,12 @@
 import type { InferenceSession, Tensor } from "onnxruntime-web";
 import type { FeatureRow } from "../features/compute.ts";
+import type { Fitted } from "../features/reader.ts";
+import type { Answer, Prediction, Scored } from "../ports/endpoint.ts";
 import { batchesOf } from "../util/batches.ts";
 import { fromList } from "../util/compiled-objects.ts";
 import { evaluateModule } from "../util/evaluate-module.ts";
 import type { ModelParts } from "./folder.ts";
-import type { Answer, Prediction, Scored } from "./prediction.ts";
-import type { Fitted, Scorer } from "./scorer.ts";
+import type { Scorer } from "./scorer.ts";
 
 /** What a workload's bundle exports. */
 interface Bundle {

@@ -1,18 +1,16 @@
-import type { Reference } from "../monitor/reference.ts";
-import type { RegisteredVersion } from "../ports/index.ts";
+import type { RegisteredVersion } from "../ports/model-registry.ts";
 import type { Services } from "../ports/services.ts";
-import { rolloutState } from "../rollout/state.ts";
 import { UserError } from "../util/errors.ts";
 import { listOf } from "../util/wording.ts";
-import { modelOf } from "../workload/define.ts";
-import type { Card } from "./card.ts";
+import type { ModelCard } from "./card.ts";
 import { readCard, readModel, readReference } from "./folder.ts";
 import { Predictor } from "./predictor.ts";
+import type { Reference } from "./reference.ts";
 
-type Catalogue = Pick<Services, "registry" | "models">;
+type VersionStore = Pick<Services, "registry" | "models">;
 
 export async function findVersion(
-  { registry }: Catalogue,
+  { registry }: VersionStore,
   version: string,
 ): Promise<RegisteredVersion> {
   const all = await registry.list();
@@ -27,41 +25,29 @@ export async function findVersion(
   );
 }
 
-export async function cardOf(catalogue: Catalogue, version: string): Promise<Card> {
-  return readCard(catalogue.models, (await findVersion(catalogue, version)).folder);
+export async function cardOf(store: VersionStore, version: string): Promise<ModelCard> {
+  return readCard(store.models, (await findVersion(store, version)).folder);
 }
 
-export async function referenceOf(catalogue: Catalogue, version: string): Promise<Reference> {
-  return readReference(catalogue.models, (await findVersion(catalogue, version)).folder);
+export async function referenceOf(store: VersionStore, version: string): Promise<Reference> {
+  return readReference(store.models, (await findVersion(store, version)).folder);
 }
 
-export async function loadVersion(catalogue: Catalogue, name: string): Promise<Predictor> {
-  const { version, folder } = await findVersion(catalogue, name);
-  return Predictor.load(version, (await readModel(catalogue.models, folder)).parts);
+export async function loadVersion(store: VersionStore, name: string): Promise<Predictor> {
+  const { version, folder } = await findVersion(store, name);
+  return Predictor.load(version, (await readModel(store.models, folder)).parts);
 }
 
 /** Lends a loaded version to `use`, and frees its memory afterwards. */
 export async function withVersion<T>(
-  catalogue: Catalogue,
+  store: VersionStore,
   version: string,
   use: (predictor: Predictor) => Promise<T>,
 ): Promise<T> {
-  const predictor = await loadVersion(catalogue, version);
+  const predictor = await loadVersion(store, version);
   try {
     return await use(predictor);
   } finally {
     await predictor.release();
   }
-}
-
-export async function requireChampion({
-  workload,
-  models,
-}: Pick<Services, "workload" | "models">): Promise<string> {
-  modelOf(workload);
-  const { champion } = await rolloutState(models).read();
-  if (champion !== null) return champion;
-  throw new UserError(
-    `${workload.name} has no model in service yet. Run: millrace train ${workload.name}`,
-  );
 }

@@ -1,10 +1,10 @@
 import { unlessDamaged } from "../models/folder.ts";
 import { referenceOf } from "../models/versions.ts";
 import type { Services } from "../ports/services.ts";
-import { rolloutState } from "../rollout/state.ts";
 import { HOUR } from "../time/duration.ts";
 import { sum } from "../util/statistics.ts";
-import { type TimeSpan, dataClock } from "../warehouse/time-span.ts";
+import type { TimeSpan } from "../warehouse/time-span.ts";
+import { dataClock } from "./data-clock.ts";
 import { type Traffic, measureDrift, measureLabels } from "./drift.ts";
 import { measureFeatureHealth, measureInflow } from "./health.ts";
 import { binnedTraffic, inflowOf, labelledHours, predictionsByPeriod } from "./queries.ts";
@@ -13,12 +13,21 @@ import { type Measure, type Report, conclude } from "./report.ts";
 /** How long the first model has to deploy, and to catch up on the records that came before it. */
 const CATCHING_UP = HOUR;
 
+/** What the monitor needs to know of the rollout. */
+export interface InService {
+  champion: string | null;
+  /** When the first model went into service, by the wall clock. */
+  since: Date | undefined;
+}
+
 /** Measures the newest window, each prediction against its own version's reference. Changes nothing. */
-export async function checkWindow(services: Services): Promise<Report> {
-  const { workload, settings, clock, models } = services;
+export async function checkWindow(
+  services: Services,
+  { champion, since: served }: InService,
+): Promise<Report> {
+  const { workload, settings, clock } = services;
   const to = await dataClock(services);
   const window = { from: new Date(to.getTime() - settings.monitorWindow), to };
-  const { champion, moves } = await rolloutState(models).read();
 
   const versions = workload.model
     ? await predictionsByPeriod(services, window)
@@ -31,8 +40,6 @@ export async function checkWindow(services: Services): Promise<Report> {
     measures.push(...own.map((measure) => ({ ...measure, version })));
   }
 
-  const first = moves.find((move) => move.to === "champion");
-  const served = first && new Date(first.at);
   const settled = served && clock.now().getTime() - served.getTime() > CATCHING_UP;
   const inflow = await inflowOf(services, window, settled ? new Date(0) : served);
   const enough = workload.model

@@ -1,3 +1,4 @@
+import type { Histogram, Reference } from "../models/reference.ts";
 import { HOUR } from "../time/duration.ts";
 import { sum } from "../util/statistics.ts";
 import { figure, percent } from "../util/wording.ts";
@@ -9,8 +10,7 @@ import {
   lInfinityByChance,
   sharesOf,
 } from "./distance.ts";
-import { type Histogram, binNames, expectedShares } from "./histogram.ts";
-import type { Reference } from "./reference.ts";
+import { binNames, expectedShares } from "./histogram.ts";
 import { type Measure, measured } from "./report.ts";
 
 /** One version's predictions in the window, counted into the bins of its reference. */
@@ -31,7 +31,7 @@ export interface LabelledHour {
   labels: number[];
 }
 
-interface Comparison {
+interface Distances {
   common: Pick<Measure, "rows" | "lInfinity" | "distribution">;
   divergence: number;
   gap: number;
@@ -42,11 +42,13 @@ function compare(
   histogram: Histogram,
   counts: number[],
   rowsByPeriod: ReadonlyMap<number, number>,
-): Comparison | undefined {
+): Distances | undefined {
   const { shares: reference, rows: referenceRows } = expectedShares(histogram, rowsByPeriod);
-  const [rows, live] = [sum(counts), sharesOf(counts)];
+  const rows = sum(counts);
+  const live = sharesOf(counts);
   if (rows === 0 || referenceRows === 0) return undefined;
-  const [gap, spread] = [lInfinity(reference, live), 1 / rows + 1 / referenceRows];
+  const gap = lInfinity(reference, live);
+  const spread = 1 / rows + 1 / referenceRows;
   const distribution = {
     bins: binNames(histogram.bins),
     ordered: "low" in histogram.bins,
@@ -67,7 +69,7 @@ function compare(
 function divergenceOf(
   check: Measure["check"],
   subject: string,
-  comparison: Comparison,
+  comparison: Distances,
   setting: number,
 ): Measure {
   const { common, divergence, byChance } = comparison;
@@ -84,7 +86,7 @@ function divergenceOf(
 function gapOf(
   check: Measure["check"],
   subject: string,
-  comparison: Comparison,
+  comparison: Distances,
   setting: number,
 ): Measure {
   const { common, gap, byChance } = comparison;
@@ -100,7 +102,18 @@ function gapOf(
   });
 }
 
-/** Feature drift, prediction drift and the shares of decisions. None needs a label. */
+/**
+ * Feature drift, prediction drift and the shares of decisions. None needs a label.
+ *
+ * For example, take a feature with two bins, and a window of 300 rows by day and 100 by night.
+ *
+ * 1. The reference has the shares [0.2, 0.8] by day and [0.6, 0.4] by night. Mixed three to one, as
+ *    the window is, they give the expected shares [0.3, 0.7].
+ * 2. The window's own shares are [0.8, 0.2]. Their Jensen-Shannon divergence from those is 0.191.
+ * 3. If the reference is worth 2,000 rows, chance alone gives 0.0005. That is added to the setting
+ *    of 0.15, to make the threshold.
+ * 4. The severity is 0.191 / 0.1505 = 1.27. Above 1, it is a finding.
+ */
 export function measureDrift(
   reference: Reference,
   traffic: Traffic,
@@ -179,10 +192,15 @@ export function measureLabels(
 
 /** The hour since which the most error has piled up beyond `tolerated` a row. */
 function onset(hours: readonly LabelledHour[], tolerated: number): number {
-  let [excess, most, start] = [0, -Infinity, 0];
+  let excess = 0;
+  let most = -Infinity;
+  let start = 0;
   for (const hour of hours) {
     excess += hour.totalError - tolerated * hour.rows;
-    if (excess > most) [most, start] = [excess, hour.start];
+    if (excess > most) {
+      most = excess;
+      start = hour.start;
+    }
   }
   return start;
 }

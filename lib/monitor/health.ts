@@ -1,9 +1,9 @@
+import type { Reference } from "../models/reference.ts";
 import { SECOND, describeDuration } from "../time/duration.ts";
 import { sum } from "../util/statistics.ts";
 import { count, percent } from "../util/wording.ts";
 import type { Settings } from "../workload/settings.ts";
 import type { Traffic } from "./drift.ts";
-import type { Reference } from "./reference.ts";
 import { type Measure, measured } from "./report.ts";
 
 /** How records came in during the window. */

@@ -1,16 +1,8 @@
+import type { Bins, Histogram } from "../models/reference.ts";
 import { countBy, quantiles, range, sum } from "../util/statistics.ts";
 import { figure } from "../util/wording.ts";
-import type { Workload } from "../workload/define.ts";
+import type { Workload } from "../workload/workload.ts";
 import { sharesOf } from "./distance.ts";
-
-/** Equal widths whose first and last bin are open, or levels with a last bin for all others. */
-export type Bins = { low: number; width: number } | { levels: string[] };
-
-/** Counts by part of the week, so that a night can be compared with nights. */
-export interface Histogram {
-  bins: Bins;
-  counts: Record<number, number[]>;
-}
 
 export interface Observation {
   value: number | string;
@@ -99,7 +91,8 @@ export function expectedShares(
   for (const [period, rows] of rowsByPeriod) {
     const own =
       counts[period] ?? counts[(period + PERIODS_PER_DAY) % (2 * PERIODS_PER_DAY)] ?? whole;
-    const [weight, size] = [rows / live, sum(own) + SMOOTHING];
+    const weight = rows / live;
+    const size = sum(own) + SMOOTHING;
     own.forEach(
       (count, bin) => (shares[bin]! += (weight * (count + SMOOTHING * usual[bin]!)) / size),
     );

@@ -1,15 +1,5 @@
-import { type Workload, feedOf } from "../workload/define.ts";
-import type { Check } from "./report.ts";
-
-export type GaugeName = Check | "stale-feed" | "needs-labels" | "training-failed" | "rolled-back";
-
-/** A measure over its threshold, so that a changed setting needs no change to a policy. */
-export interface Gauge {
-  name: GaugeName;
-  value: number;
-  /** What a person should read if it is a breach. */
-  note?: string;
-}
+import type { Gauge, GaugeName } from "../ports/metric-sink.ts";
+import { type Workload, feedOf } from "../workload/workload.ts";
 
 export const GAUGE_LIMIT = 1;
 

@@ -1,12 +1,13 @@
 /** The monitor's counting, all of which the warehouse does. */
+import type { Bins, Reference } from "../models/reference.ts";
 import type { Services } from "../ports/services.ts";
+import type { Sql } from "../ports/warehouse.ts";
 import { DAY, HOUR } from "../time/duration.ts";
 import { classIs, rowError } from "../warehouse/prediction-errors.ts";
 import {
-  type Sql,
   asDouble,
   column,
-  join,
+  joinSql,
   jsonMember,
   literal,
   perDialect,
@@ -16,14 +17,13 @@ import {
 } from "../warehouse/sql.ts";
 import { modelInputs } from "../warehouse/stored-input.ts";
 import type { TimeSpan } from "../warehouse/time-span.ts";
-import { firstRows, predictionsIn } from "../warehouse/views.ts";
-import { modelOf } from "../workload/define.ts";
+import { firstRowPerId, predictionsIn } from "../warehouse/views.ts";
+import { modelOf } from "../workload/workload.ts";
 import type { LabelledHour, Traffic } from "./drift.ts";
 import type { Inflow } from "./health.ts";
-import { type Bins, NUMBER_BINS, binFinder, emptyCounts, periodOf } from "./histogram.ts";
-import type { Reference } from "./reference.ts";
+import { NUMBER_BINS, binFinder, emptyCounts, periodOf } from "./histogram.ts";
 
-type Source = Pick<Services, "warehouse" | "workload">;
+type MonitoredTables = Pick<Services, "warehouse" | "workload">;
 
 /** Labels that come later than this no longer say how a model is doing. */
 const LATEST_LABEL = 30 * DAY;
@@ -32,7 +32,7 @@ const LATEST_LABEL = 30 * DAY;
 const LONGEST_LOAD = 6 * HOUR;
 
 /** DuckDB would hold in memory all rows of a subquery that is read more than once. */
-const UNKEPT = perDialect({ duckdb: sql`NOT MATERIALIZED `, bigquery: sql`` });
+const NOT_MATERIALIZED = perDialect({ duckdb: sql`NOT MATERIALIZED `, bigquery: sql`` });
 
 function within({ from, to }: TimeSpan): Sql {
   return sql`event_time > ${from} AND event_time <= ${to}`;
@@ -40,13 +40,13 @@ function within({ from, to }: TimeSpan): Sql {
 
 /** By version, its predictions in each part of the week. */
 export async function predictionsByPeriod(
-  { warehouse, workload }: Source,
+  { warehouse, workload }: MonitoredTables,
   window: TimeSpan,
 ): Promise<Map<string, Traffic["rowsByPeriod"]>> {
   // Half hours, because some zones are offset by them.
   const groups = await warehouse.query<{ version: string; began: number; total: number }>(sql`
     SELECT version, ${periodStart(sql`event_time`, HOUR / 2)} AS began, COUNT(*) AS total
-    FROM ${firstRows("prediction_log", within(window))} GROUP BY 1, 2 ORDER BY 1, 2`);
+    FROM ${firstRowPerId("prediction_log", within(window))} GROUP BY 1, 2 ORDER BY 1, 2`);
   const versions = new Map<string, Map<number, number>>();
   for (const { version, began, total } of groups) {
     const periods = versions.get(version) ?? new Map<number, number>();
@@ -64,7 +64,7 @@ function binSql(bins: Bins, value: Sql): Sql {
 }
 
 export async function binnedTraffic(
-  { warehouse }: Source,
+  { warehouse }: MonitoredTables,
   window: TimeSpan,
   version: string,
   reference: Reference,
@@ -91,8 +91,8 @@ export async function binnedTraffic(
     bin: string | null;
     total: number;
   }>(sql`
-    WITH recent AS ${UNKEPT}(SELECT * FROM ${firstRows("prediction_log", within(window))} WHERE version = ${version})
-    ${join(selects, " UNION ALL ")}`);
+    WITH recent AS ${NOT_MATERIALIZED}(SELECT * FROM ${firstRowPerId("prediction_log", within(window))} WHERE version = ${version})
+    ${joinSql(selects, " UNION ALL ")}`);
 
   const tallies = columns.map(({ bins }) => ({ counts: emptyCounts(bins), nulls: 0, unknown: 0 }));
   const finders = columns.map(({ bins }) => ("levels" in bins ? binFinder(bins) : Number));
@@ -112,7 +112,7 @@ export async function binnedTraffic(
 
 /** Newest first. */
 export async function labelledHours(
-  { warehouse, workload }: Source,
+  { warehouse, workload }: MonitoredTables,
   to: Date,
   version: string,
 ): Promise<LabelledHour[]> {
@@ -123,7 +123,7 @@ export async function labelledHours(
     ...classes.map((each, index) => sql`COUNTIF(${classIs(each)}) AS ${column(`class${index}`)}`),
   ];
   const groups = await warehouse.query<Record<string, number>>(sql`
-    SELECT ${periodStart(sql`event_time`, HOUR)} AS began, ${join(counts)}
+    SELECT ${periodStart(sql`event_time`, HOUR)} AS began, ${joinSql(counts)}
     FROM (${predictionsIn(workload, within({ from: new Date(to.getTime() - LATEST_LABEL), to }))})
     WHERE version = ${version} AND outcome IS NOT NULL GROUP BY 1 ORDER BY 1 DESC`);
   return groups.map((group) => ({
@@ -137,20 +137,20 @@ export async function labelledHours(
 
 /** Records stored from `dueSince` on should have been scored; with none, no record should. */
 export async function inflowOf(
-  { warehouse, workload, clock }: Source & Pick<Services, "clock">,
+  { warehouse, workload, clock }: MonitoredTables & Pick<Services, "clock">,
   window: TimeSpan,
   dueSince: Date | undefined,
 ): Promise<Inflow> {
   // A reject has no event time, so both sides are counted from when the window's records began to come.
   const began = (await inflowStart(warehouse, window)) ?? new Date(clock.now().getTime() - DAY);
   const [came] = await warehouse.query<Pick<Inflow, "records" | "rejects">>(sql`
-    SELECT (SELECT COUNT(*) FROM ${firstRows("record_log", sql`_stored_at >= ${began}`)}) AS records,
+    SELECT (SELECT COUNT(*) FROM ${firstRowPerId("record_log", sql`_stored_at >= ${began}`)}) AS records,
       (SELECT COUNT(*) FROM ${table("rejects")} WHERE _stored_at >= ${began}) AS rejects`);
   const [live] =
     workload.model && dueSince
       ? await warehouse.query<{ due: number; scored: number }>(sql`
-          SELECT COUNT(*) AS due, COUNT(p.id) AS scored FROM ${firstRows(modelInputs(workload).log, within(window))} r
-          LEFT JOIN ${firstRows("prediction_log", within(window))} p ON p.id = r.id
+          SELECT COUNT(*) AS due, COUNT(p.id) AS scored FROM ${firstRowPerId(modelInputs(workload).log, within(window))} r
+          LEFT JOIN ${firstRowPerId("prediction_log", within(window))} p ON p.id = r.id
           WHERE r._live AND r._stored_at >= ${dueSince}`)
       : [];
   const { due = 0, scored = 0 } = live ?? {};
@@ -164,7 +164,10 @@ export async function inflowOf(
   };
 }
 
-async function inflowStart(warehouse: Source["warehouse"], window: TimeSpan): Promise<Date | null> {
+async function inflowStart(
+  warehouse: MonitoredTables["warehouse"],
+  window: TimeSpan,
+): Promise<Date | null> {
   const [stored] = await warehouse.query<Record<"live" | "loaded", Date | null>>(sql`
     SELECT MIN(IF(_live, _stored_at, NULL)) AS live, MIN(_stored_at) AS loaded
     FROM ${table("record_log")} WHERE ${within(window)}`);
@@ -178,7 +181,10 @@ async function inflowStart(warehouse: Source["warehouse"], window: TimeSpan): Pr
   return files!.began ?? loaded;
 }
 
-async function lastArrivalSince(warehouse: Source["warehouse"], since: Date): Promise<Date | null> {
+async function lastArrivalSince(
+  warehouse: MonitoredTables["warehouse"],
+  since: Date,
+): Promise<Date | null> {
   const [found] = await warehouse.query<{ latest: Date | null }>(sql`
     SELECT MAX(_stored_at) AS latest FROM ${table("record_log")} WHERE _live AND _stored_at >= ${since}`);
   return found!.latest;

@@ -2,41 +2,13 @@ import type { Example } from "../features/compute.ts";
 import type { Encoder } from "../features/encoding.ts";
 import type { Gate } from "../models/card.ts";
 import { errorOf } from "../models/metrics.ts";
-import type { Prediction } from "../models/prediction.ts";
+import type { Histogram, Reference } from "../models/reference.ts";
+import type { Prediction } from "../ports/endpoint.ts";
 import { countBy } from "../util/statistics.ts";
-import { type Workload, modelOf } from "../workload/define.ts";
 import type { FeatureContext, ModelSpec } from "../workload/model.ts";
 import type { Values } from "../workload/schema.ts";
-import {
-  type Histogram,
-  type Observation,
-  histogramOf,
-  levelBins,
-  numberBins,
-  periodOf,
-} from "./histogram.ts";
-
-export interface FeatureReference {
-  name: string;
-  /** Of the values that are present. */
-  histogram: Histogram;
-  nullShare: number;
-  /** The share of new categories to expect, since some are always too rare to have been seen. */
-  unknownShare: number;
-}
-
-/** What traffic looked like when a model version was made. */
-export interface Reference {
-  /** The time of its oldest row. */
-  since: number;
-  /** Calendar features are left out: time passes, and that is no drift. */
-  features: FeatureReference[];
-  prediction: Histogram;
-  decision?: Histogram;
-  label?: Histogram;
-  /** At the gate: the mean absolute error, or the log loss. */
-  error: number;
-}
+import { type Workload, modelOf } from "../workload/workload.ts";
+import { type Observation, histogramOf, levelBins, numberBins, periodOf } from "./histogram.ts";
 
 type Timed<T> = T & { time: number };
 
@@ -126,7 +98,8 @@ export function calendarFeatures(
   inputs: readonly Values[],
 ): string[] {
   const readsOnlyTimes = (name: string): boolean => {
-    let [times, others] = [false, false];
+    let times = false;
+    let others = false;
     const watcher: ProxyHandler<Record<string | symbol, unknown>> = {
       get(holder, member) {
         const value = holder[member];

@@ -1,4 +1,4 @@
-import type { ObjectStore } from "../ports/index.ts";
+import type { ObjectStore } from "../ports/object-store.ts";
 import { StoredState } from "../ports/stored-state.ts";
 import { type Report, isDrift } from "./report.ts";
 

@@ -1,17 +1,32 @@
-import type { WorkloadTopology } from "../topology/topology.ts";
-import type { Workload } from "../workload/define.ts";
+/**
+ * A port is what the core needs of the world. Each is shaped like the cloud service behind it:
+ * delivery is at least once and unordered, and long operations are started and later polled.
+ */
 import type { Settings } from "../workload/settings.ts";
-import type { Ports } from "./index.ts";
+import type { Workload } from "../workload/workload.ts";
+import type { Clock } from "./clock.ts";
+import type { Endpoint } from "./endpoint.ts";
+import type { MetricSink } from "./metric-sink.ts";
+import type { ModelRegistry } from "./model-registry.ts";
+import type { ObjectStore } from "./object-store.ts";
+import type { PipelineRunner } from "./pipeline-runner.ts";
+import type { Queue } from "./queue.ts";
+import type { Warehouse } from "./warehouse.ts";
+
+export interface Ports {
+  clock: Clock;
+  queue: Queue;
+  warehouse: Warehouse;
+  /** Model versions, and the small state objects that steer them. */
+  models: ObjectStore;
+  registry: ModelRegistry;
+  endpoint: Endpoint;
+  pipelines: PipelineRunner;
+  metrics: MetricSink;
+}
 
 /** One workload with all that it runs on, whether a laptop or a cloud stack. */
 export interface Services extends Ports {
   workload: Workload;
   settings: Settings;
-  topology: WorkloadTopology;
-}
-
-/** Where long work says how far it is, and what the user should know. */
-export interface Reporter {
-  progress: (text: string) => void;
-  warn: (text: string) => void;
 }

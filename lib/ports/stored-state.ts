@@ -1,5 +1,5 @@
 import { FORMATS, parseStamped } from "../util/formats.ts";
-import type { ObjectStore } from "./index.ts";
+import type { ObjectStore } from "./object-store.ts";
 
 /** A small JSON object that several processes change safely, through generation preconditions. */
 export class StoredState<State extends object> {

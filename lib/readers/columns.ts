@@ -1,12 +1,5 @@
-import type { Field } from "../workload/schema.ts";
-
-/** What is left of a column's name when case, spaces and punctuation are set aside. */
-export function columnKey(name: string): string {
-  return name
-    .normalize("NFKC")
-    .toLowerCase()
-    .replace(/[^\p{L}\p{N}]/gu, "");
-}
+import { type Field, columnKey } from "../workload/schema.ts";
+import type { Workload } from "../workload/workload.ts";
 
 export interface Binding {
   /** For each field, its column's position, or -1. */
@@ -34,4 +27,33 @@ export function foundColumns(columns: readonly string[]): string {
   const named = columns.filter((name) => name !== "");
   const shown = named.slice(0, 40).map((name) => name.slice(0, 40));
   return `(found: ${shown.join(", ") || "none"}${named.length > shown.length ? ", …" : ""})`;
+}
+
+const CACHED_BINDINGS = 200;
+
+/** Binds each list of columns to the fields that are read, and remembers the result. */
+export class ColumnBinder {
+  readonly #bindings = new Map<string, Binding>();
+  #last: { columns: readonly string[]; binding: Binding } | undefined;
+
+  /** `fields` starts with the workload's input. */
+  constructor(
+    readonly workload: Workload,
+    readonly fields: readonly Field[],
+  ) {}
+
+  binding(columns: readonly string[]): Binding {
+    const last = this.#last;
+    if (last && (last.columns === columns || sameNames(last.columns, columns))) return last.binding;
+    const key = JSON.stringify(columns);
+    const binding = this.#bindings.get(key) ?? bindColumns(this.fields, columns);
+    if (this.#bindings.size >= CACHED_BINDINGS) this.#bindings.clear();
+    if (key.length < 10_000) this.#bindings.set(key, binding);
+    this.#last = { columns, binding };
+    return binding;
+  }
+}
+
+function sameNames(a: readonly string[], b: readonly string[]): boolean {
+  return a.length === b.length && a.every((name, index) => name === b[index]);
 }

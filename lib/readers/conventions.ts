@@ -1,12 +1,11 @@
-import type { Conventions } from "../records/cells.ts";
-import type { RecordParser } from "../records/parser.ts";
-import { Rejection } from "../records/reasons.ts";
 import { dateOrderShownBy } from "../time/parse.ts";
 import { UserError } from "../util/errors.ts";
 import { quote } from "../util/wording.ts";
 import type { Field } from "../workload/schema.ts";
+import type { ColumnBinder } from "./columns.ts";
 import { decimalMarkShownBy } from "./numbers.ts";
-import type { Layout, SourceRow } from "./rows.ts";
+import { Rejection } from "./rejection.ts";
+import type { Conventions, RowLayout, SourceRow } from "./rows.ts";
 
 /** Something that a file's cells may prove, or leave open. */
 interface Question {
@@ -14,7 +13,7 @@ interface Question {
   concerns(field: Field): boolean;
   shownBy(text: string, field: Field): string | undefined;
   /** What to assume when no cell proves anything, if that is safe. */
-  usual?(text: string, layout: Layout): string | undefined;
+  usual?(text: string, layout: RowLayout): string | undefined;
   doubt: string;
 }
 
@@ -55,9 +54,9 @@ interface Cell {
  */
 export class ConventionSurvey {
   constructor(
-    private readonly parser: RecordParser,
+    private readonly binder: ColumnBinder,
     /** Gains each convention as it is settled. */
-    private readonly layout: Layout,
+    private readonly layout: RowLayout,
     private readonly given: Conventions,
     private readonly reread: () => AsyncIterable<SourceRow[]>,
   ) {}
@@ -88,12 +87,12 @@ export class ConventionSurvey {
   #survey(question: Question, rows: readonly SourceRow[]): { proof?: string; doubtful?: Cell } {
     const votes = new Map<string, number>();
     let doubtful: Cell | undefined;
-    const fields = [...this.parser.fields.entries()].filter(([, field]) =>
+    const fields = [...this.binder.fields.entries()].filter(([, field]) =>
       question.concerns(field),
     );
     for (const { raw, line } of rows) {
       if (raw instanceof Rejection) continue;
-      const { positions } = this.parser.binding(raw.columns);
+      const { positions } = this.binder.binding(raw.columns);
       for (const [index, field] of fields) {
         const cell = raw.cells[positions[index]!];
         const shown = typeof cell === "string" ? question.shownBy(cell.trim(), field) : undefined;

@@ -1,18 +1,18 @@
-import { Rejection } from "../records/reasons.ts";
-import type { Workload } from "../workload/define.ts";
+import type { Workload } from "../workload/workload.ts";
 import { type Header, withoutEmptyTail } from "./header.ts";
 import { LIMITS, TOO_LARGE } from "./limits.ts";
 import { type RawRecord, fromCells } from "./raw-record.ts";
+import { Rejection } from "./rejection.ts";
 import type { SourceRow } from "./rows.ts";
 import { splitCells } from "./split-cells.ts";
-import { type Piece, isFiller } from "./text.ts";
+import { type RecordText, isFiller } from "./text.ts";
 
-type Table = Pick<Header, "delimiter"> & { columns?: readonly string[] | undefined };
+type DelimitedLayout = Pick<Header, "delimiter"> & { columns?: readonly string[] | undefined };
 
 /** Reads the text of one record, which may span lines. */
 export function delimitedRecord(
   workload: Workload,
-  table: Table,
+  table: DelimitedLayout,
   text: string,
 ): RawRecord | Rejection {
   return recordOf(workload, table, splitCells(text, table.delimiter));
@@ -22,9 +22,9 @@ export function delimitedRecord(
 export async function* delimitedRows(
   workload: Workload,
   header: Header,
-  lines: AsyncIterable<Piece[]>,
+  lines: AsyncIterable<RecordText[]>,
 ): AsyncGenerator<SourceRow[]> {
-  let waiting: Piece[] = [];
+  let waiting: RecordText[] = [];
   for await (const batch of lines) {
     waiting = waiting.concat(batch.filter(({ line }) => line > header.lastLine));
     yield takeRows(workload, header, waiting, false);
@@ -33,7 +33,12 @@ export async function* delimitedRows(
 }
 
 /** Removes whole records from the front of `lines`, leaving one whose quote may yet close. */
-function takeRows(workload: Workload, header: Header, lines: Piece[], atEnd: boolean): SourceRow[] {
+function takeRows(
+  workload: Workload,
+  header: Header,
+  lines: RecordText[],
+  atEnd: boolean,
+): SourceRow[] {
   const rows: SourceRow[] = [];
   let at = 0;
   for (; at < lines.length; at++) {
@@ -64,7 +69,7 @@ function takeRows(workload: Workload, header: Header, lines: Piece[], atEnd: boo
 function joinQuoted(
   workload: Workload,
   header: Header,
-  lines: Piece[],
+  lines: RecordText[],
 ): { row: SourceRow; lines: number } | undefined {
   let text = lines[0]!.text;
   for (let count = 2; count <= lines.length; count++) {
@@ -83,7 +88,7 @@ function joinQuoted(
   return undefined;
 }
 
-function joinedBytes(lines: readonly Piece[]): Uint8Array | undefined {
+function joinedBytes(lines: readonly RecordText[]): Uint8Array | undefined {
   if (!lines.some(({ bytes }) => bytes)) return undefined;
   const parts = lines.flatMap(({ bytes, text }) => [bytes ?? Buffer.from(text), Buffer.from("\n")]);
   return Buffer.concat(parts.slice(0, -1));
@@ -91,7 +96,7 @@ function joinedBytes(lines: readonly Piece[]): Uint8Array | undefined {
 
 function recordOf(
   workload: Workload,
-  { columns }: Table,
+  { columns }: DelimitedLayout,
   cells: ReturnType<typeof splitCells>,
 ): RawRecord | Rejection {
   if (typeof cells === "string") return new Rejection("a quotation mark is out of place");

@@ -1,7 +1,7 @@
 import type { Services } from "../ports/services.ts";
 import { UserError, messageOf } from "../util/errors.ts";
-import { contextOf, feedOf } from "../workload/define.ts";
 import type { Values } from "../workload/schema.ts";
+import { contextOf, feedOf } from "../workload/workload.ts";
 
 export interface Snapshot {
   time: number;
@@ -22,9 +22,9 @@ export const LARGEST_SNAPSHOT = 32 * 2 ** 20;
 /** After this many older snapshots in a row, it is the newest one whose time was wrong. */
 const MOST_BEHIND = 10;
 
-type Reader = Pick<Services, "workload" | "settings">;
+type FeedOwner = Pick<Services, "workload" | "settings">;
 
-export function decodeSnapshot({ workload, settings }: Reader, bytes: Uint8Array): Snapshot {
+export function decodeSnapshot({ workload, settings }: FeedOwner, bytes: Uint8Array): Snapshot {
   try {
     return feedOf(workload)!.decode(bytes, { ...contextOf(workload, settings), settings });
   } catch (error) {
@@ -36,7 +36,7 @@ export function decodeSnapshot({ workload, settings }: Reader, bytes: Uint8Array
 
 /** Reads one more snapshot, changing `progress`. One that repeats or goes back gives nothing. */
 export function advanceFeed(
-  { workload, settings }: Reader,
+  { workload, settings }: FeedOwner,
   progress: FeedProgress,
   snapshot: Snapshot,
 ): Values[] | undefined {

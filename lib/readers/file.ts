@@ -1,15 +1,15 @@
-import { withCopy } from "../../adapters/local/file-sources.ts";
-import { isGzip, readBytes, readHead } from "../../adapters/local/input-file.ts";
-import type { Conventions } from "../records/cells.ts";
-import type { RecordParser } from "../records/parser.ts";
+import type { InputFile } from "../ports/input-file.ts";
 import { UserError } from "../util/errors.ts";
+import type { ColumnBinder } from "./columns.ts";
 import { ConventionSurvey } from "./conventions.ts";
 import { delimitedRows } from "./delimited.ts";
+import { readHead } from "./head.ts";
 import { checkColumns, findHeader } from "./header.ts";
 import { jsonRows } from "./json.ts";
 import { TOO_LARGE } from "./limits.ts";
-import type { InputFile, Layout, RowStream, SourceRow } from "./rows.ts";
-import { type Piece, TextFile, isFiller, wideEncoding } from "./text.ts";
+import { parquetRows } from "./parquet.ts";
+import type { Conventions, RowLayout, RowStream, SourceRow } from "./rows.ts";
+import { type RecordText, TextFile, isFiller, wideEncoding } from "./text.ts";
 
 const LINES_SEARCHED = 50;
 
@@ -19,21 +19,15 @@ export interface ReadOptions extends Conventions {
 }
 
 /** Streams a file of any supported format to `take`, with what is needed to parse its rows. */
-export async function readFile(
+export async function readRows(
   file: InputFile,
-  parser: RecordParser,
+  binder: ColumnBinder,
   options: ReadOptions,
-  take: (rows: SourceRow[], layout: Layout) => Promise<void>,
+  take: (rows: SourceRow[], layout: RowLayout) => Promise<void>,
 ): Promise<void> {
-  const head = await readHead(file.path);
-  if (isParquet(head) && (await isGzip(file.path))) {
-    return withCopy(readBytes(file.path), (path) =>
-      readFile({ ...file, path }, parser, options, take),
-    );
-  }
-  const open = await opener(file, head, parser, options);
+  const open = await opener(file, await readHead(file), binder, options);
   const { layout, batches } = open();
-  const survey = new ConventionSurvey(parser, layout, options, () => open().batches);
+  const survey = new ConventionSurvey(binder, layout, options, () => open().batches);
   for await (const rows of batches) {
     if (rows.length === 0) continue;
     await survey.settle(rows);
@@ -44,19 +38,18 @@ export async function readFile(
 async function opener(
   file: InputFile,
   head: Buffer,
-  parser: RecordParser,
+  binder: ColumnBinder,
   options: ReadOptions,
 ): Promise<() => RowStream> {
-  const { workload } = parser;
+  const { workload } = binder;
   if (isParquet(head)) {
-    const { parquetRows } = await import("../../adapters/local/parquet.ts");
     return () => ({
       layout: {},
-      batches: parquetRows(file.path, (columns) => checkColumns(parser, columns), file.rows),
+      batches: parquetRows(file, (columns) => checkColumns(binder, columns)),
     });
   }
   refuseOtherFormats(head);
-  const text = new TextFile(file.path, head, options.encoding, (warning) =>
+  const text = new TextFile(file, head, options.encoding, (warning) =>
     options.warn(`${file.name}: ${warning}`),
   );
   const start = await text.firstChunk();
@@ -70,7 +63,7 @@ async function opener(
 
   const header = findHeader(workload, await firstLines(text));
   const { delimiter, columns } = header;
-  if (columns) checkColumns(parser, columns);
+  if (columns) checkColumns(binder, columns);
   return () => ({
     layout: { delimiter, columns },
     batches: delimitedRows(workload, header, text.lines()),
@@ -101,8 +94,8 @@ function refuseOtherFormats(head: Buffer): void {
   }
 }
 
-async function firstLines(text: TextFile): Promise<Piece[]> {
-  const lines: Piece[] = [];
+async function firstLines(text: TextFile): Promise<RecordText[]> {
+  const lines: RecordText[] = [];
   for await (const batch of text.lines()) {
     if (batch.length === 0)
       throw new UserError(`Its first line is ${TOO_LARGE}. Check that it is a table.`);

@@ -1,12 +1,11 @@
-import type { RecordParser } from "../records/parser.ts";
 import { UserError } from "../util/errors.ts";
 import { listOf } from "../util/wording.ts";
-import type { Workload } from "../workload/define.ts";
-import { bindColumns, foundColumns } from "./columns.ts";
+import type { Workload } from "../workload/workload.ts";
+import { type ColumnBinder, bindColumns, foundColumns } from "./columns.ts";
 import { parseNumber } from "./numbers.ts";
 import { positionalColumns } from "./raw-record.ts";
 import { WHITESPACE, splitCells } from "./split-cells.ts";
-import type { Piece } from "./text.ts";
+import type { RecordText } from "./text.ts";
 
 export interface Header {
   delimiter: string;
@@ -17,7 +16,7 @@ export interface Header {
 }
 
 /** One line, split by one of the possible separators. */
-interface Reading {
+interface SplitLine {
   line: number;
   delimiter: string;
   cells: string[];
@@ -26,14 +25,14 @@ interface Reading {
 const DELIMITERS = [",", ";", "\t", "|", WHITESPACE];
 
 /** Finds the line and the separator that name the most fields, past any title above them. */
-export function findHeader(workload: Workload, lines: readonly Piece[]): Header {
+export function findHeader(workload: Workload, lines: readonly RecordText[]): Header {
   const fields = [...workload.input, ...workload.outcome];
   const readings = lines
     .flatMap(({ text, line }) =>
       DELIMITERS.map((delimiter) => ({ line, delimiter, cells: splitCells(text, delimiter) })),
     )
-    .filter((reading): reading is Reading => Array.isArray(reading.cells));
-  const fieldsNamed = ({ cells }: Reading): number =>
+    .filter((reading): reading is SplitLine => Array.isArray(reading.cells));
+  const fieldsNamed = ({ cells }: SplitLine): number =>
     bindColumns(fields, cells).positions.filter((position) => position >= 0).length;
 
   const named = best(readings, fieldsNamed);
@@ -55,12 +54,12 @@ export function findHeader(workload: Workload, lines: readonly Piece[]): Header 
 }
 
 /** Refuses a file that could not give a single record. */
-export function checkColumns(parser: RecordParser, columns: readonly string[]): void {
-  const { positions, contested } = parser.binding(columns);
+export function checkColumns(binder: ColumnBinder, columns: readonly string[]): void {
+  const { positions, contested } = binder.binding(columns);
   if (contested[0]) {
     throw new UserError(`Two columns are named ${contested[0].name}. Remove or rename one.`);
   }
-  const missing = parser.workload.input.filter(
+  const missing = binder.workload.input.filter(
     ({ required, elapsed }, index) => required && !elapsed && positions[index]! < 0,
   );
   if (missing.length === 0) return;
@@ -74,9 +73,9 @@ export function checkColumns(parser: RecordParser, columns: readonly string[]): 
   );
 }
 
-function findHeaderless(workload: Workload, readings: readonly Reading[]): Header | undefined {
-  const isLongEnough = ({ cells }: Reading): boolean => cells.length * 2 >= workload.input.length;
-  const holdsNumber = ({ cells }: Reading): boolean =>
+function findHeaderless(workload: Workload, readings: readonly SplitLine[]): Header | undefined {
+  const isLongEnough = ({ cells }: SplitLine): boolean => cells.length * 2 >= workload.input.length;
+  const holdsNumber = ({ cells }: SplitLine): boolean =>
     cells.some((cell) => parseNumber(cell.trim()) !== undefined);
   const needsNumber = workload.input.some(({ type }) => type === "number" || type === "integer");
   const fitting = readings.filter(({ cells }) =>
@@ -100,9 +99,9 @@ export function withoutEmptyTail({ input, outcome }: Workload, cells: string[]):
 
 /** The first of the readings with the highest score above zero. */
 function best(
-  readings: readonly Reading[],
-  score: (reading: Reading) => number,
-): Reading | undefined {
+  readings: readonly SplitLine[],
+  score: (reading: SplitLine) => number,
+): SplitLine | undefined {
   const scores = readings.map(score);
   const highest = Math.max(...scores);
   return highest > 0 ? readings[scores.indexOf(highest)] : undefined;

@@ -1,4 +1,4 @@
-import type { InboxObject } from "../ports/index.ts";
+import type { InboxObject } from "../ports/batch-runner.ts";
 import { digest } from "../util/hash.ts";
 
 /** Hidden files, Office's lock files, downloads under way, and folders. */

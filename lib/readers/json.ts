@@ -1,11 +1,11 @@
-import { Rejection } from "../records/reasons.ts";
 import { UserError } from "../util/errors.ts";
-import type { Workload } from "../workload/define.ts";
+import type { Workload } from "../workload/workload.ts";
 import { bindColumns } from "./columns.ts";
 import { LIMITS, TOO_DEEP, TOO_LARGE } from "./limits.ts";
 import { fromText, parseJson } from "./raw-record.ts";
+import { Rejection } from "./rejection.ts";
 import type { SourceRow } from "./rows.ts";
-import { type Piece, type TextFile, isFiller } from "./text.ts";
+import { type RecordText, type TextFile, isFiller } from "./text.ts";
 
 /** `{"meta": 1, "data": [{`, up to the bracket. Its members before the list are single values. */
 const WRAPPER =
@@ -51,7 +51,7 @@ function wrapperLength({ input, outcome }: Workload, start: string): number {
 
 async function* rowsOf(
   workload: Workload,
-  pieces: AsyncIterable<Piece[]>,
+  pieces: AsyncIterable<RecordText[]>,
 ): AsyncGenerator<SourceRow[]> {
   for await (const batch of pieces) {
     yield batch
@@ -69,17 +69,21 @@ async function* rowsOf(
  * Cuts JSON text into its top-level values, or into the items of the list that opens just before
  * `skip`. Values are found by their brackets alone, so that a bad one is rejected by itself.
  */
-async function* jsonValues(file: TextFile, skip: number, place: Place): AsyncGenerator<Piece[]> {
-  const scanner = new ValueScanner(file, place, skip);
+async function* jsonValues(
+  file: TextFile,
+  skip: number,
+  position: JsonPosition,
+): AsyncGenerator<RecordText[]> {
+  const scanner = new ValueScanner(file, position, skip);
   for await (const chunk of file.chunks()) yield scanner.scan(chunk);
   yield scanner.finish();
-  if (scanner.place !== "top")
+  if (scanner.position !== "top")
     throw new UserError(
       "The JSON list is never closed, so the file is cut short. Export it again.",
     );
 }
 
-type Place = "top" | "list" | "wrapped list" | "rest of wrapper";
+type JsonPosition = "top" | "list" | "wrapped list" | "rest of wrapper";
 
 class ValueScanner {
   #line = 1;
@@ -90,12 +94,12 @@ class ValueScanner {
 
   constructor(
     private readonly file: TextFile,
-    public place: Place,
+    public position: JsonPosition,
     private skip: number,
   ) {}
 
-  scan(chunk: string): Piece[] {
-    const pieces: Piece[] = [];
+  scan(chunk: string): RecordText[] {
+    const pieces: RecordText[] = [];
     let start = 0;
     for (let at = 0; at < chunk.length; at++) {
       const character = chunk[at]!;
@@ -107,8 +111,8 @@ class ValueScanner {
       if (this.#open && this.#mode === "plain" && this.#depth === 0 && /[\s,\]]/.test(character)) {
         pieces.push(this.#close(chunk.slice(start, at)));
       }
-      if (this.place === "rest of wrapper") {
-        if (this.#endsValue(character)) this.place = "top";
+      if (this.position === "rest of wrapper") {
+        if (this.#endsValue(character)) this.position = "top";
         continue;
       }
       if (!this.#open) {
@@ -123,7 +127,7 @@ class ValueScanner {
     return pieces;
   }
 
-  finish(): Piece[] {
+  finish(): RecordText[] {
     return this.#open ? [this.#close("")] : [];
   }
 
@@ -132,10 +136,12 @@ class ValueScanner {
       if (character === "\n" || character === "\r") this.#mode = "plain";
     } else if (character === "/" || character === "`") {
       this.#mode = "comment";
-    } else if (character === "]" && this.place !== "top") {
-      [this.place, this.#depth] = this.place === "list" ? ["top", 0] : ["rest of wrapper", 1];
-    } else if (character === "[" && this.place === "top") {
-      this.place = "list";
+    } else if (character === "]" && this.position !== "top") {
+      const wrapped = this.position === "wrapped list";
+      this.position = wrapped ? "rest of wrapper" : "top";
+      this.#depth = wrapped ? 1 : 0;
+    } else if (character === "[" && this.position === "top") {
+      this.position = "list";
     } else {
       return !/[\s,]/.test(character);
     }
@@ -158,7 +164,7 @@ class ValueScanner {
       throw new UserError(`Line ${this.#line} is ${TOO_DEEP}.`);
   }
 
-  #close(rest: string): Piece {
+  #close(rest: string): RecordText {
     const { line, text } = this.#open!;
     this.#open = undefined;
     return this.file.piece(text + rest, line);

@@ -18,7 +18,8 @@ export function parseNumber(text: string, mark?: DecimalMark): number | "ambiguo
 export function decimalMarkShownBy(text: string): DecimalMark | "ambiguous" | undefined {
   if (text.length > LONGEST_NUMBER || !/[.,]/.test(text)) return undefined;
   const bare = undecorated(text);
-  const [point, comma] = [withMark(bare, "point"), withMark(bare, "comma")];
+  const point = withMark(bare, "point");
+  const comma = withMark(bare, "comma");
   if (point === comma) return undefined;
   if (point === undefined) return "comma";
   return comma === undefined ? "point" : "ambiguous";

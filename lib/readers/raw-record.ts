@@ -1,7 +1,7 @@
-import { Rejection } from "../records/reasons.ts";
 import { messageOf } from "../util/errors.ts";
-import type { Workload } from "../workload/define.ts";
+import type { Workload } from "../workload/workload.ts";
 import { LIMITS, TOO_DEEP, TOO_LARGE } from "./limits.ts";
+import { Rejection } from "./rejection.ts";
 
 /** A record from any source, before its cells have types. */
 export interface RawRecord {

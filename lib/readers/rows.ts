@@ -1,6 +1,7 @@
-import type { Conventions } from "../records/cells.ts";
-import type { Rejection } from "../records/reasons.ts";
+import type { DateOrder } from "../time/parse.ts";
+import type { DecimalMark } from "./numbers.ts";
 import type { RawRecord } from "./raw-record.ts";
+import type { Rejection } from "./rejection.ts";
 
 /** Text with the bytes that it came as, where those are not its UTF-8. */
 export interface Original {
@@ -16,7 +17,7 @@ export interface SourceRow extends Original {
 }
 
 /** How the text of a row becomes cells. With no delimiter, it is read as a message is. */
-export interface Layout extends Conventions {
+export interface RowLayout extends Conventions {
   delimiter?: string;
   /** None for a headerless file. */
   columns?: readonly string[];
@@ -25,15 +26,12 @@ export interface Layout extends Conventions {
 }
 
 export interface RowStream {
-  layout: Layout;
+  layout: RowLayout;
   batches: AsyncIterable<SourceRow[]>;
 }
 
-/** A file on this machine, with the name that the user knows it by. */
-export interface InputFile {
-  path: string;
-  name: string;
-  /** For a piece of a larger file: what to add to its line numbers, and which rows of Parquet to read. */
-  lineOffset?: number;
-  rows?: readonly [from: number, to: number];
+/** How a source writes what can be written in two ways. */
+export interface Conventions {
+  dateOrder?: DateOrder;
+  decimal?: DecimalMark;
 }

@@ -1,12 +1,12 @@
 import { isUtf8 } from "node:buffer";
 import iconv from "iconv-lite";
-import { readBytes } from "../../adapters/local/input-file.ts";
+import type { InputFile } from "../ports/input-file.ts";
 import { UsageError } from "../util/errors.ts";
 import { LIMITS } from "./limits.ts";
 import type { Original } from "./rows.ts";
 
 /** A piece of a file that may be one record. Past the size limit, only its start is kept. */
-export interface Piece extends Original {
+export interface RecordText extends Original {
   line: number;
   tooLarge?: boolean;
 }
@@ -25,7 +25,7 @@ export class TextFile {
   #guessed = false;
 
   constructor(
-    private readonly path: string,
+    private readonly file: InputFile,
     head: Buffer,
     private readonly encoding: string | undefined,
     private readonly warn: (text: string) => void,
@@ -47,7 +47,7 @@ export class TextFile {
   async *chunks(): AsyncGenerator<string> {
     const decoder = this.#wide === undefined ? undefined : iconv.getDecoder(this.#wide);
     let first = true;
-    for await (const bytes of readBytes(this.path)) {
+    for await (const bytes of this.file.bytes()) {
       const chunk = (decoder ? Buffer.from(decoder.write(bytes)) : bytes).toString("latin1");
       yield first ? chunk.replace(UTF8_MARK, "") : chunk;
       first = false;
@@ -55,8 +55,10 @@ export class TextFile {
   }
 
   /** Lines that end in any of the three ways, even mixed. */
-  async *lines(): AsyncGenerator<Piece[]> {
-    let [carried, line, afterReturn] = ["", 0, false];
+  async *lines(): AsyncGenerator<RecordText[]> {
+    let carried = "";
+    let line = 0;
+    let afterReturn = false;
     for await (const chunk of this.chunks()) {
       const text: string = afterReturn && chunk.startsWith("\n") ? chunk.slice(1) : chunk;
       afterReturn = text.endsWith("\r");
@@ -70,7 +72,7 @@ export class TextFile {
     if (carried !== "") yield [this.piece(carried, ++line)];
   }
 
-  piece(byteText: string, line: number): Piece {
+  piece(byteText: string, line: number): RecordText {
     if (byteText.length > LIMITS.recordBytes) {
       return { ...this.piece(byteText.slice(0, KEPT_OF_OVERSIZED), line), tooLarge: true };
     }

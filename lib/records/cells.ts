@@ -1,13 +1,8 @@
-import { type DecimalMark, parseNumber } from "../readers/numbers.ts";
-import { type DateOrder, parseTime } from "../time/parse.ts";
+import { parseNumber } from "../readers/numbers.ts";
+import type { Conventions } from "../readers/rows.ts";
+import { parseTime } from "../time/parse.ts";
 import type { TimeZone } from "../time/zone.ts";
 import type { Field, Value } from "../workload/schema.ts";
-
-/** How a source writes what can be written in two ways. */
-export interface Conventions {
-  dateOrder?: DateOrder;
-  decimal?: DecimalMark;
-}
 
 export class Unreadable {
   constructor(readonly why: string) {}

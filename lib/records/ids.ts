@@ -1,6 +1,6 @@
 import { digest } from "../util/hash.ts";
-import type { Workload } from "../workload/define.ts";
 import type { Values } from "../workload/schema.ts";
+import type { Workload } from "../workload/workload.ts";
 
 /** Whether equal records are the same record. With no key and no event time, they may be two. */
 export function identifiesItself(workload: Workload): boolean {

@@ -1,10 +1,12 @@
-import type { Reporter, Services } from "../ports/services.ts";
-import { readFile } from "../readers/file.ts";
-import type { InputFile, Layout, SourceRow } from "../readers/rows.ts";
+import type { InputFile } from "../ports/input-file.ts";
+import type { Reporter } from "../ports/reporter.ts";
+import type { Services } from "../ports/services.ts";
+import { readRows } from "../readers/file.ts";
+import { Rejection } from "../readers/rejection.ts";
+import type { RowLayout, SourceRow } from "../readers/rows.ts";
 import { UserError } from "../util/errors.ts";
 import { count } from "../util/wording.ts";
 import { type ParsedRecord, RecordParser } from "./parser.ts";
-import { Rejection } from "./reasons.ts";
 
 export interface ParsedRow {
   row: SourceRow;
@@ -21,18 +23,24 @@ export interface FileToParse {
 export async function parseFile(
   { workload, settings }: Pick<Services, "workload" | "settings">,
   { file, parts, reporter }: FileToParse,
-  take: (rows: ParsedRow[], layout: Layout) => Promise<void>,
+  take: (rows: ParsedRow[], layout: RowLayout) => Promise<void>,
 ): Promise<void> {
   const parser = new RecordParser(workload, parts, settings);
-  let [read, anyGood] = [0, false];
+  let read = 0;
+  let anyGood = false;
   let first: ParsedRow | undefined;
-  await readFile(file, parser, { ...settings, warn: reporter.warn }, async (rows, layout) => {
-    const parsed = rows.map((row) => ({ row, record: parser.parse(row.raw, layout) }));
-    first ??= parsed[0];
-    anyGood ||= parsed.some(({ record }) => !(record instanceof Rejection));
-    await take(parsed, layout);
-    reporter.progress(`${file.name}: ${count((read += rows.length), "row")}`);
-  });
+  await readRows(
+    file,
+    parser.binder,
+    { ...settings, warn: reporter.warn },
+    async (rows, layout) => {
+      const parsed = rows.map((row) => ({ row, record: parser.parse(row.raw, layout) }));
+      first ??= parsed[0];
+      anyGood ||= parsed.some(({ record }) => !(record instanceof Rejection));
+      await take(parsed, layout);
+      reporter.progress(`${file.name}: ${count((read += rows.length), "row")}`);
+    },
+  );
   if (!first) reporter.warn(`${file.name} has no rows.`);
   else if (!anyGood && first.record instanceof Rejection) {
     throw new UserError(`Every row was rejected. Line ${first.row.line}: ${first.record.detail}.`);

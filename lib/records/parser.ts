@@ -1,19 +1,15 @@
 import type * as z from "zod";
-import { type Binding, bindColumns, foundColumns } from "../readers/columns.ts";
+import { ColumnBinder, foundColumns } from "../readers/columns.ts";
 import type { RawRecord } from "../readers/raw-record.ts";
+import { Rejection } from "../readers/rejection.ts";
+import type { Conventions } from "../readers/rows.ts";
 import { SECOND } from "../time/duration.ts";
 import { fromList } from "../util/compiled-objects.ts";
 import { messageOf } from "../util/errors.ts";
-import { type Workload, contextOf } from "../workload/define.ts";
 import type { Field, Value, Values } from "../workload/schema.ts";
-import {
-  type CellReader,
-  type Conventions,
-  RepeatedTime,
-  Unreadable,
-  cellReader,
-} from "./cells.ts";
-import { Rejection, badValue, describeIssue } from "./reasons.ts";
+import { type Workload, contextOf } from "../workload/workload.ts";
+import { type CellReader, RepeatedTime, Unreadable, cellReader } from "./cells.ts";
+import { badValue, describeIssue } from "./reasons.ts";
 
 export interface ParsedRecord {
   input: Values;
@@ -22,8 +18,6 @@ export interface ParsedRecord {
   /** Whether the outcome is complete. */
   labelled: boolean;
 }
-
-const CACHED_BINDINGS = 200;
 
 /** Gives raw records their types and applies the workload's rules. */
 export class RecordParser {
@@ -36,8 +30,7 @@ export class RecordParser {
   readonly #toOutcome: (values: readonly Value[]) => Values;
   /** Of each elapsed field, its position and those of its two times. */
   readonly #spans: (readonly [at: number, from: number, to: number])[];
-  readonly #bindings = new Map<string, Binding>();
-  #last: { columns: readonly string[]; binding: Binding } | undefined;
+  readonly binder: ColumnBinder;
 
   /** With `"input"`, outcomes are not even read, so a bad one cannot stop a prediction. */
   constructor(
@@ -50,6 +43,7 @@ export class RecordParser {
       reject && settings ? (input) => reject(input, contextOf(workload, settings)) : undefined;
     this.#outcome = parts === "input" ? [] : workload.outcome;
     this.fields = [...workload.input, ...this.#outcome];
+    this.binder = new ColumnBinder(workload, this.fields);
     this.#readers = this.fields.map((field) => cellReader(field, workload.zone));
     const names = this.fields.map(({ name }) => name);
     this.#toInput = fromList(names.slice(0, workload.input.length));
@@ -74,19 +68,8 @@ export class RecordParser {
     }
   }
 
-  binding(columns: readonly string[]): Binding {
-    const last = this.#last;
-    if (last && (last.columns === columns || sameNames(last.columns, columns))) return last.binding;
-    const key = JSON.stringify(columns);
-    const binding = this.#bindings.get(key) ?? bindColumns(this.fields, columns);
-    if (this.#bindings.size >= CACHED_BINDINGS) this.#bindings.clear();
-    if (key.length < 10_000) this.#bindings.set(key, binding);
-    this.#last = { columns, binding };
-    return binding;
-  }
-
   #read({ columns, cells }: RawRecord, conventions: Conventions): Value[] | Rejection {
-    const { positions, contested } = this.binding(columns);
+    const { positions, contested } = this.binder.binding(columns);
     if (contested[0]) return new Rejection(`${contested[0].name} is given twice`);
     const values: Value[] = [];
     for (let index = 0; index < this.fields.length; index++) {
@@ -101,7 +84,8 @@ export class RecordParser {
   }
 
   #measure(values: Value[], [at, from, to]: readonly [number, number, number]): void {
-    const [start, end] = [values[from], values[to]];
+    const start = values[from];
+    const end = values[to];
     if (!(start instanceof Date && end instanceof Date)) return;
     let shortest = end.getTime() - start.getTime();
     if (end instanceof RepeatedTime && shortest < 0) {
@@ -121,7 +105,8 @@ export class RecordParser {
       ({ required }, index) => required && values[index] === undefined,
     );
     if (missing) {
-      const hasColumn = this.binding(raw.columns).positions[inputFields.indexOf(missing)]! >= 0;
+      const hasColumn =
+        this.binder.binding(raw.columns).positions[inputFields.indexOf(missing)]! >= 0;
       return new Rejection(
         `${missing.name} is missing`,
         hasColumn ? undefined : foundColumns(raw.columns),
@@ -170,8 +155,4 @@ function check<T extends Value | Values>(
   const field = issue.path[0];
   if (typeof field !== "string") return new Rejection(issue.message);
   return badValue(field, issue.message, (value as Values)[field]);
-}
-
-function sameNames(a: readonly string[], b: readonly string[]): boolean {
-  return a.length === b.length && a.every((name, index) => name === b[index]);
 }

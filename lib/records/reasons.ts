@@ -1,18 +1,6 @@
 import type * as z from "zod";
+import { Rejection } from "../readers/rejection.ts";
 import { listOf, quote } from "../util/wording.ts";
-
-export class Rejection {
-  /** The reason, with the value that caused it. */
-  readonly detail: string;
-
-  /** `reason` holds no value from the record, so that rejects group by it. */
-  constructor(
-    readonly reason: string,
-    particulars?: string,
-  ) {
-    this.detail = particulars === undefined ? reason : `${reason} ${particulars}`;
-  }
-}
 
 export function badValue(field: string, why: string, value: unknown): Rejection {
   return new Rejection(`${field} ${why}`, `(got ${quote(value)})`);

@@ -1,14 +1,14 @@
-import type { Row, TableRows } from "../ports/index.ts";
 import type { Services } from "../ports/services.ts";
-import type { Layout, Original } from "../readers/rows.ts";
+import type { Row, TableRows } from "../ports/warehouse.ts";
+import { Rejection } from "../readers/rejection.ts";
+import type { RowLayout, Original } from "../readers/rows.ts";
 import { fromList, fromParts } from "../util/compiled-objects.ts";
 import { messageOf } from "../util/errors.ts";
 import { digest } from "../util/hash.ts";
-import { contextOf } from "../workload/define.ts";
 import type { Context } from "../workload/model.ts";
 import type { Value, Values } from "../workload/schema.ts";
+import { contextOf } from "../workload/workload.ts";
 import type { ParsedRecord } from "./parser.ts";
-import { Rejection } from "./reasons.ts";
 import { Tally, increase } from "./tally.ts";
 
 /** Where a row came from, with all that a replay needs. */
@@ -20,7 +20,7 @@ export interface Provenance {
   layout: KeptLayout;
 }
 
-export interface KeptLayout extends Layout {
+export interface KeptLayout extends RowLayout {
   /** It came by stream, and is to be scored. */
   live?: boolean;
   /** The id that its message gave it. */
@@ -37,7 +37,7 @@ const STAMPS = ["id", "event_time", "_stored_at", "_live", "_origin"];
 const NO_OUTCOME = {};
 
 /** Gathers one batch of rows for the warehouse, and accounts for each. */
-export class Intake {
+export class RecordBatch {
   readonly entries: Entry[] = [];
   readonly #rows = { record_log: [] as Row[], outcome_log: [] as Row[], reject_log: [] as Row[] };
   readonly #tally = new Tally();

@@ -1,8 +1,10 @@
 import type * as z from "zod";
+import { Rejection } from "../readers/rejection.ts";
+import type { Conventions } from "../readers/rows.ts";
 import type { TimeZone } from "../time/zone.ts";
 import { type Values, describeField } from "../workload/schema.ts";
-import { type Conventions, Unreadable, cellReader } from "./cells.ts";
-import { Rejection, badValue, describeIssue } from "./reasons.ts";
+import { Unreadable, cellReader } from "./cells.ts";
+import { badValue, describeIssue } from "./reasons.ts";
 
 type Reviver = (value: unknown) => unknown;
 

@@ -1,22 +1,22 @@
-import type { Row } from "../ports/index.ts";
 import type { Services } from "../ports/services.ts";
-import { type Sql, column, join, sql, table } from "../warehouse/sql.ts";
+import type { Row, Sql } from "../ports/warehouse.ts";
+import { column, joinSql, sql, table } from "../warehouse/sql.ts";
 import { storedInput } from "../warehouse/stored-input.ts";
 import { timeSpan } from "../warehouse/time-span.ts";
-import type { Event, ReducerOutput } from "./sequencer.ts";
+import type { TimedRecord, ReducerOutput } from "./sequencer.ts";
 
 /** Gives `take` the stored records that meet `condition`, oldest first and without strays. */
 export async function scanHistory(
   services: Pick<Services, "warehouse" | "workload">,
   condition: Sql,
-  take: (events: Event[]) => Promise<void> | void,
+  take: (events: TimedRecord[]) => Promise<void> | void,
 ): Promise<void> {
   const { warehouse, workload } = services;
   const rows = sql`(SELECT * FROM ${table("records")} WHERE ${condition})`;
   const span = await timeSpan(services, rows);
   if (!span) return;
   await warehouse.scan<Row & { _id: string; _time: Date }>(
-    sql`SELECT id AS _id, event_time AS _time, ${join(workload.input.map(({ name }) => column(name)))}
+    sql`SELECT id AS _id, event_time AS _time, ${joinSql(workload.input.map(({ name }) => column(name)))}
       FROM ${rows} WHERE event_time BETWEEN ${span.from} AND ${span.to} ORDER BY event_time, id`,
     (batch) =>
       take(

@@ -1,11 +1,14 @@
 import { digest } from "../util/hash.ts";
-import { type Workload, contextOf } from "../workload/define.ts";
-import { type Event, type Partition, type ReducerOutput, Sequencer } from "./sequencer.ts";
+import { type Workload, contextOf } from "../workload/workload.ts";
+import { type TimedRecord, type Partition, type ReducerOutput, Sequencer } from "./sequencer.ts";
 
-type Settings = Record<string, unknown>;
+type SettingValues = Record<string, unknown>;
 
 /** Changes with the definition's code, and with the settings that its reducer uses. */
-export function reducerHash({ reducer, sourceHash }: Workload, settings: Settings): string | null {
+export function reducerHash(
+  { reducer, sourceHash }: Workload,
+  settings: SettingValues,
+): string | null {
   return reducer
     ? digest(JSON.stringify([sourceHash, reducer.uses?.map((name) => settings[name])]))
     : null;
@@ -13,8 +16,8 @@ export function reducerHash({ reducer, sourceHash }: Workload, settings: Setting
 
 export function partitionKey(
   workload: Workload,
-  settings: Settings,
-  { record }: Pick<Event, "record">,
+  settings: SettingValues,
+  { record }: Pick<TimedRecord, "record">,
 ): string {
   return (
     workload.reducer!.partition?.(record, { ...contextOf(workload, settings), settings }) ?? "all"
@@ -27,7 +30,7 @@ export class Partitions {
 
   constructor(
     private readonly workload: Workload,
-    private readonly settings: Settings,
+    private readonly settings: SettingValues,
     saved: [key: string, partition: Partition][] = [],
   ) {
     this.#sequencers = new Map(
@@ -37,10 +40,12 @@ export class Partitions {
 
   /** `times` are those that a feed has vouched for. */
   take(
-    events: readonly Event[],
+    events: readonly TimedRecord[],
     { vetted = false, times = [] as readonly number[] } = {},
   ): { outputs: ReducerOutput[]; late: string[]; failures: string[] } {
-    const groups = new Map<string, Event[]>([...this.#sequencers.keys()].map((key) => [key, []]));
+    const groups = new Map<string, TimedRecord[]>(
+      [...this.#sequencers.keys()].map((key) => [key, []]),
+    );
     for (const event of events) {
       const key = partitionKey(this.workload, this.settings, event);
       if (!groups.has(key)) groups.set(key, []);

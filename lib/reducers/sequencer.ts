@@ -2,12 +2,12 @@ import { DAY, HOUR } from "../time/duration.ts";
 import { messageOf } from "../util/errors.ts";
 import { reviveTimes } from "../warehouse/stored-input.ts";
 import { idFixesTime } from "../warehouse/tables.ts";
-import { type Workload, contextOf } from "../workload/define.ts";
 import type { Context } from "../workload/model.ts";
 import type { Output, ReducerSpec } from "../workload/reducer.ts";
 import type { Values } from "../workload/schema.ts";
+import { type Workload, contextOf } from "../workload/workload.ts";
 
-export interface Event {
+export interface TimedRecord {
   id: string;
   time: number;
   record: Values;
@@ -20,7 +20,7 @@ export interface Partition {
   newest: number | null;
   /** Events in a row that lie far ahead of it: how many, and the earliest. */
   ahead: { count: number; first: number } | null;
-  waiting: Event[];
+  waiting: TimedRecord[];
   /** Ids lately passed on, with their times, where a repeat may come under another time. */
   passed: [id: string, time: number][];
   lastEvent: number | null;
@@ -38,6 +38,15 @@ const REPEATS_WITHIN = HOUR;
  * Puts one partition's events in order for its reducer, and drives its ticks. The watermark lives
  * here and follows event times, because a runner's own follows publish times and would call all
  * replayed history late.
+ *
+ * For example, with a lateness of 5 minutes and a tick each hour:
+ *
+ *     arrives   watermark   waiting afterwards   the reducer is given
+ *     09:57     09:52       09:57
+ *     09:54     09:52       09:54 09:57
+ *     10:01     09:56       09:57 10:01          09:54
+ *     09:50     09:56       09:57 10:01          nothing, because 09:50 is late
+ *     10:07     10:02       10:07                09:57, the tick of 10:00, 10:01
  */
 export class Sequencer {
   readonly #reducer: ReducerSpec;
@@ -70,7 +79,7 @@ export class Sequencer {
   }
 
   /** Takes events in any order, and returns the ids of those that are too late. `vetted` ones have no strays. */
-  add(events: readonly Event[], vetted = false): string[] {
+  add(events: readonly TimedRecord[], vetted = false): string[] {
     const { partition } = this;
     const known = new Set([
       ...partition.waiting.map(({ id }) => id),
@@ -99,7 +108,8 @@ export class Sequencer {
       partition.ahead = null;
       return;
     }
-    const [count, first] = [(ahead?.count ?? 0) + 1, Math.min(ahead?.first ?? time, time)];
+    const count = (ahead?.count ?? 0) + 1;
+    const first = Math.min(ahead?.first ?? time, time);
     partition.ahead = { count, first };
     if (count < (first - newest > JUMP.stray ? JUMP.strayQuorum : JUMP.quorum)) return;
     partition.newest = time - first > JUMP.stray ? first : time;
@@ -162,6 +172,6 @@ export class Sequencer {
   }
 }
 
-function inOrder(a: Event, b: Event): number {
+function inOrder(a: TimedRecord, b: TimedRecord): number {
   return a.time - b.time || (a.id < b.id ? -1 : Number(a.id > b.id));
 }

@@ -1,4 +1,5 @@
 import { monitorState } from "../monitor/state.ts";
+import type { TrainingRun } from "../ports/pipeline-runner.ts";
 import type { Services } from "../ports/services.ts";
 import { reducerHash } from "../reducers/partitions.ts";
 import { rolloutState } from "../rollout/state.ts";
@@ -6,19 +7,7 @@ import { UserError } from "../util/errors.ts";
 import { digest } from "../util/hash.ts";
 import { count } from "../util/wording.ts";
 import { perDialect, sql, table } from "../warehouse/sql.ts";
-import { modelOf } from "../workload/define.ts";
-
-/** What one training run works on, fixed before it starts. */
-export interface TrainingRun {
-  /** From the data, the code and the settings, so the same work is never done twice. */
-  id: string;
-  /** Labels stored after this time wait for the next run. */
-  labelledThrough: string;
-  champion: string | null;
-  reducerHash: string | null;
-  /** When the champion's world seems to have changed, if it has. */
-  driftSince: string | null;
-}
+import { modelOf } from "../workload/workload.ts";
 
 export const FEWEST_TRAINING_ROWS = 50;
 

@@ -1,12 +1,14 @@
 import { readCard, unlessDamaged } from "../models/folder.ts";
 import { errorOf } from "../models/metrics.ts";
 import { cardOf } from "../models/versions.ts";
+import { dataClock } from "../monitor/data-clock.ts";
 import { monitorState } from "../monitor/state.ts";
 import type { Services } from "../ports/services.ts";
 import { reducerHash } from "../reducers/partitions.ts";
 import { type RolloutState, rolloutState } from "../rollout/state.ts";
-import { countLabelledAfter } from "../rollout/unseen-records.ts";
-import { dataClock } from "../warehouse/time-span.ts";
+import { sql, table } from "../warehouse/sql.ts";
+import { idFixesTime } from "../warehouse/tables.ts";
+import { firstRowPerId } from "../warehouse/views.ts";
 import type { Champion, Situation } from "./decide.ts";
 import { retrainState } from "./state.ts";
 
@@ -53,4 +55,23 @@ async function describeChampion(
     servingSince: Date.parse(moves.findLast((move) => move.to === "champion")!.at),
     errorGrowth: before ? errorOf(target, gate.metrics) / errorOf(target, before.metrics) : 1,
   };
+}
+
+/** For a reducer, loaded records count too, since only a replay can tell how many windows they make. */
+async function countLabelledAfter(
+  { warehouse, workload }: Services,
+  storedAt: Date,
+): Promise<number> {
+  const loaded = workload.reducer
+    ? sql`(SELECT COUNT(DISTINCT id) FROM ${table("record_log")} WHERE NOT _live AND _stored_at > ${storedAt})`
+    : sql`0`;
+  // An earlier copy of a new outcome can only be in these partitions.
+  const [fresh] = await warehouse.query<{ oldest: Date | null }>(sql`
+    SELECT MIN(event_time) AS oldest FROM ${table("outcome_log")} WHERE _stored_at > ${storedAt}`);
+  const { oldest } = fresh!;
+  const period =
+    oldest === null ? sql`FALSE` : idFixesTime(workload) ? sql`event_time >= ${oldest}` : undefined;
+  const [found] = await warehouse.query<{ total: number }>(sql`
+    SELECT COUNT(*) + ${loaded} AS total FROM ${firstRowPerId("outcome_log", period)} WHERE _stored_at > ${storedAt}`);
+  return found!.total;
 }

@@ -1,6 +1,6 @@
-import type { ObjectStore } from "../ports/index.ts";
+import type { ObjectStore } from "../ports/object-store.ts";
+import type { TrainingRun } from "../ports/pipeline-runner.ts";
 import { StoredState } from "../ports/stored-state.ts";
-import type { TrainingRun } from "./run.ts";
 
 export type Trigger = "first-model" | "drift" | "follow-up" | "new-reducer" | "schedule";
 

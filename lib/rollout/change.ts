@@ -1,16 +1,18 @@
-import type { Card } from "../models/card.ts";
+import type { ModelCard } from "../models/card.ts";
 import { lossOf } from "../models/metrics.ts";
+import { dataClock } from "../monitor/data-clock.ts";
 import type { Services } from "../ports/services.ts";
-import { dataClock } from "../warehouse/time-span.ts";
-import { isLive } from "../workload/define.ts";
+import { isLive } from "../workload/workload.ts";
 import { type RolloutState, rolloutState } from "./state.ts";
 import { type Cause, offer } from "./transitions.ts";
+
+export type Transition = (state: RolloutState, cause: Cause) => RolloutState | undefined;
 
 /** Applies a transition to the stored state, timed by both clocks. */
 export async function changeRollout(
   services: Services,
   why: Omit<Cause, "at" | "dataTime">,
-  transition: (state: RolloutState, cause: Cause) => RolloutState | undefined,
+  transition: Transition,
 ): Promise<RolloutState> {
   const dataTime = (await dataClock(services)).toISOString();
   const cause = { at: services.clock.now().toISOString(), dataTime, ...why };
@@ -21,7 +23,7 @@ export async function changeRollout(
 export async function offerVersion(
   services: Services,
   version: string,
-  { gate, target }: Card,
+  { gate, target }: ModelCard,
 ): Promise<void> {
   const numbers = {
     rows: gate.rows,

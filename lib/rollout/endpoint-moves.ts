@@ -1,4 +1,4 @@
-import type { Deployment } from "../ports/index.ts";
+import type { DeployedVersion } from "../ports/endpoint.ts";
 
 export type EndpointMove =
   | { kind: "deploy"; version: string }
@@ -9,7 +9,7 @@ export type EndpointMove =
 /** The next step from what is deployed toward the wanted traffic split; none when they agree. */
 export function nextEndpointMove(
   wanted: Readonly<Record<string, number>>,
-  deployments: readonly Deployment[],
+  deployments: readonly DeployedVersion[],
 ): EndpointMove | undefined {
   const deployed = new Map(deployments.map((deployment) => [deployment.version, deployment]));
   for (const version of Object.keys(wanted)) {

@@ -1,7 +1,7 @@
-import type { ObjectStore } from "../ports/index.ts";
+import type { ObjectStore } from "../ports/object-store.ts";
 import { StoredState } from "../ports/stored-state.ts";
 
-export type VersionState = "champion" | "canary" | "retired" | "rejected" | "rolled-back";
+export type VersionStatus = "champion" | "canary" | "retired" | "rejected" | "rolled-back";
 
 export type Numbers = Record<string, number>;
 
@@ -11,7 +11,7 @@ export interface Move {
   /** The data's clock at that moment. */
   dataTime: string;
   version: string;
-  to: VersionState;
+  to: VersionStatus;
   reason: string;
   numbers?: Numbers;
   byHand?: boolean;
@@ -38,7 +38,10 @@ export function rolloutState(models: ObjectStore): StoredState<RolloutState> {
   return new StoredState(models, "state/rollout.json", NO_ROLLOUT);
 }
 
-export function stateOfVersion(state: RolloutState, version: string): VersionState | "registered" {
+export function statusOfVersion(
+  state: RolloutState,
+  version: string,
+): VersionStatus | "registered" {
   return state.moves.findLast((move) => move.version === version)?.to ?? "registered";
 }
 
@@ -50,4 +53,16 @@ export function wantedSplit(
   if (champion === null) return {};
   const tried = Math.round(canaryShare * 100);
   return canary ? { [champion]: 100 - tried, [canary.version]: tried } : { [champion]: 100 };
+}
+
+const BECOMES: Record<Move["to"], string> = {
+  champion: "is in service",
+  canary: "is tried as a canary",
+  retired: "is retired",
+  rejected: "is rejected",
+  "rolled-back": "is rolled back",
+};
+
+export function describeMove({ version, to, reason }: Move): string {
+  return `${version} ${BECOMES[to]}. ${reason}.`;
 }

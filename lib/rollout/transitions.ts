@@ -1,11 +1,16 @@
 /** Every change of the rollout state. Each returns undefined when there is nothing to change. */
 import type { Gate } from "../models/card.ts";
-import { type Move, type RolloutState, type VersionState, stateOfVersion } from "./state.ts";
+import { type Move, type RolloutState, type VersionStatus, statusOfVersion } from "./state.ts";
 
 /** When and why. */
 export type Cause = Omit<Move, "version" | "to">;
 
-function moved(state: RolloutState, version: string, to: VersionState, cause: Cause): RolloutState {
+function moved(
+  state: RolloutState,
+  version: string,
+  to: VersionStatus,
+  cause: Cause,
+): RolloutState {
   return { ...state, moves: [...state.moves, { ...cause, version, to }] };
 }
 
@@ -21,7 +26,7 @@ export function offer(
   cause: Cause,
   hasTraffic: boolean,
 ): RolloutState | undefined {
-  if (stateOfVersion(state, version) !== "registered") return undefined;
+  if (statusOfVersion(state, version) !== "registered") return undefined;
   if (!passed) return moved(state, version, "rejected", cause);
   return hasTraffic ? startCanary(state, version, cause) : promote(state, version, cause);
 }
@@ -77,7 +82,7 @@ export function promote(
 /** The champion before this one that was not itself rolled back. */
 function previousChampion(state: RolloutState): string | undefined {
   return state.moves.findLast(
-    ({ version, to }) => to === "retired" && stateOfVersion(state, version) === "retired",
+    ({ version, to }) => to === "retired" && statusOfVersion(state, version) === "retired",
   )?.version;
 }
 

@@ -1,43 +1,22 @@
-import type { Card } from "../models/card.ts";
+import type { ModelCard } from "../models/card.ts";
 import type { LabelledRecord } from "../models/compare.ts";
 import { labelNumber } from "../models/prediction.ts";
-import type { Row } from "../ports/index.ts";
 import type { Services } from "../ports/services.ts";
-import { type Sql, column, sql, table } from "../warehouse/sql.ts";
+import type { Row, Sql } from "../ports/warehouse.ts";
+import { column, sql } from "../warehouse/sql.ts";
 import { modelInputs } from "../warehouse/stored-input.ts";
-import { idFixesTime } from "../warehouse/tables.ts";
-import { firstRows } from "../warehouse/views.ts";
-import { modelOf } from "../workload/define.ts";
 import type { Value } from "../workload/schema.ts";
+import { modelOf } from "../workload/workload.ts";
 
-type Source = Pick<Services, "warehouse" | "workload">;
-
-/** For a reducer, loaded records count too, since only a replay can tell how many windows they make. */
-export async function countLabelledAfter(
-  { warehouse, workload }: Source,
-  storedAt: Date,
-): Promise<number> {
-  const loaded = workload.reducer
-    ? sql`(SELECT COUNT(DISTINCT id) FROM ${table("record_log")} WHERE NOT _live AND _stored_at > ${storedAt})`
-    : sql`0`;
-  // An earlier copy of a new outcome can only be in these partitions.
-  const [fresh] = await warehouse.query<{ oldest: Date | null }>(sql`
-    SELECT MIN(event_time) AS oldest FROM ${table("outcome_log")} WHERE _stored_at > ${storedAt}`);
-  const { oldest } = fresh!;
-  const period =
-    oldest === null ? sql`FALSE` : idFixesTime(workload) ? sql`event_time >= ${oldest}` : undefined;
-  const [found] = await warehouse.query<{ total: number }>(sql`
-    SELECT COUNT(*) + ${loaded} AS total FROM ${firstRows("outcome_log", period)} WHERE _stored_at > ${storedAt}`);
-  return found!.total;
-}
+type WorkloadTables = Pick<Services, "warehouse" | "workload">;
 
 /** The labelled records, up to the data's `now`, that none of the models was trained on. */
 export class UnseenRecords {
   readonly #rows: Sql;
 
   constructor(
-    private readonly source: Source,
-    cards: readonly Card[],
+    private readonly source: WorkloadTables,
+    cards: readonly ModelCard[],
     now: Date,
   ) {
     const latest = (time: "to" | "labelledThrough"): Date =>

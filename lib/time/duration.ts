@@ -1,3 +1,6 @@
+import { UserError } from "../util/errors.ts";
+import { quote } from "../util/wording.ts";
+
 export const SECOND = 1000;
 export const MINUTE = 60 * SECOND;
 export const HOUR = 60 * MINUTE;
@@ -11,6 +14,11 @@ const WORDS = new Map([
   ["never", Infinity],
   ["0", 0],
 ]);
+
+type Unit = keyof typeof UNITS;
+
+/** A length of time, such as `"90 seconds"`, `"1 day"` or `"7d"`. A malformed one does not compile. */
+export type Duration = `${number} ${Unit | `${Unit}s`}` | `${number}${"s" | "m" | "h" | "d" | "w"}`;
 
 /** Milliseconds, from text such as "15 minutes", "24h", "daily" or "never". */
 export function parseDuration(text: string): number | undefined {
@@ -28,4 +36,13 @@ export function describeDuration(span: number): string {
   ];
   const amount = Math.round(span / size);
   return `${amount} ${name}${amount === 1 ? "" : "s"}`;
+}
+
+/** The milliseconds of an option that takes either a number of them or a duration. */
+export function millisecondsOf(option: string, given: number | Duration): number {
+  const span = typeof given === "number" ? given : parseDuration(String(given));
+  if (span !== undefined && span >= 0 && span < Infinity) return span;
+  throw new UserError(
+    `"${option}" cannot be ${quote(given)}. Give a length of time, such as "5 minutes".`,
+  );
 }

@@ -2,7 +2,8 @@ import { DAY, HOUR, MINUTE, SECOND } from "./duration.ts";
 
 const padded = (count: number, width: number): string[] =>
   Array.from({ length: count }, (_, number) => String(number).padStart(width, "0"));
-const [PAIRS, TRIPLES] = [padded(60, 2), padded(1000, 3)];
+const PAIRS = padded(60, 2);
+const TRIPLES = padded(1000, 3);
 
 let last = { midnight: NaN, date: "" };
 

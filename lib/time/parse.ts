@@ -8,10 +8,20 @@ export interface WrittenTime {
   offset: number | undefined;
 }
 
-const MONTHS =
-  "january february march april may june july august september october november december".split(
-    " ",
-  );
+const MONTHS = [
+  "january",
+  "february",
+  "march",
+  "april",
+  "may",
+  "june",
+  "july",
+  "august",
+  "september",
+  "october",
+  "november",
+  "december",
+];
 /** Only abbreviations with one meaning; `CST` and `BST` have several. */
 const ZONE_HOURS = new Map(
   Object.entries({
@@ -86,7 +96,8 @@ function fromPlainIso(text: string): WrittenTime | undefined {
 export function dateOrderShownBy(text: string): DateOrder | "ambiguous" | undefined {
   const parts = YEAR_LAST.exec(text);
   if (!parts) return undefined;
-  const [first, second] = [Number(parts[1]), Number(parts[3])];
+  const first = Number(parts[1]);
+  const second = Number(parts[3]);
   if (first === second || Math.min(first, second) > 12 || Math.max(first, second) > 31)
     return undefined;
   if (second > 12) return "mdy";

@@ -1,7 +1,7 @@
-import { type Workload, hasLiveInbox, hasSource, isLive } from "../workload/define.ts";
-import type { Schedule } from "./topology.ts";
+import { type Workload, hasLiveInbox, hasSource, isLive } from "../workload/workload.ts";
 
-export type RuntimeName = Schedule["handler"] | "stream" | "batch" | "pipeline";
+export type HandlerName = "poll" | "ingest" | "monitor" | "retrain" | "rollout";
+export type RuntimeName = HandlerName | "stream" | "batch" | "pipeline";
 
 /** What a runtime may do. `infra/` turns each into roles. */
 export type Need =
@@ -33,11 +33,9 @@ export interface Runtime {
 /** The processes that a workload has in the cloud, each with no more than it uses. */
 export function runtimesOf(workload: Workload): Runtime[] {
   const { model, parquet } = workload;
-  const [files, live, liveInbox] = [
-    hasSource(workload, "files"),
-    isLive(workload),
-    hasLiveInbox(workload),
-  ];
+  const files = hasSource(workload, "files");
+  const live = isLive(workload);
+  const liveInbox = hasLiveInbox(workload);
   const all: [RuntimeName, unknown, (Need | false | undefined)[]][] = [
     [
       "stream",

@@ -1,10 +1,10 @@
 import { type AlertPolicy, alertPoliciesOf } from "../monitor/policies.ts";
 import { DAY, MINUTE } from "../time/duration.ts";
-import { type Table, tablesOf } from "../warehouse/tables.ts";
-import { type View, viewsOf } from "../warehouse/views.ts";
-import { type Workload, hasSource, isLive } from "../workload/define.ts";
+import { type Table, type View, tablesOf } from "../warehouse/tables.ts";
+import { viewsOf } from "../warehouse/views.ts";
 import type { Settings } from "../workload/settings.ts";
-import { type Runtime, runtimesOf } from "./runtimes.ts";
+import { type Workload, hasSource, isLive } from "../workload/workload.ts";
+import { type HandlerName, type Runtime, runtimesOf } from "./runtimes.ts";
 
 /** Names here are short and local to a workload. The cloud adds the stack's and the workload's. */
 export const TOPICS = { input: "input", predictions: "predictions", alerts: "alerts" } as const;
@@ -31,7 +31,7 @@ export interface Subscription {
 
 /** A handler that is called every so often. Locally it is also called when data has come. */
 export interface Schedule {
-  handler: "poll" | "ingest" | "monitor" | "retrain" | "rollout";
+  handler: HandlerName;
   /** In milliseconds. */
   every: number;
 }

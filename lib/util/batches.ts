@@ -24,12 +24,14 @@ export function* batchesWithin<T>(
   { most, bytes }: { most: number; bytes: number },
   sizeOf: (item: T) => number,
 ): Generator<T[]> {
-  let [batch, total] = [[] as T[], 0];
+  let batch: T[] = [];
+  let total = 0;
   for (const item of items) {
     const size = sizeOf(item);
     if (batch.length > 0 && (batch.length >= most || total + size > bytes)) {
       yield batch;
-      [batch, total] = [[], 0];
+      batch = [];
+      total = 0;
     }
     batch.push(item);
     total += size;

@@ -11,7 +11,7 @@ const ADVICE: Record<string, string> = {
 };
 
 /** An error as the user reads it. `MILLRACE_DEBUG=1` shows its stack. */
-export function explain(error: unknown): string {
+export function errorText(error: unknown): string {
   if (process.env.MILLRACE_DEBUG && error instanceof Error) return error.stack ?? error.message;
   if (error instanceof UserError) return error.message;
   // DuckDB gives the system's words, but not its code.

@@ -14,7 +14,8 @@ export function deviation(values: readonly number[]): number {
 }
 
 export function skewness(values: readonly number[]): number {
-  const [centre, spread] = [mean(values), deviation(values)];
+  const centre = mean(values);
+  const spread = deviation(values);
   return spread === 0 ? 0 : mean(values.map((value) => ((value - centre) / spread) ** 3));
 }
 

@@ -1,8 +1,9 @@
+import type { Sql } from "../ports/warehouse.ts";
 import { type Chart, type Quantity, type TimePart, dimensionName } from "../workload/charts.ts";
-import { type Workload, modelOf } from "../workload/define.ts";
+import { type Workload, modelOf } from "../workload/workload.ts";
 import { comparableOutcome, rowError } from "./prediction-errors.ts";
-import { type Sql, column, join, literal, perDialect, sql, table } from "./sql.ts";
-import type { View } from "./views.ts";
+import { column, joinSql, literal, perDialect, sql, table } from "./sql.ts";
+import type { View } from "./tables.ts";
 
 export function chartView(workload: Workload, chart: Chart): View {
   return {
@@ -42,7 +43,7 @@ export function chartQuery(
     ...Object.entries(values).map(([name, quantity]) => sql`${total(quantity)} AS ${column(name)}`),
   ];
   const positions = by.length === 1 ? sql`1` : sql`1, 2`;
-  return sql`SELECT ${join(columns)} FROM ${table(from)} WHERE ${condition} GROUP BY ${positions} ORDER BY ${positions}`;
+  return sql`SELECT ${joinSql(columns)} FROM ${table(from)} WHERE ${condition} GROUP BY ${positions} ORDER BY ${positions}`;
 }
 
 export function timePart(part: TimePart, zoneName: string): Sql {

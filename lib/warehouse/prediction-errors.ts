@@ -1,7 +1,7 @@
 /** Expressions over the `predictions` view. */
-import { LEAST_PROBABILITY } from "../models/metrics.ts";
+import type { Sql } from "../ports/warehouse.ts";
 import type { Target, TargetClass } from "../workload/model.ts";
-import { type Sql, asDouble, join, jsonMember, literal, sql } from "./sql.ts";
+import { asDouble, joinSql, jsonMember, literal, sql } from "./sql.ts";
 
 export function classIs({ value }: TargetClass): Sql {
   if (typeof value === "boolean") return value ? sql`outcome` : sql`NOT outcome`;
@@ -20,7 +20,7 @@ export function rowError(target: Target): Sql {
           : sql`1 - prediction`;
     return sql`WHEN ${classIs(each)} THEN -LN(GREATEST(${literal(LEAST_PROBABILITY)}, ${given}))`;
   });
-  return sql`CASE ${join(cases, " ")} END`;
+  return sql`CASE ${joinSql(cases, " ")} END`;
 }
 
 /** The outcome on the scale of `prediction`, so that their means can be compared. */
@@ -32,5 +32,8 @@ export function comparableOutcome(target: Target): Sql {
       classes.length > 2 ? sql`IF(decision = ${literal(each.name)}, 1, 0)` : literal(index);
     return sql`WHEN ${classIs(each)} THEN ${hit}`;
   });
-  return sql`CASE ${join(cases, " ")} END`;
+  return sql`CASE ${joinSql(cases, " ")} END`;
 }
+
+/** Keeps one certain mistake from making the log loss infinite. */
+export const LEAST_PROBABILITY = 1e-6;

@@ -1,4 +1,4 @@
-import type { Warehouse } from "../ports/index.ts";
+import type { Warehouse } from "../ports/warehouse.ts";
 import { sql, table } from "./sql.ts";
 
 export interface RejectSample {

@@ -1,23 +1,4 @@
-export type Parameter = string | number | boolean | Date;
-
-/** How one warehouse spells what the two do not share. */
-export interface Dialect {
-  name: "duckdb" | "bigquery";
-  identifier: (name: string) => string;
-  table(name: string): string;
-  /** `position` counts from 1. */
-  parameter(position: number): string;
-}
-
-/** A statement or a piece of one. Values in it become parameters, never text. */
-export class Sql {
-  constructor(readonly write: (dialect: Dialect, parameters: Parameter[]) => string) {}
-
-  render(dialect: Dialect): { text: string; parameters: Parameter[] } {
-    const parameters: Parameter[] = [];
-    return { text: this.write(dialect, parameters), parameters };
-  }
-}
+import { type Dialect, type Parameter, Sql } from "../ports/warehouse.ts";
 
 export function sql(texts: TemplateStringsArray, ...parts: (Sql | Parameter)[]): Sql {
   return new Sql((dialect, parameters) =>
@@ -41,7 +22,7 @@ export function table(name: string): Sql {
   return new Sql((dialect) => dialect.table(name));
 }
 
-export function join(
+export function joinSql(
   parts: readonly Sql[],
   separator: ", " | " AND " | " UNION ALL " | " " = ", ",
 ): Sql {

@@ -1,8 +1,7 @@
-import type { Row } from "../ports/index.ts";
-import type { Workload } from "../workload/define.ts";
+import type { Row, Sql, TableName } from "../ports/warehouse.ts";
 import type { Value, Values } from "../workload/schema.ts";
-import { type Sql, column, join, sql, table } from "./sql.ts";
-import type { TableName } from "./tables.ts";
+import type { Workload } from "../workload/workload.ts";
+import { column, joinSql, sql, table } from "./sql.ts";
 
 /** A stored row's input fields, as the parser gave them. */
 export function storedInput({ input }: Workload, row: Row): Values {
@@ -36,7 +35,7 @@ export function modelInputs(workload: Workload): {
   return {
     view: table("records"),
     log: "record_log",
-    columns: join(workload.input.map(({ name }) => column(name))),
+    columns: joinSql(workload.input.map(({ name }) => column(name))),
     read: (row) => storedInput(workload, row),
   };
 }

@@ -1,9 +1,7 @@
-import type { Workload } from "../workload/define.ts";
+import type { Sql, TableName } from "../ports/warehouse.ts";
 import { hasInterval } from "../workload/model.ts";
 import type { Field, FieldType } from "../workload/schema.ts";
-
-export type TableName =
-  "record_log" | "window_log" | "outcome_log" | "prediction_log" | "reject_log" | "replay_log";
+import type { Workload } from "../workload/workload.ts";
 
 export interface Column {
   name: string;
@@ -160,3 +158,12 @@ const REPLAYS: Table = {
   idFixesTime: false,
   columns: [ID, { name: "_stored_at", type: "time" }],
 };
+
+export interface View {
+  name: string;
+  description: string;
+  /** Has no parameters. */
+  query: Sql;
+  /** The view that it reads, if it reads one. */
+  over?: string;
+}

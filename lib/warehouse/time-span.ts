@@ -1,11 +1,9 @@
-import { monitorState } from "../monitor/state.ts";
-import type { Warehouse } from "../ports/index.ts";
-import type { Services } from "../ports/services.ts";
+import type { Sql, Warehouse } from "../ports/warehouse.ts";
 import { DAY } from "../time/duration.ts";
 import { type DayOfEvents, withoutStrays } from "../time/strays.ts";
 import { sum } from "../util/statistics.ts";
-import type { Workload } from "../workload/define.ts";
-import { type Sql, epochMillis, literal, sql, table } from "./sql.ts";
+import type { Workload } from "../workload/workload.ts";
+import { epochMillis, literal, sql, table } from "./sql.ts";
 
 export interface TimeSpan {
   from: Date;
@@ -30,25 +28,4 @@ export async function timeSpan(
       rows: sum(kept.map(({ count }) => count)),
     }
   );
-}
-
-/** Tried in turn, since BigQuery bills for each day that it reads. */
-const RECENT = [DAY, 30 * DAY];
-/** So many rows cannot be strays, so older ones need no look. */
-const CONVINCING_ROWS = 10_000;
-
-/** The data's own clock: its newest event. Replayed history then behaves as live traffic does. */
-export async function dataClock(
-  services: Pick<Services, "warehouse" | "workload" | "clock" | "models">,
-): Promise<Date> {
-  const { checkedTo } = await monitorState(services.models).read();
-  for (const reach of checkedTo ? RECENT : []) {
-    const since = new Date(Date.parse(checkedTo!) - reach);
-    const recent = await timeSpan(
-      services,
-      sql`(SELECT * FROM ${table("record_log")} WHERE event_time > ${since})`,
-    );
-    if (recent && recent.rows >= CONVINCING_ROWS) return recent.to;
-  }
-  return (await timeSpan(services))?.to ?? services.clock.now();
 }

@@ -1,16 +1,8 @@
-import { type Workload, modelOf } from "../workload/define.ts";
+import type { Sql, TableName } from "../ports/warehouse.ts";
+import { type Workload, modelOf } from "../workload/workload.ts";
 import { chartView } from "./chart-views.ts";
-import { type Sql, column, join, perDialect, sql, table } from "./sql.ts";
-import { type TableName, answerColumns, fieldColumns, idFixesTime } from "./tables.ts";
-
-export interface View {
-  name: string;
-  description: string;
-  /** Has no parameters. */
-  query: Sql;
-  /** The view that it reads, if it reads one. */
-  over?: string;
-}
+import { column, joinSql, perDialect, sql, table } from "./sql.ts";
+import { type View, answerColumns, fieldColumns, idFixesTime } from "./tables.ts";
 
 export function viewsOf(workload: Workload): View[] {
   return [
@@ -26,7 +18,7 @@ export function viewsOf(workload: Workload): View[] {
  * The first row for each id, of those that meet `condition`; a view could not prune partitions by it.
  * Only BigQuery has writers that cannot check for a repeat.
  */
-export function firstRows(name: TableName, condition: Sql = sql`TRUE`): Sql {
+export function firstRowPerId(name: TableName, condition: Sql = sql`TRUE`): Sql {
   const rows = sql`SELECT * FROM ${table(name)} WHERE ${condition}`;
   return perDialect({
     duckdb: sql`(${rows})`,
@@ -47,19 +39,19 @@ function records({ input, derived, outcome, reducer }: Workload): View {
     ...(hasOutcome ? [sql`o._stored_at AS _labelled_at`] : []),
   ];
   const outcomes = hasOutcome
-    ? sql` LEFT JOIN ${firstRows("outcome_log")} o ON o.id = r.id`
+    ? sql` LEFT JOIN ${firstRowPerId("outcome_log")} o ON o.id = r.id`
     : sql``;
   return {
     name: "records",
     description: "Each accepted record once, with its outcome",
-    query: sql`SELECT ${join(columns)} FROM ${firstRows("record_log")} r${outcomes}`,
+    query: sql`SELECT ${joinSql(columns)} FROM ${firstRowPerId("record_log")} r${outcomes}`,
   };
 }
 
 function windows({ reducer, model }: Workload): View[] {
   if (!reducer) return [];
   const query = sql`SELECT w.*, o.${column(model!.target.label)}, o._stored_at AS _labelled_at
-FROM ${firstRows("window_log")} w LEFT JOIN ${firstRows("outcome_log")} o ON o.id = w.id`;
+FROM ${firstRowPerId("window_log")} w LEFT JOIN ${firstRowPerId("outcome_log")} o ON o.id = w.id`;
   return [{ name: "windows", description: "Each live window once, with its label", query }];
 }
 
@@ -77,15 +69,15 @@ export function predictionsIn(workload: Workload, period?: Sql): Sql {
     (name) => sql`p.${column(name)}`,
   );
   // Where the id does not fix the time, an outcome can carry a later one than its prediction.
-  const outcomes = firstRows("outcome_log", idFixesTime(workload) ? period : undefined);
-  return sql`SELECT p.id, p.event_time, ${join(answer)},
+  const outcomes = firstRowPerId("outcome_log", idFixesTime(workload) ? period : undefined);
+  return sql`SELECT p.id, p.event_time, ${joinSql(answer)},
   o.${column(target.label)} AS outcome, p.features, p.unknown, p._stored_at
-FROM ${firstRows("prediction_log", period)} p LEFT JOIN ${outcomes} o ON o.id = p.id`;
+FROM ${firstRowPerId("prediction_log", period)} p LEFT JOIN ${outcomes} o ON o.id = p.id`;
 }
 
 const REJECTS: View = {
   name: "rejects",
   description: "Each reject once, until a replay accepts it",
-  query: sql`SELECT r.* FROM ${firstRows("reject_log")} r
+  query: sql`SELECT r.* FROM ${firstRowPerId("reject_log")} r
 WHERE NOT EXISTS (SELECT 1 FROM ${table("replay_log")} p WHERE p.id = r.id)`,
 };

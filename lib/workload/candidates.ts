@@ -6,7 +6,37 @@ export const CANDIDATE_KINDS = ["linear", "forest", "xgboost", "tft"] as const;
 /** A kind of model to try. Options that are given are fixed, and the rest are tuned. */
 export interface Candidate {
   kind: (typeof CANDIDATE_KINDS)[number];
-  fixed: { trees?: number; depth?: number; width?: number; epochs?: number };
+  fixed: TreeOptions & NetworkOptions;
+}
+
+export interface TreeOptions {
+  /**
+   * The number of trees.
+   * @default chosen by the search
+   * @example trees: 200
+   */
+  trees?: number;
+  /**
+   * The greatest depth of a tree.
+   * @default chosen by the search
+   * @example depth: 6
+   */
+  depth?: number;
+}
+
+export interface NetworkOptions {
+  /**
+   * The size of the hidden layers.
+   * @default 16
+   * @example width: 32
+   */
+  width?: number;
+  /**
+   * How many passes are made over the training rows.
+   * @default 8, or 25 for fewer than 5,000 rows
+   * @example epochs: 12
+   */
+  epochs?: number;
 }
 
 /** Ridge or logistic regression on one-hot categories and scaled numbers. */
@@ -14,11 +44,13 @@ export function linear(): Candidate {
   return { kind: "linear", fixed: {} };
 }
 
-export function forest(options: { trees?: number; depth?: number } = {}): Candidate {
+/** A random forest. */
+export function forest(options: TreeOptions = {}): Candidate {
   return { kind: "forest", fixed: options };
 }
 
-export function xgboost(options: { trees?: number; depth?: number } = {}): Candidate {
+/** Gradient-boosted trees. */
+export function xgboost(options: TreeOptions = {}): Candidate {
   return { kind: "xgboost", fixed: options };
 }
 
@@ -26,7 +58,7 @@ export function xgboost(options: { trees?: number; depth?: number } = {}): Candi
  * A Temporal Fusion Transformer, for a model with `steps` and an interval. It needs a large install,
  * so it is tried only when the `candidates` setting names it.
  */
-export function tft(options: { width?: number; epochs?: number } = {}): Candidate {
+export function tft(options: NetworkOptions = {}): Candidate {
   return { kind: "tft", fixed: options };
 }
 
@@ -36,10 +68,10 @@ export function chosenCandidates(
   asked: readonly string[] | undefined,
 ): Candidate[] {
   const kinds: string[] = declared.map(({ kind }) => kind);
-  const stranger = asked?.find((kind) => !kinds.includes(kind));
-  if (stranger)
+  const unknown = asked?.find((kind) => !kinds.includes(kind));
+  if (unknown)
     throw new UsageError(
-      `The model has no candidate ${stranger}. Set candidates to ${listOf(kinds, "or")}.`,
+      `The model has no candidate ${unknown}. Set candidates to ${listOf(kinds, "or")}.`,
     );
   const chosen = declared.filter(({ kind }) => (asked ? asked.includes(kind) : kind !== "tft"));
   return chosen.length > 0 ? chosen : [...declared];

@@ -8,17 +8,39 @@ export type Dimension<Name> = Name | { time: TimePart };
 export type Quantity<Name> = "count" | { sum: Name } | { mean: Name };
 
 interface ChartOver<Name> {
+  /**
+   * The heading above the chart.
+   * @example title: "Orders by depot"
+   */
   title: string;
+  /**
+   * How it is drawn.
+   * @example kind: "bar"
+   */
   kind: "bar" | "line" | "heatmap";
-  /** One dimension; a heat map has two, across and down. */
+  /**
+   * What the rows are grouped by. A heat map has two dimensions, across and down.
+   * @example by: "depot"
+   * @example by: [{ time: "hour_of_day" }, "depot"]
+   */
   by: Dimension<Name> | readonly [Dimension<Name>, Dimension<Name>];
-  /** By column name, what is drawn. A heat map draws the first. */
+  /**
+   * By column name, what is drawn. A heat map draws the first.
+   * @example values: { orders: "count", reach: { mean: "kilometres" } }
+   */
   values: Record<string, Quantity<Name>>;
 }
 
 /** A chart on the dashboard, and the warehouse view that holds its numbers. */
 export type ChartDefinition<Name = string> =
-  | (ChartOver<Name> & { from?: "records" })
+  | (ChartOver<Name> & {
+      /**
+       * The view that the chart reads.
+       * @default "records"
+       * @example from: "predictions"
+       */
+      from?: "records";
+    })
   | (ChartOver<"version" | "prediction" | "outcome" | "error"> & { from: "predictions" });
 
 export interface Chart extends Omit<ChartOver<string>, "by"> {
@@ -73,9 +95,9 @@ function problemWith(
   const added = Object.values(values).flatMap((quantity) =>
     quantity === "count" ? [] : Object.values(quantity),
   );
-  const stranger = added.find((field) => !numbers.includes(field));
-  if (stranger !== undefined)
-    return `adds up "${stranger}", and the numbers are ${listOf(numbers, "and")}`;
+  const unknown = added.find((field) => !numbers.includes(field));
+  if (unknown !== undefined)
+    return `adds up "${unknown}", and the numbers are ${listOf(numbers, "and")}`;
   const missing = by.find(
     (each) => typeof each === "string" && !fields.some((field) => field.name === each),
   );

@@ -1,7 +1,7 @@
-import { columnKey } from "../readers/columns.ts";
 import { UserError } from "../util/errors.ts";
-import type { Workload } from "./define.ts";
+import { columnKey } from "./schema.ts";
 import { platformSettings } from "./settings.ts";
+import type { Workload } from "./workload.ts";
 
 const LONGEST_NAME = 24;
 

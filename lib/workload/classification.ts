@@ -1,6 +1,13 @@
 import { UserError } from "../util/errors.ts";
 import { listOf } from "../util/wording.ts";
-import { type LabelValue, type Model, type ModelOptions, labelField, specify } from "./model.ts";
+import {
+  type LabelValue,
+  MODEL_OPTIONS,
+  type Model,
+  type ModelOptions,
+  labelField,
+  specify,
+} from "./model.ts";
 import { checkOptions } from "./options.ts";
 
 type Classes = readonly LabelValue[] | Record<string, LabelValue>;
@@ -10,11 +17,23 @@ export interface ClassificationOptions<Input, Outcome, Settings> extends ModelOp
   Outcome,
   Settings
 > {
-  /** The label's values; or by each class's name, the value that the label has for it. */
+  /**
+   * The label's values; or by each class's name, the value that the label has for it.
+   * @example classes: ["on time", "late"]
+   * @example classes: { good: 1, bad: 2 }
+   */
   classes: Classes;
-  /** With two classes, the one whose probability is predicted. Default: the second. */
+  /**
+   * With two classes, the one whose probability is predicted.
+   * @default the second class
+   * @example positive: "late"
+   */
   positive?: string;
-  /** What it costs to get a record of each class wrong; `decision` minimises it. Default: 1. */
+  /**
+   * What it costs to get a record of each class wrong. `decision` minimises the expected cost.
+   * @default 1 for each class
+   * @example costs: { bad: 5 }
+   */
   costs?: Record<string, number>;
 }
 
@@ -22,11 +41,7 @@ export interface ClassificationOptions<Input, Outcome, Settings> extends ModelOp
 export function classification<Input, Outcome, Settings>(
   options: NoInfer<ClassificationOptions<Input, Outcome, Settings>>,
 ): Model<Input, Outcome, Settings> {
-  checkOptions(
-    "classification()",
-    options,
-    "label features unwatched candidates classes positive costs",
-  );
+  checkOptions("classification()", options, [...MODEL_OPTIONS, "classes", "positive", "costs"]);
   return (fields) => {
     const { label, positive, costs = {} } = options;
     if (fields.windowed) throw new UserError("A reducer's labels are numbers. Use regression().");

@@ -1,23 +1,15 @@
 import * as z from "zod";
 import { TimeZone } from "../time/zone.ts";
 import { UserError } from "../util/errors.ts";
-import type { Random } from "../util/random.ts";
-import { type Chart, type ChartDefinition, describeChart } from "./charts.ts";
+import { type ChartDefinition, describeChart } from "./charts.ts";
 import { checkWorkload } from "./check.ts";
-import type { Context, Model, ModelSpec } from "./model.ts";
+import type { Context, Model } from "./model.ts";
 import { checkOptions } from "./options.ts";
-import type { Reducer, ReducerSpec } from "./reducer.ts";
-import { type Field, type Value, type Values, describeField, describeFields } from "./schema.ts";
+import type { Reducer } from "./reducer.ts";
+import { type Value, describeField, describeFields } from "./schema.ts";
 import type { platformSettings } from "./settings.ts";
-import { type Feed, type Source, files, stream } from "./sources.ts";
-
-export interface GeneratorContext<Settings = unknown> extends Context<Settings> {
-  random: Random;
-  /** The time of the first record. */
-  start: Date;
-  /** Whether to imitate a changed world, in which a model of the usual one does badly. */
-  shifted: boolean;
-}
+import { type Source, files, stream } from "./sources.ts";
+import type { DerivedField, GeneratorContext, Workload } from "./workload.ts";
 
 type Empty = z.ZodObject<Record<never, never>>;
 type Name<Schema extends z.ZodObject> = keyof z.output<Schema> & string;
@@ -29,24 +21,63 @@ export interface WorkloadDefinition<
   Derived extends string,
   Window,
 > {
-  /** Lowercase words with hyphens, the same as the folder. Cloud resources are named after it. */
+  /**
+   * Lowercase words with hyphens, the same as the folder. Cloud resources are named after it.
+   * @example name: "late-deliveries"
+   */
   name: string;
+  /**
+   * One line for people, which the dashboard shows.
+   * @default ""
+   * @example description: "How long a delivery will take"
+   */
   description?: string;
-  /** The IANA zone of timestamps that name none, and of `local`. Default: UTC. */
+  /**
+   * The IANA zone of timestamps that name none, and of `local`.
+   * @default "UTC"
+   * @example timeZone: "Europe/Berlin"
+   */
   timeZone?: string;
-  /** Default: `files()` and `stream()`. */
+  /**
+   * Where records come from.
+   * @default [files(), stream()]
+   * @example sources: [files({ live: true })]
+   */
   sources?: readonly Source[];
-  /** What is known when a prediction is made. A record that fails this schema is rejected. */
+  /**
+   * What is known when a prediction is made. A record that fails this schema is rejected.
+   * @example input: z.object({ ordered_at: eventTime(), kilometres: z.number().positive() })
+   */
   input: Input;
-  /** What is known only afterwards. Features cannot read it. */
+  /**
+   * What is known only afterwards. Features cannot read it.
+   * @default no fields
+   * @example outcome: z.object({ minutes: z.number() })
+   */
   outcome?: Outcome;
-  /** The input field that is the record's id. */
+  /**
+   * The input field that is the record's id.
+   * @default none, so the id is a hash of the `identity` fields
+   * @example key: "order_number"
+   */
   key?: NoInfer<Name<Input>>;
-  /** With no key, the fields whose hash is the id. Default: all input. Changing it changes ids. */
+  /**
+   * With no key, the fields whose hash is the id. Name them, so that a new field changes no id.
+   * @default every input field
+   * @example identity: ["ordered_at", "depot"]
+   */
   identity?: readonly NoInfer<Name<Input>>[];
-  /** Whether to read rows with no header: the input fields in order, then perhaps the outcome's. */
+  /**
+   * Whether to read rows with no header: the input fields in order, then perhaps the outcome's.
+   * @default false
+   * @example headerless: true
+   */
   headerless?: boolean;
-  /** Columns that stored records gain. */
+  /**
+   * Columns that stored records gain, each computed from the input.
+   * @default {}
+   * @example derived: { miles: { type: z.number(), from: (order) => order.kilometres / 1.609 } }
+   */
   derived?: Record<
     Derived,
     {
@@ -54,24 +85,58 @@ export interface WorkloadDefinition<
       from: (record: z.output<Input>, context: Context<z.output<Settings>>) => Value;
     }
   >;
-  /** A rule that needs the settings. It returns why a record is rejected, with no value in it. */
+  /**
+   * A rule that needs the settings. It returns why a record is rejected. Rejects are grouped by
+   * that text, so keep the record's values out of it.
+   * @default no rule
+   * @example reject: (order, { settings }) => (order.kilometres > settings.reach ? "it is too far" : undefined)
+   */
   reject?: (record: z.output<Input>, context: Context<z.output<Settings>>) => string | undefined;
-  /** Makes the model read windows of several records, in place of single ones. */
+  /**
+   * A reducer, which makes the model read windows of several records in place of single ones.
+   * @default none
+   * @example state: reducer({ window, subject: ["zone"], lateness: "5 minutes", initial, onEvent })
+   */
   state?: Reducer<NoInfer<z.output<Input>>, Window, NoInfer<z.output<Settings>>>;
+  /**
+   * What to predict, and from which features.
+   * @default none, so records are only stored
+   * @example model: regression({ label: "minutes" })
+   */
   model?: NoInfer<
     [Window] extends [never]
       ? Model<z.output<Input>, z.output<Outcome>, z.output<Settings>>
       : Model<Window, Record<string, number>, z.output<Settings>>
   >;
-  /** Whether the records are also kept as Snappy Parquet, by month. */
+  /**
+   * Whether the records are also kept as Snappy Parquet, by month.
+   * @default false
+   * @example parquet: true
+   */
   parquet?: boolean;
-  /** By the name of its view, each chart. */
+  /**
+   * The dashboard's charts. Each is also a view in the warehouse, under its name here.
+   * @default {}
+   * @example charts: { by_depot: { title: "Orders", kind: "bar", by: "depot", values: { orders: "count" } } }
+   */
   charts?: Record<string, NoInfer<ChartDefinition<Name<Input> | Name<Outcome> | Derived>>>;
-  /** The workload's own settings, which `--set` and stack config give. */
+  /**
+   * The workload's own settings, which `--set` and stack config give.
+   * @default no settings
+   * @example settings: z.object({ reach: z.number().default(50) })
+   */
   settings?: Settings;
-  /** This workload's defaults for the settings that all workloads have. */
+  /**
+   * This workload's defaults for the settings that all workloads have.
+   * @default {}
+   * @example defaults: { trials: 5, retrainEvery: "weekly" }
+   */
   defaults?: z.input<typeof platformSettings>;
-  /** Endless synthetic records, oldest first. */
+  /**
+   * Endless synthetic records, oldest first, for `demo` and `publish --generate`.
+   * @default none
+   * @example *generator({ random }) { for (;;) yield { kilometres: random.between(1, 20) }; }
+   */
   generator?: (
     context: GeneratorContext<z.output<Settings>>,
   ) => Iterable<
@@ -82,42 +147,26 @@ export interface WorkloadDefinition<
   >;
 }
 
-export interface DerivedField extends Field {
-  schema: z.ZodType;
-  from: (record: Values, context: Context) => Value;
-}
-
-/** A checked definition, with its defaults filled in. */
-export interface Workload {
-  name: string;
-  description: string;
-  zone: TimeZone;
-  sources: readonly Source[];
-  /** Compiled by zod, which falls back on its plain parser for a record that fails. */
-  schemas: { input: z.ZodObject; outcome: z.ZodObject };
-  input: readonly Field[];
-  outcome: readonly Field[];
-  derived: readonly DerivedField[];
-  eventTime: string | undefined;
-  key: string | undefined;
-  identity: readonly string[];
-  headerless: boolean;
-  reject: ((record: Values, context: Context) => string | undefined) | undefined;
-  reducer: ReducerSpec | undefined;
-  /** The fields of a window that predictions are stored with. */
-  subject: readonly Field[];
-  /** Of the definition's own code, once it has been loaded from its file. */
-  sourceHash: string;
-  parquet: boolean;
-  model: ModelSpec | undefined;
-  charts: readonly Chart[];
-  settings: z.ZodObject;
-  defaults: Readonly<Record<string, unknown>>;
-  generator: ((context: GeneratorContext) => Iterable<Values>) | undefined;
-}
-
-const OPTIONS =
-  "name description timeZone sources input outcome key identity headerless derived reject state model parquet charts settings defaults generator";
+const OPTIONS = [
+  "name",
+  "description",
+  "timeZone",
+  "sources",
+  "input",
+  "outcome",
+  "key",
+  "identity",
+  "headerless",
+  "derived",
+  "reject",
+  "state",
+  "model",
+  "parquet",
+  "charts",
+  "settings",
+  "defaults",
+  "generator",
+];
 
 /** Describes a workload. Its tables, parsers, features and cloud resources follow from this. */
 export function defineWorkload<
@@ -181,30 +230,4 @@ function zoneNamed(name: string): TimeZone {
   } catch {
     throw new UserError(`"${name}" is not a time zone. Use an IANA name, such as Europe/Berlin.`);
   }
-}
-
-export function contextOf(workload: Workload, settings: unknown): Context {
-  return { local: workload.zone.local, settings };
-}
-
-export function hasSource(workload: Workload, kind: Source["kind"]): boolean {
-  return workload.sources.some((source) => source.kind === kind);
-}
-
-/** Whether any of its records are scored as they come. */
-export function isLive(workload: Workload): boolean {
-  return workload.sources.some((source) => source.kind !== "files" || source.live);
-}
-
-export function hasLiveInbox(workload: Workload): boolean {
-  return workload.sources.some((source) => source.kind === "files" && source.live);
-}
-
-export function feedOf(workload: Workload): Feed | undefined {
-  return workload.sources.find((source) => source.kind === "feed")?.feed;
-}
-
-export function modelOf(workload: Workload): ModelSpec {
-  if (workload.model) return workload.model;
-  throw new UserError(`${workload.name} has no model. Add "model" to its definition to train one.`);
 }

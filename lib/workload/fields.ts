@@ -1,7 +1,11 @@
 import * as z from "zod";
 
 export interface FieldOptions {
-  /** Other column names that mean this field. Case, spaces and underscores never matter. */
+  /**
+   * Other column names that mean this field. Case, spaces and underscores never matter.
+   * @default []
+   * @example aliases: ["order time", "created"]
+   */
   aliases?: readonly string[];
 }
 
@@ -37,7 +41,11 @@ export function eventTime(options: FieldOptions = {}): z.ZodDate {
 }
 
 export interface CategoryOptions extends FieldOptions {
-  /** Other spellings, each with the code that it stands for. */
+  /**
+   * Other spellings, each with the code that it stands for.
+   * @default {}
+   * @example synonyms: { CSH: "cash", 2: "cash" }
+   */
   synonyms?: Readonly<Record<string, string>>;
 }
 
@@ -49,11 +57,24 @@ export function category(codes: readonly string[], options: CategoryOptions = {}
   return noted(z.string(), { ...options, codes });
 }
 
+export interface ElapsedOptions extends FieldOptions {
+  /**
+   * The field that holds the earlier time.
+   * @example from: "picked_up_at"
+   */
+  from: string;
+  /**
+   * The field that holds the later time.
+   * @example to: "delivered_at"
+   */
+  to: string;
+}
+
 /**
  * Seconds between two timestamp fields, unless the record has this column itself.
  * In the hour that clocks repeat, it is the shortest span that the two times allow.
  */
-export function elapsed(options: FieldOptions & { from: string; to: string }): z.ZodNumber {
+export function elapsed(options: ElapsedOptions): z.ZodNumber {
   const { from, to, ...rest } = options;
   return noted(z.number(), { ...rest, elapsed: { from, to } });
 }

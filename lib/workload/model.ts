@@ -1,4 +1,3 @@
-import type { Summary } from "../features/learnt.ts";
 import type { LocalTime } from "../time/zone.ts";
 import { UserError } from "../util/errors.ts";
 import { type Candidate, forest, linear, xgboost } from "./candidates.ts";
@@ -26,25 +25,51 @@ export type Feature<Input, Settings = unknown> = (
 ) => FeatureValue;
 
 export interface ModelOptions<Input, Outcome, Settings> {
-  /** The outcome field to predict. */
+  /**
+   * The outcome field to predict.
+   * @example label: "minutes"
+   */
   label: keyof Outcome & string;
-  /** Default: every input field but the key and the timestamps. */
+  /**
+   * By name, pure functions of the input. A string is a category, and nothing is a missing value.
+   * @default every input field but the key and the times
+   * @example features: { hour: (order, { local }) => local(order.ordered_at).hour }
+   */
   features?: Record<string, Feature<Input, Settings>>;
-  /** Features that are not checked for drift, because they move slowly and a window sees few values. */
+  /**
+   * Features that are not checked for drift, because they move slowly and a window sees few values.
+   * @default []
+   * @example unwatched: ["monthly_average"]
+   */
   unwatched?: readonly string[];
-  /** Default: `linear()`, `forest()` and `xgboost()`. */
+  /**
+   * The kinds of model that training tries.
+   * @default [linear(), forest(), xgboost()]
+   * @example candidates: [xgboost({ depth: 4 })]
+   */
   candidates?: readonly Candidate[];
 }
 
+export const MODEL_OPTIONS = ["label", "features", "unwatched", "candidates"];
+
 /** What a model takes from its training rows besides its weights. */
 export interface Learning<Input, Settings> {
-  /** Numbers to learn the usual size of, by key, from the training rows alone. */
+  /**
+   * Yields numbers by key for each training row. Features read their summary with `learnt(key)`.
+   * @default nothing is observed
+   * @example observe: (order, minutes) => [[`minutes from ${order.depot}`, minutes]]
+   */
   observe?: (
     record: Readonly<Input>,
     label: number,
     context: Context<Settings>,
   ) => Iterable<readonly [key: string, value: number | null | undefined]>;
-  /** The label's mean, or for an interval its percentiles, in the first group that training saw. */
+  /**
+   * The simple model that a trained one must beat. It predicts the label's mean, or for an interval
+   * its percentiles, in the first of the record's groups that training saw.
+   * @default one group of all records
+   * @example baseline: { name: "mean by depot", by: (order) => [order.depot] }
+   */
   baseline?: {
     name: string;
     by: (record: Readonly<Input>, context: Context<Settings>) => string[];
@@ -52,9 +77,20 @@ export interface Learning<Input, Settings> {
 }
 
 export interface Steps<Input, Step, Settings> {
+  /**
+   * How many of the newest steps are read.
+   * @example length: 20
+   */
   length: number;
-  /** Oldest first. */
+  /**
+   * A record's steps, oldest first.
+   * @example of: (window) => window.arrivals
+   */
   of: (record: Readonly<Input>) => readonly Step[];
+  /**
+   * The features of each step.
+   * @example features: { gap: (arrival) => arrival.gap }
+   */
   features: Record<
     string,
     (
@@ -133,12 +169,20 @@ export function specify<Input, Outcome, Settings>(
     throw new UserError(`Name the feature "${misnamed}" with letters, digits and underscores.`);
   }
   const { unwatched = [] } = options;
-  const stranger = unwatched.find((name) => !Object.hasOwn(features, name));
-  if (stranger !== undefined)
-    throw new UserError(`"unwatched" names "${stranger}", which is not a feature.`);
+  const unknown = unwatched.find((name) => !Object.hasOwn(features, name));
+  if (unknown !== undefined)
+    throw new UserError(`"unwatched" names "${unknown}", which is not a feature.`);
   return { target, features, candidates, unwatched };
 }
 
 export function hasInterval(target: Target): boolean {
   return target.task === "regression" && target.predicts === "interval";
+}
+
+export interface Summary {
+  least: number;
+  p10: number;
+  median: number;
+  p90: number;
+  mean: number;
 }

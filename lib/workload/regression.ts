@@ -3,6 +3,7 @@ import { xgboost } from "./candidates.ts";
 import {
   type Feature,
   type Learning,
+  MODEL_OPTIONS,
   type Model,
   type ModelOptions,
   type ModelSpec,
@@ -14,9 +15,18 @@ import { checkOptions } from "./options.ts";
 
 export interface RegressionOptions<Input, Outcome, Settings>
   extends ModelOptions<Input, Outcome, Settings>, Learning<Input, Settings> {
-  /** `counts` are fitted as log1p, or as Poisson. An `interval` adds `p10` and `p90` to the median. */
+  /**
+   * `counts` are fitted as log1p, or as Poisson. An `interval` adds `p10` and `p90` to the median.
+   * @default the label's mean
+   * @example predicts: "interval"
+   */
   predicts?: "counts" | "interval";
-  /** A sequence in the record. Its newest step's features are features too; a short one is `cold`. */
+  /**
+   * A sequence in the record. Its newest step's features are features too. A prediction from a
+   * sequence that is too short is marked `cold`.
+   * @default none
+   * @example steps: { length: 20, of: (window) => window.arrivals, features: { gap: (step) => step.gap } }
+   */
   steps?: Steps<Input, StepOf<Input>, Settings>;
 }
 
@@ -31,11 +41,13 @@ type StepOf<Input> = {
 export function regression<Input, Outcome, Settings>(
   options: NoInfer<RegressionOptions<Input, Outcome, Settings>>,
 ): Model<Input, Outcome, Settings> {
-  checkOptions(
-    "regression()",
-    options,
-    "label features unwatched candidates predicts observe baseline steps",
-  );
+  checkOptions("regression()", options, [
+    ...MODEL_OPTIONS,
+    "predicts",
+    "observe",
+    "baseline",
+    "steps",
+  ]);
   return (fields) => {
     const { label, predicts } = options;
     const type = fields.windowed ? "number" : labelField(label, fields).type;

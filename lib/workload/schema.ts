@@ -81,3 +81,11 @@ function typeOf(name: string, schema: z.ZodType, choices: unknown[] | undefined)
       );
   }
 }
+
+/** What is left of a column's name when case, spaces and punctuation are set aside. */
+export function columnKey(name: string): string {
+  return name
+    .normalize("NFKC")
+    .toLowerCase()
+    .replace(/[^\p{L}\p{N}]/gu, "");
+}

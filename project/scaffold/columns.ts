@@ -1,13 +1,13 @@
-import { columnKey } from "../../lib/readers/columns.ts";
 import { decimalMarkShownBy } from "../../lib/readers/numbers.ts";
-import { type Conventions, Unreadable, cellReader } from "../../lib/records/cells.ts";
+import type { Conventions } from "../../lib/readers/rows.ts";
+import { Unreadable, cellReader } from "../../lib/records/cells.ts";
 import { dateOrderShownBy } from "../../lib/time/parse.ts";
 import { TimeZone } from "../../lib/time/zone.ts";
 import { countBy } from "../../lib/util/statistics.ts";
 import { quote } from "../../lib/util/wording.ts";
-import type { Field, FieldType, Value } from "../../lib/workload/schema.ts";
+import { type Field, type FieldType, type Value, columnKey } from "../../lib/workload/schema.ts";
 
-export interface Column {
+export interface SampledColumn {
   /** As the file has it, and as the field is to be called. */
   header: string;
   name: string;
@@ -31,10 +31,8 @@ function read(
 ): Value[] | undefined {
   const reader = cellReader({ type } as Field, UTC);
   const values = cells.map((cell) => reader(cell, conventions));
-  const [bad, present] = [
-    values.filter((value) => value instanceof Unreadable).length,
-    values.filter((value) => value !== undefined).length,
-  ];
+  const bad = values.filter((value) => value instanceof Unreadable).length;
+  const present = values.filter((value) => value !== undefined).length;
   return present > 0 && bad <= TOLERATED * present
     ? values.map((value) => (value instanceof Unreadable ? undefined : value))
     : undefined;
@@ -43,7 +41,7 @@ function read(
 function typed(
   name: string,
   cells: readonly unknown[],
-): Pick<Column, "type" | "values"> | undefined {
+): Pick<SampledColumn, "type" | "values"> | undefined {
   const texts = cells
     .slice(0, 5000)
     .flatMap((cell) => (typeof cell === "string" ? [cell.trim()] : []));
@@ -80,7 +78,7 @@ function fieldName(header: string, position: number): string {
 export function describeColumns(
   sample: ReadonlyMap<string, unknown[]>,
   warn: (text: string) => void,
-): Column[] {
+): SampledColumn[] {
   const keys = countBy([...sample.keys()].map(columnKey));
   const taken = new Set(keys.keys());
   return [...sample].flatMap(([header, cells], position) => {

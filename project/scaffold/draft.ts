@@ -1,17 +1,18 @@
-import { columnKey, foundColumns } from "../../lib/readers/columns.ts";
+import { foundColumns } from "../../lib/readers/columns.ts";
 import { UsageError, UserError } from "../../lib/util/errors.ts";
 import { countBy, median } from "../../lib/util/statistics.ts";
 import { quote } from "../../lib/util/wording.ts";
 import type { LabelValue } from "../../lib/workload/model.ts";
-import type { Column } from "./columns.ts";
+import { columnKey } from "../../lib/workload/schema.ts";
+import type { SampledColumn } from "./columns.ts";
 import { leakReason } from "./leaks.ts";
 
 /** What a new definition will say. */
 export interface Draft {
   name: string;
-  inputs: Column[];
-  time: Column | undefined;
-  label: Column | undefined;
+  inputs: SampledColumn[];
+  time: SampledColumn | undefined;
+  label: SampledColumn | undefined;
   /** For a label that is a class. Of two, the positive one is last. */
   classes: LabelValue[] | undefined;
   /** By field, why it looks like a leak. */
@@ -23,10 +24,10 @@ const MOST_CLASSES = 100;
 
 export function draftOf(
   name: string,
-  columns: readonly Column[],
+  columns: readonly SampledColumn[],
   asked: { label?: string; time?: string },
 ): Draft {
-  const named = (option: "label" | "time"): Column | undefined => {
+  const named = (option: "label" | "time"): SampledColumn | undefined => {
     const wanted = asked[option];
     if (wanted === undefined) return undefined;
     const found = columns.find((column) =>
@@ -65,14 +66,14 @@ export function draftOf(
 }
 
 /** Of the times that every row has, the first to happen; a birthday is not when a row happened. */
-function earliestTime(inputs: readonly Column[]): Column | undefined {
+function earliestTime(inputs: readonly SampledColumn[]): SampledColumn | undefined {
   const times = inputs.filter(
     ({ type, complete, name }) => type === "time" && complete && !/birth|born|dob/.test(name),
   );
   return times.sort((a, b) => median(a.values.map(Number)) - median(b.values.map(Number)))[0];
 }
 
-function classesOf({ header, type, values }: Column): LabelValue[] | undefined {
+function classesOf({ header, type, values }: SampledColumn): LabelValue[] | undefined {
   if (type === "time")
     throw new UsageError(
       `--label names ${quote(header)}, which holds times. A label is a number or a class.`,

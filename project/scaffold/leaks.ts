@@ -1,7 +1,6 @@
-import { columnKey } from "../../lib/readers/columns.ts";
 import { countBy, mean, quantiles, range } from "../../lib/util/statistics.ts";
-import type { Value } from "../../lib/workload/schema.ts";
-import type { Column } from "./columns.ts";
+import { type Value, columnKey } from "../../lib/workload/schema.ts";
+import type { SampledColumn } from "./columns.ts";
 
 /** One column that explains this much of the label is seldom known in advance. */
 const SUSPICIOUS = 0.97;
@@ -9,10 +8,10 @@ const MOST_BANDS = 64;
 
 /** Why a column looks as if it were known only afterwards, if it does. */
 export function leakReason(
-  column: Column,
-  label: Column,
+  column: SampledColumn,
+  label: SampledColumn,
   isClass: boolean,
-  time: Column | undefined,
+  time: SampledColumn | undefined,
 ): string | undefined {
   if (column.type === "time") {
     const pairs = column.values.flatMap((value, row) =>
@@ -39,7 +38,7 @@ export function leakReason(
 }
 
 /** Each row's value, or for a number with many, its band. Being missing is a value too. */
-function bandsOf({ type, values }: Column, rows: readonly number[]): Value[] {
+function bandsOf({ type, values }: SampledColumn, rows: readonly number[]): Value[] {
   const own = rows.map((row) => values[row]);
   const bands = Math.min(MOST_BANDS, Math.ceil(rows.length / 10));
   if (type !== "number" || new Set(own).size <= bands) return own;
@@ -63,7 +62,8 @@ function explained(bands: readonly Value[], labels: readonly Value[], isClass: b
     (groups.get(bands[row]) ?? groups.set(bands[row], []).get(bands[row])!).push(labels[row]);
   const guesses = new Map([...groups].map(([band, seen]) => [band, usual(seen)]));
   const overall = usual([...groups.values()].flat());
-  let [left, whole] = [0, 0];
+  let left = 0;
+  let whole = 0;
   for (let row = 1; row < labels.length; row += 2) {
     left += error(guesses.get(bands[row]) ?? overall, labels[row]);
     whole += error(overall, labels[row]);
@@ -71,7 +71,7 @@ function explained(bands: readonly Value[], labels: readonly Value[], isClass: b
   return whole > 0 ? 1 - left / whole : 0;
 }
 
-function correlation(column: Column, label: Column, all: readonly number[]): number {
+function correlation(column: SampledColumn, label: SampledColumn, all: readonly number[]): number {
   const rows = all.filter((row) => typeof column.values[row] === "number");
   const [x = [], y = []] = [column, label].map(({ values }) => {
     const centre = mean(rows.map((row) => Number(values[row])));

@@ -1,8 +1,8 @@
 import { z } from "../../lib/index.ts";
-import { readFile } from "../../lib/readers/file.ts";
-import type { InputFile } from "../../lib/readers/rows.ts";
-import { RecordParser } from "../../lib/records/parser.ts";
-import { Rejection } from "../../lib/records/reasons.ts";
+import type { InputFile } from "../../lib/ports/input-file.ts";
+import { ColumnBinder } from "../../lib/readers/columns.ts";
+import { readRows } from "../../lib/readers/file.ts";
+import { Rejection } from "../../lib/readers/rejection.ts";
 import { UserError } from "../../lib/util/errors.ts";
 import { defineWorkload } from "../../lib/workload/define.ts";
 
@@ -20,7 +20,7 @@ export async function sampleOf(
   const columns = new Map<string, unknown[]>();
   const enough = new Error("Enough has been read");
   let count = 0;
-  await readFile(file, new RecordParser(anything, "input"), options, (rows) => {
+  await readRows(file, new ColumnBinder(anything, anything.input), options, (rows) => {
     for (const { raw } of rows) {
       if (raw instanceof Rejection) continue;
       raw.columns.forEach((name, index) => {

@@ -1,5 +1,5 @@
-import { columnKey } from "../../lib/readers/columns.ts";
-import type { Column } from "./columns.ts";
+import { columnKey } from "../../lib/workload/schema.ts";
+import type { SampledColumn } from "./columns.ts";
 import type { Draft } from "./draft.ts";
 
 const WIDTH = 100;
@@ -28,7 +28,7 @@ function list(open: string, items: readonly string[], close: string, indent: str
   return [indent + open.trimEnd(), ...lines, indent + close.trimStart()];
 }
 
-function schemaOf(column: Column, base: string): string {
+function schemaOf(column: SampledColumn, base: string): string {
   const aliases =
     columnKey(column.name) === columnKey(column.header)
       ? ""

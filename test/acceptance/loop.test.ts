@@ -1,5 +1,5 @@
 import { beforeAll, describe, expect, test } from "vitest";
-import { checkWindow } from "../../lib/monitor/check.ts";
+import { currentReport } from "../../lib/rollout/in-service.ts";
 import { range } from "../../lib/util/statistics.ts";
 import { PACKAGE_ROOT } from "../../project/paths.ts";
 import { findWorkload } from "../../project/workloads.ts";
@@ -20,7 +20,7 @@ const days = (first, last = first, change = "", where = "TRUE") =>
 async function verdictOn(services, file) {
   await publishFile(services, file);
   await runUntilIdle(services);
-  return checkWindow(services);
+  return currentReport(services);
 }
 
 describe.skipIf(!hasRealData)("trained on January's green trips", () => {

@@ -1,6 +1,9 @@
+import { cpSync, readFileSync, symlinkSync } from "node:fs";
+import { join } from "node:path";
 import { describe, expect, test } from "vitest";
+import { PACKAGE_ROOT } from "../../project/paths.ts";
 import { millrace } from "../support/cli.ts";
-import { hasRealData, realData } from "../support/files.ts";
+import { hasRealData, realData, scratch, write } from "../support/files.ts";
 import { duckdb, toFile } from "../support/green.ts";
 import { serveFeed } from "../support/gtfs.ts";
 
@@ -14,6 +17,17 @@ const history = (from, to) =>
     SELECT 'E' || number AS trip_uid, 'E' AS route_id, unnest(['F11S', 'G05S']) AS stop_id,
       unnest([arrived, arrived - to_seconds(round(duration * 60))]) AS arrival_time
     FROM trains WHERE number > ${from} * total AND number <= ${to} * total`);
+
+/** A project whose copy of the workload lacks its strongest feature. */
+function withoutFollowerGap() {
+  const root = scratch();
+  const folder = join(root, "workloads", W);
+  cpSync(join(PACKAGE_ROOT, "workloads", W), folder, { recursive: true });
+  symlinkSync(join(PACKAGE_ROOT, "node_modules"), join(root, "node_modules"));
+  const definition = readFileSync(join(folder, "index.ts"), "utf8");
+  write(definition.replace(/^ *follower_gap: .*\n/m, ""), "index.ts", folder);
+  return root;
+}
 
 describe.skipIf(!hasRealData)("subway-headway", () => {
   test("finds the arrivals in twelve hours of the L, replayed over HTTP", async () => {
@@ -42,10 +56,15 @@ describe.skipIf(!hasRealData)("subway-headway", () => {
     ).toHaveLength(6);
   });
 
-  test.each(["xgboost", "tft"])(
-    "%s predicts the E train's last fifth from its first three",
-    async (candidate) => {
-      const cli = millrace();
+  test.each([
+    { candidate: "xgboost", features: "every feature" },
+    { candidate: "xgboost", features: "no follower_gap" },
+    { candidate: "tft", features: "every feature" },
+  ])(
+    "$candidate with $features predicts the E train's last fifth from its first three",
+    async ({ candidate, features }) => {
+      const isWhole = features === "every feature";
+      const cli = isWhole ? millrace() : millrace(scratch(), withoutFollowerGap());
       await cli.json(
         "load",
         W,
@@ -60,7 +79,9 @@ describe.skipIf(!hasRealData)("subway-headway", () => {
       console.log(`${candidate} trained in ${Math.round((performance.now() - began) / 1000)} s`);
       const { rows, metrics, baseline } = await cli.json("evaluate", W, await history(0.8, 1));
       console.log(JSON.stringify({ rows, metrics, baseline }));
-      expect(metrics.mae).toBeLessThanOrEqual(Math.min(2.5, baseline.metrics.mae));
+      expect(metrics.mae).toBeLessThanOrEqual(
+        Math.min(isWhole ? 2.5 : Infinity, baseline.metrics.mae),
+      );
       expect(Math.abs(metrics.coverage - 0.8)).toBeLessThanOrEqual(0.04);
     },
     1_800_000,

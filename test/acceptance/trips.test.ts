@@ -7,7 +7,8 @@ const MONTHS = ["01", "02", "03", "04"].map((month) => green(`2023-${month}`));
 
 describe.skipIf(!hasRealData)("on four months of green trips", () => {
   test("taxi-trips' charts equal plain queries on the files", async () => {
-    const [cli, W] = [millrace(), "taxi-trips"];
+    const cli = millrace();
+    const W = "taxi-trips";
     const { read, accepted, rejected, duplicates } = await cli.json("load", W, ...MONTHS);
     console.log({ read, accepted, rejected, duplicates });
     // The spring change turns an hour that the clocks skipped into the next.
@@ -32,7 +33,8 @@ describe.skipIf(!hasRealData)("on four months of green trips", () => {
   });
 
   test("taxi-demand beats the mean by zone and hour of the week in April", async () => {
-    const [cli, W] = [millrace(), "taxi-demand"];
+    const cli = millrace();
+    const W = "taxi-demand";
     await cli.json(
       "load",
       W,

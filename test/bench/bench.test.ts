@@ -6,7 +6,7 @@ import { json } from "node:stream/consumers";
 import { afterAll, describe, expect, test } from "vitest";
 import { processMessages } from "../../dataflow/stream/process.ts";
 import { median } from "../../lib/util/statistics.ts";
-import { pythonWith } from "../../training/python.ts";
+import { pythonWith } from "../../project/python.ts";
 import { stage, withoutStream } from "../cloud/rehearsal/stage.ts";
 import { freePort, listening, start, stopAll } from "../cloud/world/processes.ts";
 import { beamPython } from "../cloud/world/tools.ts";
@@ -87,7 +87,8 @@ describe.skipIf(!hasRealData)("speed", () => {
   });
 
   test("load", async () => {
-    const [file, cli] = [await tripsCsv(2_000_000), millrace()];
+    const file = await tripsCsv(2_000_000);
+    const cli = millrace();
     const ours = await command(cli.home, "load", W, file);
     const beam = await beamPeer(file);
     const bare = await seconds(() =>
@@ -145,7 +146,8 @@ describe.skipIf(!hasRealData)("speed", () => {
     ].map(String);
     await listening(start(await pythonWith(peer("serve.txt"), silent), args), ports[1]);
     for (const port of ports) await hammer(port, bodies, 4);
-    const [ours, fastapi] = [await hammer(ports[0], bodies, 8), await hammer(ports[1], bodies, 8)];
+    const ours = await hammer(ports[0], bodies, 8);
+    const fastapi = await hammer(ports[1], bodies, 8);
     await stopAll();
     report("serve", { ours, fastapi, ratio: ours.perSecond / fastapi.perSecond });
     expect(fastapi.perSecond).toBeGreaterThan(0);
@@ -153,7 +155,8 @@ describe.skipIf(!hasRealData)("speed", () => {
 
   test("stream", async () => {
     const { cli, services } = await champion();
-    const [port, agent] = [await serve(cli), new Agent({ keepAlive: true })];
+    const port = await serve(cli);
+    const agent = new Agent({ keepAlive: true });
     const ask = (instances) =>
       new Promise((resolve) =>
         request({ port, host: "127.0.0.1", path: "/predict", method: "POST", agent }, (response) =>
@@ -181,7 +184,8 @@ describe.skipIf(!hasRealData)("speed", () => {
       };
     };
     await through(ask);
-    const [ours, single] = [await through(ask), await through(oneByOne)];
+    const ours = await through(ask);
+    const single = await through(oneByOne);
     await stopAll();
     report("stream", {
       ours: 20_000 / ours.took,
@@ -206,7 +210,8 @@ describe.skipIf(!hasRealData)("speed", () => {
       expect((await millrace(own.home).json("monitor", W)).rows).toBeGreaterThan(0.9 * rows);
       return measured;
     };
-    const [small, large] = [await at(30_000), await at(300_000)];
+    const small = await at(30_000);
+    const large = await at(300_000);
     ["run", "monitor"].forEach((name, index) =>
       report(`${name} at ten times`, growth(small[index], large[index])),
     );

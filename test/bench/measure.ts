@@ -61,7 +61,8 @@ export async function hammer(port, bodies, duration) {
     (body) =>
       `POST /predict HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\nContent-Length: ${body.length}\r\n\r\n${body}`,
   );
-  const [latencies, deadline] = [[], performance.now() + duration * 1000];
+  const latencies = [];
+  const deadline = performance.now() + duration * 1000;
   const client = async () => {
     const socket = connect(port, "127.0.0.1").setNoDelay().setEncoding("latin1");
     const chunks = socket[Symbol.asyncIterator]();

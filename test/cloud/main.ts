@@ -1,6 +1,6 @@
 // `npm run rehearse` and `npm run test:cloud`: installs the tools, then runs vitest with only loopback.
-import { Output } from "../../cli/terminal.ts";
-import { fittingPython } from "../../training/python.ts";
+import { Terminal } from "../../cli/terminal.ts";
+import { fittingPython } from "../../project/python.ts";
 import { runIsolated } from "../support/isolated.ts";
 import { bigqueryEmulator } from "./world/emulators.ts";
 import * as tools from "./world/tools.ts";
@@ -8,7 +8,7 @@ import * as tools from "./world/tools.ts";
 const given = process.argv.slice(2);
 const full = given.includes("--full");
 await Promise.all([
-  fittingPython(new Output(false)),
+  fittingPython(new Terminal(false)),
   bigqueryEmulator(),
   tools.beamPython(),
   tools.checkersPython(),

@@ -1,6 +1,7 @@
 import fc from "fast-check";
 import { z } from "millrace";
 import { expect, test } from "vitest";
+import { localFile } from "../../adapters/local/input-file.ts";
 import { Publisher } from "../../dataflow/batch/publish.ts";
 import { replayRejects } from "../../dataflow/batch/replay.ts";
 import { jsonLines, write } from "../support/files.ts";
@@ -10,7 +11,7 @@ import { orders } from "../support/orders.ts";
 const order = { placed_at: "2024-01-02 10:00", weight: 1 };
 const timeless = () => orders({ input: { placed_at: z.date().optional() } });
 const publish = (services, content) =>
-  new Publisher(services, silent).publishFile({ path: write(content), name: "data" });
+  new Publisher(services, silent).publishFile(localFile(write(content), "data"));
 
 test("every row is accounted for, and loading it again changes nothing", () => {
   const row = fc.record({
@@ -75,7 +76,8 @@ test("with no event time, equal rows and equal foreign messages are separate rec
 test("a reject keeps its bytes, place and reason, whether loaded or published", async () => {
   const bad = Buffer.from("2024-01-02;-1,5;caf\xe9\x81", "latin1");
   const content = Buffer.concat([Buffer.from("when;weight;note\n2024-01-02;1;ok\n"), bad]);
-  const [loaded, streamed] = [await open(orders()), await open(orders())];
+  const loaded = await open(orders());
+  const streamed = await open(orders());
   await load(loaded, content);
   await publish(streamed, content);
   await publish(streamed, content);

@@ -8,7 +8,8 @@ import { generate } from "../support/local.ts";
 
 const W = "taxi-duration";
 const all = generate(workload, 13_500);
-const [history, live] = [all.slice(0, 1500), all.slice(1500)];
+const history = all.slice(0, 1500);
+const live = all.slice(1500);
 const valid = (trips) => trips.filter(({ passenger_count }) => passenger_count > 0);
 const few = valid(live).slice(0, 50);
 

@@ -4,9 +4,9 @@ import { beforeAll, describe, expect, test, vi } from "vitest";
 import { monitor } from "../../functions/monitor.ts";
 import { resendUnscored } from "../../functions/resend.ts";
 import { retrain } from "../../functions/retrain.ts";
-import { checkWindow } from "../../lib/monitor/check.ts";
 import { retrainState } from "../../lib/retrain/state.ts";
 import { changeRollout } from "../../lib/rollout/change.ts";
+import { currentReport } from "../../lib/rollout/in-service.ts";
 import { rolloutState } from "../../lib/rollout/state.ts";
 import { promote, startCanary } from "../../lib/rollout/transitions.ts";
 import { DAY } from "../../lib/time/duration.ts";
@@ -68,7 +68,7 @@ describe("the monitor", () => {
   test("sees no drift in a usual day, though its calendar feature is new", async () => {
     const services = await fork(base);
     expect(await stream(services, parcelRows(1440, 2200))).toBe("");
-    const { verdict, findings, measures } = await checkWindow(services);
+    const { verdict, findings, measures } = await currentReport(services);
     expect({ verdict, findings }).toEqual({ verdict: "ok", findings: [] });
     expect(
       measures.filter(({ check }) => check === "feature-drift").map(({ subject }) => subject),
@@ -81,7 +81,7 @@ describe("the monitor", () => {
       ...unlabelled(parcelRows(3000, 3008)),
       { sent: "2098-01-01", depot: "a" },
     ]);
-    expect(await checkWindow(services)).toMatchObject({
+    expect(await currentReport(services)).toMatchObject({
       verdict: "too-little-data",
       rows: 8,
       window: { to: "2024-01-03T02:07:00.000Z" },
@@ -105,7 +105,7 @@ describe("the monitor", () => {
       expect(said).toContain(`alert: ${title}`);
     expect(await runsOf(services)).toEqual(["first-model succeeded"]);
     const later = { ...services, clock: { now: () => new Date(Date.now() + DAY) } };
-    expect((await checkWindow(later)).findings.map(({ check }) => check)).toContain("staleness");
+    expect((await currentReport(later)).findings.map(({ check }) => check)).toContain("staleness");
   });
 });
 

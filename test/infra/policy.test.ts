@@ -36,7 +36,8 @@ beforeAll(async () => {
 });
 
 function ancestorsIn(graph) {
-  const [byName, found] = [new Map(graph.map((each) => [each.name, each])), new Map()];
+  const byName = new Map(graph.map((each) => [each.name, each]));
+  const found = new Map();
   const ancestors = (name) => {
     if (!found.has(name))
       found.set(

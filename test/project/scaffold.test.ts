@@ -3,14 +3,15 @@ import { mkdirSync, readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
 import { PACKAGE_ROOT } from "../../project/paths.ts";
+import { fittingPython } from "../../project/python.ts";
 import { findWorkload } from "../../project/workloads.ts";
-import { fittingPython } from "../../training/python.ts";
 import { millrace } from "../support/cli.ts";
 import { jsonLines, scratch, write } from "../support/files.ts";
 import { load, open, silent } from "../support/local.ts";
 import { parcelRows, train } from "../support/project.ts";
 
-const [root, tables] = [scratch(), scratch()];
+const root = scratch();
+const tables = scratch();
 const cli = millrace(scratch(), root);
 
 const EXPORT = `import csv, sys

@@ -24,7 +24,8 @@ export const launch = () =>
 /** Opens a page, and gathers its errors and requests. */
 export async function visit(browser, url, options = {}) {
   const page = await browser.newPage({ viewport: { width: 1360, height: 900 }, ...options });
-  const [errors, requests] = [[], []];
+  const errors = [];
+  const requests = [];
   page.on("pageerror", (error) => errors.push(error.message));
   page.on("console", (message) => message.type() === "error" && errors.push(message.text()));
   page.on("request", (request) => requests.push(request.url()));

@@ -1,4 +1,5 @@
 import { cpSync } from "node:fs";
+import { localFile } from "../../adapters/local/input-file.ts";
 import { Publisher } from "../../dataflow/batch/publish.ts";
 import { Engine, drive } from "../../engine/engine.ts";
 import { rolloutState } from "../../lib/rollout/state.ts";
@@ -6,7 +7,7 @@ import { jsonLines, scratch, write } from "./files.ts";
 import { open, silent } from "./local.ts";
 
 export const publishFile = (services, path) =>
-  new Publisher(services, silent).publishFile({ path, name: "live" });
+  new Publisher(services, silent).publishFile(localFile(path, "live"));
 
 export const publish = (services, rows) => publishFile(services, write(jsonLines(rows)));
 

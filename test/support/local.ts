@@ -1,5 +1,6 @@
 import { afterAll } from "vitest";
 import { openHome } from "../../adapters/local/home.ts";
+import { localFile } from "../../adapters/local/input-file.ts";
 import { loadFile } from "../../dataflow/batch/load.ts";
 import { syntheticRecords } from "../../dataflow/batch/synthetic.ts";
 import { processMessages } from "../../dataflow/stream/process.ts";
@@ -28,7 +29,7 @@ export async function openShipped(name, options = {}) {
 
 export async function load(services, content, name = "data") {
   const tally = new Tally();
-  await loadFile(services, { path: write(content), name }, tally, silent);
+  await loadFile(services, localFile(write(content), name), tally, silent);
   return tally;
 }
 

@@ -31,7 +31,8 @@ export async function parcels(
 export function parcelRows(from, to, result = (signal) => signal) {
   const random = seededRandom(from + 1);
   return range(from, to).map((minute) => {
-    const [size, depot] = [random.between(0, 10), random.pick(["a", "b", "c"])];
+    const size = random.between(0, 10);
+    const depot = random.pick(["a", "b", "c"]);
     const signal = 10 + 3 * size + (depot === "b" ? 8 : 0) + random.normal(0, 1);
     return {
       sent: new Date(Date.UTC(2024, 0, 1, 0, minute)),

@@ -1,5 +1,6 @@
+import { localFile } from "../../adapters/local/input-file.ts";
+import { Rejection } from "../../lib/readers/rejection.ts";
 import { parseFile } from "../../lib/records/parse-file.ts";
-import { Rejection } from "../../lib/records/reasons.ts";
 import { resolveSettings } from "../../lib/workload/settings.ts";
 import { write } from "./files.ts";
 
@@ -8,7 +9,11 @@ export async function readPath(workload, path, { warn = () => {}, ...settings } 
   const results = [];
   await parseFile(
     { workload, settings: resolveSettings(workload, settings) },
-    { file: { path, name: "data" }, parts: "input and outcome", reporter: { progress() {}, warn } },
+    {
+      file: localFile(path, "data"),
+      parts: "input and outcome",
+      reporter: { progress() {}, warn },
+    },
     async (rows) => {
       for (const { record } of rows) {
         results.push(

@@ -24,7 +24,8 @@ export function replay(workload, records, end, set = {}) {
 
 /** The same records as a stream brings them: repeated, delayed by less than the lateness, and through restarts. */
 export function roughStream(workload, records, end, seed, set = {}) {
-  const [random, settings] = [seededRandom(seed), resolveSettings(workload, set)];
+  const random = seededRandom(seed);
+  const settings = resolveSettings(workload, set);
   const delayed = eventsOf(workload, records).flatMap((event) => {
     const at = event.time + random.between(0, settings.lateness);
     return [

@@ -12,7 +12,7 @@ import {
 } from "node:fs";
 import { join } from "node:path";
 import { PACKAGE_ROOT } from "../../project/paths.ts";
-import { cacheFolder } from "../../training/python.ts";
+import { cacheFolder } from "../../project/python.ts";
 
 const RELEASE_1 = "bbf56bd";
 /** A project has one copy of each of these, whichever Millrace it has. */

@@ -67,7 +67,8 @@ test.skipIf(!hasRealData)(
 );
 
 test("a shifted population drifts with no labels, and labels sent later join their predictions", async () => {
-  const [cli, W] = [millrace(), "credit-risk"];
+  const cli = millrace();
+  const W = "credit-risk";
   const stream = async (...args) => {
     await cli.json("publish", W, "--generate", ...args);
     await cli.json("run", W, "--until-idle", "--set", "trials=3");

@@ -1,9 +1,9 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { Learner } from "../../lib/features/learnt.ts";
-import { featureReader, inputReader } from "../../lib/models/scorer.ts";
-import { contextOf } from "../../lib/workload/define.ts";
+import { featureReader, inputReader } from "../../lib/features/reader.ts";
 import { resolveSettings } from "../../lib/workload/settings.ts";
+import { contextOf } from "../../lib/workload/workload.ts";
 import workload from "../../workloads/subway-headway/index.ts";
 import { millrace } from "../support/cli.ts";
 import { jsonLines, write } from "../support/files.ts";
@@ -163,7 +163,8 @@ test("an arrival with no time, or of another route or stop, is rejected", async 
 });
 
 test("a model trains on history, scores the stream from warm state, takes raw windows, and follows its reducer", async () => {
-  const [cli, all] = [millrace(), generate(workload, 4400)];
+  const cli = millrace();
+  const all = generate(workload, 4400);
   await cli.json("load", W, write(jsonLines(all.slice(0, 4000))));
   const { metrics, baseline } = await cli.json("train", W, "--set", "trials=1");
   expect(baseline.name).toBe("empirical median");

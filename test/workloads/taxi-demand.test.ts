@@ -138,7 +138,8 @@ test("it takes rate codes 1 to 3, and rows already counted", async () => {
 });
 
 test("a shuffled file in the inbox is forecast and labelled, with the lookup that the model was trained with", async () => {
-  const [cli, all] = [millrace(), generate(workload, 9000)];
+  const cli = millrace();
+  const all = generate(workload, 9000);
   const zones = write(
     "LocationID,Borough,Zone,service_zone\n74,Manhattan,East Harlem North,Boro Zone",
   );

@@ -1,6 +1,6 @@
 import { readdirSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { featureReader } from "../../lib/models/scorer.ts";
+import { featureReader } from "../../lib/features/reader.ts";
 import workload from "../../workloads/taxi-duration/index.ts";
 import { hasRealData, jsonLines, realData } from "../support/files.ts";
 import { load, open, select } from "../support/local.ts";

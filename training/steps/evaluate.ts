@@ -1,14 +1,14 @@
 import type { Example } from "../../lib/features/compute.ts";
-import type { Card, Gate } from "../../lib/models/card.ts";
+import type { Gate, ModelCard } from "../../lib/models/card.ts";
 import { type LabelledRecord, examplesFor, measureOn } from "../../lib/models/compare.ts";
 import { baselineName, judge } from "../../lib/models/gate.ts";
 import { lossOf, measure } from "../../lib/models/metrics.ts";
 import { Predictor } from "../../lib/models/predictor.ts";
 import { cardOf, withVersion } from "../../lib/models/versions.ts";
 import { seededRandom } from "../../lib/util/random.ts";
-import { modelOf } from "../../lib/workload/define.ts";
 import type { Target } from "../../lib/workload/model.ts";
-import { SEED } from "../fitter.ts";
+import { modelOf } from "../../lib/workload/workload.ts";
+import { SEED } from "../split.ts";
 import type { StepContext } from "../workspace.ts";
 import { readChallenger } from "./tune.ts";
 
@@ -67,12 +67,12 @@ async function importance(
   target: Target,
   predictor: Predictor,
   all: readonly Example[],
-): Promise<Card["importance"]> {
+): Promise<ModelCard["importance"]> {
   const random = seededRandom(SEED);
   const sample = random.shuffled(all).slice(0, IMPORTANCE_ROWS);
   const donors = random.shuffled(sample);
   const intact = lossOf(target, await measureOn(target, predictor, sample));
-  const result: Card["importance"] = {};
+  const result: ModelCard["importance"] = {};
   for (const [position, name] of predictor.scorer.names.entries()) {
     const broken = sample.map(({ features, label }, row) => ({
       features: features.with(position, donors[row]!.features[position] ?? null),

@@ -1,15 +1,15 @@
 import { labelNumber } from "../../lib/models/prediction.ts";
-import type { Row } from "../../lib/ports/index.ts";
+import type { Row } from "../../lib/ports/warehouse.ts";
 import { SYNTHETIC } from "../../lib/records/origins.ts";
 import { type LabelledWindow, labelJoiner, scanHistory } from "../../lib/reducers/history.ts";
 import { Partitions } from "../../lib/reducers/partitions.ts";
 import { tooFewRows } from "../../lib/retrain/run.ts";
 import { count } from "../../lib/util/wording.ts";
-import { column, join, sql, table } from "../../lib/warehouse/sql.ts";
+import { column, joinSql, sql, table } from "../../lib/warehouse/sql.ts";
 import { storedInput } from "../../lib/warehouse/stored-input.ts";
 import { timeSpan } from "../../lib/warehouse/time-span.ts";
-import { modelOf } from "../../lib/workload/define.ts";
 import type { Value } from "../../lib/workload/schema.ts";
+import { modelOf } from "../../lib/workload/workload.ts";
 import type { StepContext } from "../workspace.ts";
 
 type StoredRow = Row & { _time: Date; _labelled_at: Date; _label: Value };
@@ -33,7 +33,8 @@ async function extractWindows({
   const joinLabels = labelJoiner();
   const newest = (all: LabelledWindow[]): LabelledWindow[] =>
     all.sort((a, b) => a.time - b.time).slice(-settings.maxTrainingRows);
-  let [windows, read] = [[] as LabelledWindow[], 0];
+  let windows: LabelledWindow[] = [];
+  let read = 0;
   await scanHistory(services, stored, (events) => {
     const { outputs, failures } = partitions.take(events, { vetted: true });
     if (failures[0]) reporter.warn(failures[0]);
@@ -75,7 +76,7 @@ async function extractRecords({
   // Arrival times differ from one load to the next, so they must not decide the order.
   const order = workload.eventTime === undefined ? sql`id` : sql`event_time, id`;
   const statement = sql`
-    SELECT ${join(workload.input.map(({ name }) => column(name)))}, ${column(target.label)} AS _label,
+    SELECT ${joinSql(workload.input.map(({ name }) => column(name)))}, ${column(target.label)} AS _label,
       event_time AS _time, _labelled_at, _origin
     FROM (SELECT * FROM ${labelled} WHERE event_time BETWEEN ${span.from} AND ${span.to}
       ORDER BY event_time DESC, id LIMIT ${settings.maxTrainingRows})
@@ -87,7 +88,8 @@ async function extractRecords({
       rows.flatMap((row) => {
         const label = labelNumber(target, row._label);
         if (label === undefined) return [];
-        const [time, labelledAt] = [row._time.getTime(), row._labelled_at.getTime()];
+        const time = row._time.getTime();
+        const labelledAt = row._labelled_at.getTime();
         return [
           {
             input: storedInput(workload, row),

@@ -1,18 +1,18 @@
 import { type Encoder, MatrixEncoder, stepShapeOf } from "../../lib/features/encoding.ts";
 import { fitEncoders, trainingMatrix } from "../../lib/features/fitting.ts";
 import type { Learnt } from "../../lib/features/learnt.ts";
-import type { Card } from "../../lib/models/card.ts";
-import { featureContext, inputReader } from "../../lib/models/scorer.ts";
+import { featureContext, inputReader } from "../../lib/features/reader.ts";
+import type { ModelCard } from "../../lib/models/card.ts";
 import { cardOf } from "../../lib/models/versions.ts";
 import { calendarFeatures } from "../../lib/monitor/reference.ts";
 import { FEWEST_TRAINING_ROWS, tooFewRows } from "../../lib/retrain/run.ts";
 import { UserError } from "../../lib/util/errors.ts";
 import { chosenCandidates } from "../../lib/workload/candidates.ts";
-import { modelOf } from "../../lib/workload/define.ts";
 import type { Values } from "../../lib/workload/schema.ts";
+import { modelOf } from "../../lib/workload/workload.ts";
 import { computeFeatures, learnFrom } from "../examples.ts";
 import { Fitter, styleOf } from "../fitter.ts";
-import { type Split, splitAtRandom, splitByTime } from "../split.ts";
+import { type TrainingSplit, splitAtRandom, splitByTime } from "../split.ts";
 import type { ExtractedRow, GateRow, PreparedRow, StepContext } from "../workspace.ts";
 
 /** Computes features, splits the rows, and encodes those that the search may see. */
@@ -70,7 +70,8 @@ async function readRows(
     ({ kind }) => styleOf(kind) === "sequence",
   );
   const readInput = inputReader(workload, settings);
-  const [rows, watched] = [[] as UsableRow[], [] as Values[]];
+  const rows: UsableRow[] = [];
+  const watched: Values[] = [];
   let synthetic = false;
   await computeFeatures(context, learnt, withSteps, (features, row, position) => {
     rows.push({ features, label: row.label, time: row.time, fresh: isFresh(row), position });
@@ -85,15 +86,19 @@ async function readRows(
   };
 }
 
-function freshness(champion: Card | undefined, timed: boolean): (row: ExtractedRow) => boolean {
+function freshness(
+  champion: ModelCard | undefined,
+  timed: boolean,
+): (row: ExtractedRow) => boolean {
   if (!champion) return () => false;
-  const [to, labelledThrough] = [Date.parse(champion.to), Date.parse(champion.labelledThrough)];
+  const to = Date.parse(champion.to);
+  const labelledThrough = Date.parse(champion.labelledThrough);
   return (row) => (timed ? row.time > to : row.labelledAt > labelledThrough);
 }
 
 async function writeMatrices(
   { services, workspace, reporter }: StepContext,
-  split: Split,
+  split: TrainingSplit,
   rows: readonly PreparedRow[],
 ): Promise<Encoder[]> {
   const model = modelOf(services.workload);
@@ -131,7 +136,7 @@ async function writeMatrices(
 
 async function writeGateRows(
   { workspace }: StepContext,
-  split: Split,
+  split: TrainingSplit,
   rows: readonly UsableRow[],
 ): Promise<void> {
   const positions = new Set(split.gate.map((index) => rows[index]!.position));

@@ -1,13 +1,13 @@
 import type { Example } from "../../lib/features/compute.ts";
 import { MatrixEncoder, stepShapeOf } from "../../lib/features/encoding.ts";
 import { fitEncoders, trainingMatrix } from "../../lib/features/fitting.ts";
-import type { Card, Trial } from "../../lib/models/card.ts";
+import type { ModelCard, Trial } from "../../lib/models/card.ts";
 import { type ModelParts, writeModel } from "../../lib/models/folder.ts";
 import { referenceOf } from "../../lib/models/versions.ts";
 import { buildReference } from "../../lib/monitor/reference.ts";
 import { folderOf } from "../../lib/retrain/run.ts";
 import { digest } from "../../lib/util/hash.ts";
-import { modelOf } from "../../lib/workload/define.ts";
+import { modelOf } from "../../lib/workload/workload.ts";
 import { computeFeatures, learnFrom } from "../examples.ts";
 import { fitAndExport } from "../export.ts";
 import { Fitter, type SearchTrial, styleOf } from "../fitter.ts";
@@ -32,7 +32,7 @@ export async function register(context: StepContext): Promise<void> {
     history: start === 0 ? null : { since: new Date(all[start]!.time).toISOString(), older },
     metrics,
   });
-  const card: Card = {
+  const card: ModelCard = {
     workload: services.workload.name,
     runId: run.id,
     codeHash: digest(bundle),
@@ -86,7 +86,8 @@ async function refit(
   const model = modelOf(services.workload);
   const { target, features } = model;
   reporter.progress("Fitting the final model on all rows");
-  const [folder, style] = [workspace.path("final"), styleOf(trial.candidate)];
+  const folder = workspace.path("final");
+  const style = styleOf(trial.candidate);
   const learnt = await learnFrom(context, 1);
   // Features that read what is learnt change with it.
   const examples: Example[] = model.observe ? [] : [...prepared];

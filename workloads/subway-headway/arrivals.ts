@@ -22,7 +22,8 @@ export interface Tracker {
 const SECOND = 1000;
 const MINUTE = 60 * SECOND;
 /** A stop may leave the list this long before its time, or this long after. */
-const [EARLY, LATE] = [90 * SECOND, 5 * MINUTE];
+const EARLY = 90 * SECOND;
+const LATE = 5 * MINUTE;
 /** A time that the feed has stopped updating is brought this near, so that the arrival is not late. */
 const OLDEST_TIME = MINUTE;
 /** How long a train may be missing, as from a snapshot that was cut short, and still be itself. */

@@ -30,7 +30,8 @@ interface State {
 
 const MINUTE = 60_000;
 /** In minutes. A shorter headway is one train seen twice; a longer one is a break in service. */
-const [SHORTEST, LONGEST] = [0.5, 90];
+const SHORTEST = 0.5;
+const LONGEST = 90;
 
 const minutesSince = (earlier: number, time: number): number =>
   Math.round((time - earlier) / 60) / 1000;

@@ -81,14 +81,16 @@ function settle(
   { local }: Context<Settings>,
 ): Output<Window>[] {
   const slot = past.slotOf(local(new Date(hour)));
-  let [cityCount, cityUsual] = [0, 0];
+  let cityCount = 0;
+  let cityUsual = 0;
   const labels = Object.entries(zones).map(([zone, history]) => {
     const count = counts[zone] ?? 0;
     const usual = past.usualAt(history, weights, "daily", slot.daily) ?? count;
     past.addToPace(history.pace, count, usual);
     past.addToUsual(history, slot, count);
     past.fadeAverages(history);
-    [cityCount, cityUsual] = [cityCount + count, cityUsual + usual];
+    cityCount = cityCount + count;
+    cityUsual = cityUsual + usual;
     return { ...about(zone, hour), label: count };
   });
   past.addToPace(city, cityCount, cityUsual);

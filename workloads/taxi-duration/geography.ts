@@ -13,7 +13,8 @@ const MILES_PER_DEGREE = 69.1;
 /** The zone, or for a trip with coordinates, a square about a kilometre wide that serves as one. */
 export function place(trip: Ends, end: "pickup" | "dropoff"): string | undefined {
   const zone = end === "pickup" ? trip.pu_location_id : trip.do_location_id;
-  const [latitude, longitude] = [trip[`${end}_latitude`], trip[`${end}_longitude`]];
+  const latitude = trip[`${end}_latitude`];
+  const longitude = trip[`${end}_longitude`];
   if (zone !== undefined) return String(zone);
   if (latitude === undefined || longitude === undefined) return undefined;
   return `${latitude.toFixed(2)},${longitude.toFixed(2)}`;

@@ -36,7 +36,8 @@ export function* trips(
     const pickup = new Date(seconds * 1000);
     const { timeOfDay, weekday } = local(pickup);
     const bustle = 0.58 - 0.42 * Math.cos(((timeOfDay - 4) / 12) * Math.PI);
-    const [from, to] = [random.pick(ZONES, SHARES), random.pick(ZONES, SHARES)];
+    const from = random.pick(ZONES, SHARES);
+    const to = random.pick(ZONES, SHARES);
     const miles =
       1.2 * Math.hypot(to.east - from.east, to.north - from.north) + random.between(0.3, 1.2);
     const pace =

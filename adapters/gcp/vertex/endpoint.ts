@@ -1,10 +1,7 @@
 import { EndpointServiceClient, type protos } from "@google-cloud/aiplatform";
-import type {
-  Deployment as Deployed,
-  Endpoint,
-  ObjectStore,
-  RegisteredVersion,
-} from "../../../lib/ports/index.ts";
+import type { DeployedVersion as Deployed, Endpoint } from "../../../lib/ports/endpoint.ts";
+import type { RegisteredVersion } from "../../../lib/ports/model-registry.ts";
+import type { ObjectStore } from "../../../lib/ports/object-store.ts";
 import { StoredState } from "../../../lib/ports/stored-state.ts";
 import { UserError } from "../../../lib/util/errors.ts";
 import type { Deployment } from "../deployment.ts";

@@ -3,12 +3,12 @@ import { locationOf } from "../deployment.ts";
 import { CODES, unless } from "../errors.ts";
 import { clientOptions, retrying } from "../grpc.ts";
 
-interface Place {
+interface ProjectRegion {
   project: string;
   region: string;
 }
 
-export async function ensureMetadataStore(place: Place): Promise<void> {
+export async function ensureMetadataStore(place: ProjectRegion): Promise<void> {
   const client = new MetadataServiceClient(clientOptions("aiplatform", place));
   const request = { parent: locationOf(place), metadataStoreId: "default", metadataStore: {} };
   await (
@@ -18,7 +18,7 @@ export async function ensureMetadataStore(place: Place): Promise<void> {
 }
 
 /** Deleting a pipeline job leaves its artifacts, executions and context in the store. */
-export async function forgetRuns(place: Place, jobIds: readonly string[]): Promise<void> {
+export async function forgetRuns(place: ProjectRegion, jobIds: readonly string[]): Promise<void> {
   const client = new MetadataServiceClient(clientOptions("aiplatform", place));
   const parent = `${locationOf(place)}/metadataStores/default`;
   await Promise.all(

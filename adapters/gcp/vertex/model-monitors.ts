@@ -1,20 +1,20 @@
 import { v1beta1 } from "@google-cloud/aiplatform";
-import type { Reference } from "../../../lib/monitor/reference.ts";
+import type { Reference } from "../../../lib/models/reference.ts";
 import { bigqueryDialect } from "../../../lib/warehouse/sql.ts";
-import { monitoredColumns } from "../../../lib/warehouse/statements.ts";
 import { type Deployment, locationOf } from "../deployment.ts";
 import { CODES, unless } from "../errors.ts";
 import { clientOptions, retrying } from "../grpc.ts";
+import { monitoredColumns } from "./monitored-columns.ts";
 import { modelName } from "./registry.ts";
 
-type Place = Pick<Deployment, "project" | "region" | "prefix">;
+type MonitoredDeployment = Pick<Deployment, "project" | "region" | "prefix">;
 
 /** Vertex AI's own monitors. One belongs to one model version, so they are made at run time. */
 export class ModelMonitors {
   readonly #monitors: v1beta1.ModelMonitoringServiceClient;
   readonly #schedules: v1beta1.ScheduleServiceClient;
 
-  constructor(private readonly place: Place) {
+  constructor(private readonly place: MonitoredDeployment) {
     this.#monitors = new v1beta1.ModelMonitoringServiceClient(clientOptions("aiplatform", place));
     this.#schedules = new v1beta1.ScheduleServiceClient(clientOptions("aiplatform", place));
   }
@@ -26,7 +26,8 @@ export class ModelMonitors {
     { dataset, threshold }: { dataset: string; threshold: number },
   ): Promise<void> {
     const { place } = this;
-    const [parent, id] = [locationOf(place), `${place.prefix}-${version}`];
+    const parent = locationOf(place);
+    const id = `${place.prefix}-${version}`;
     if (await this.removeAllBut(id)) return;
     const name = `${parent}/modelMonitors/${id}`;
     if (!(await unless([CODES.notFound], this.#monitors.getModelMonitor({ name }, retrying())))) {
@@ -43,10 +44,13 @@ export class ModelMonitors {
           predictionFields: [{ name: "prediction", dataType: "float" }],
         },
       };
-      return void (await unless(
-        [CODES.exists],
-        this.#monitors.createModelMonitor({ parent, modelMonitorId: id, modelMonitor }),
-      ));
+      {
+        await unless(
+          [CODES.exists],
+          this.#monitors.createModelMonitor({ parent, modelMonitorId: id, modelMonitor }),
+        );
+        return;
+      }
     }
     const query = monitoredColumns(reference, version).render(
       bigqueryDialect(`${place.project}.${dataset}`),

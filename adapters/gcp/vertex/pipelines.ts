@@ -1,6 +1,5 @@
 import { PipelineServiceClient } from "@google-cloud/aiplatform";
-import type { PipelineRunner, RunStatus } from "../../../lib/ports/index.ts";
-import type { TrainingRun } from "../../../lib/retrain/run.ts";
+import type { PipelineRunner, RunStatus, TrainingRun } from "../../../lib/ports/pipeline-runner.ts";
 import { type Deployment, locationOf } from "../deployment.ts";
 import { CODES, unless } from "../errors.ts";
 import { clientOptions, retrying } from "../grpc.ts";

@@ -1,18 +1,17 @@
 import { PredictionServiceClient, helpers, type protos } from "@google-cloud/aiplatform";
-import type { Answer } from "../../../lib/models/prediction.ts";
-import type { Endpoint } from "../../../lib/ports/index.ts";
+import type { Answer, Endpoint } from "../../../lib/ports/endpoint.ts";
 import { batchesWithin, jsonSize } from "../../../lib/util/batches.ts";
 import type { Deployment } from "../deployment.ts";
 import { CODES, unless } from "../errors.ts";
 import { clientOptions, retrying } from "../grpc.ts";
 
-type Value = protos.google.protobuf.IValue;
+type ProtoValue = protos.google.protobuf.IValue;
 
 /** A request may have 1.5 MB, and protobuf's values can take twice the bytes of their JSON. */
 const REQUEST = { most: 250, bytes: 700_000 };
 
-export function toValue(value: unknown): Value {
-  return helpers.toValue(JSON.parse(JSON.stringify(value)) as object) as Value;
+export function toValue(value: unknown): ProtoValue {
+  return helpers.toValue(JSON.parse(JSON.stringify(value)) as object) as ProtoValue;
 }
 
 /** The half of an endpoint that the stream needs. */

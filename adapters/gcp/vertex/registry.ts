@@ -1,5 +1,5 @@
 import { ModelServiceClient } from "@google-cloud/aiplatform";
-import type { ModelRegistry, RegisteredVersion } from "../../../lib/ports/index.ts";
+import type { ModelRegistry, RegisteredVersion } from "../../../lib/ports/model-registry.ts";
 import { type Deployment, locationOf } from "../deployment.ts";
 import { CODES, unless } from "../errors.ts";
 import { clientOptions, retrying } from "../grpc.ts";

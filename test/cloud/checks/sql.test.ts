@@ -2,16 +2,17 @@ import { execFileSync } from "node:child_process";
 import { readFileSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { exportStatement, knownIds } from "../../../adapters/gcp/bigquery-statements.ts";
+import { monitoredColumns } from "../../../adapters/gcp/vertex/monitored-columns.ts";
 import { DuckDbWarehouse } from "../../../adapters/local/warehouse.ts";
-import { takeSnapshot } from "../../../dashboard/snapshot.ts";
+import { readDashboardData } from "../../../dashboard/data.ts";
 import { replayRejects } from "../../../dataflow/batch/replay.ts";
 import { judgeVersions } from "../../../functions/judge.ts";
 import { bigquerySchema } from "../../../infra/workload/bigquery-schema.ts";
 import { referenceOf } from "../../../lib/models/versions.ts";
 import { rolloutState } from "../../../lib/rollout/state.ts";
 import { bigqueryDialect } from "../../../lib/warehouse/sql.ts";
-import { exportStatement, knownIds, monitoredColumns } from "../../../lib/warehouse/statements.ts";
-import { isLive } from "../../../lib/workload/define.ts";
+import { isLive } from "../../../lib/workload/workload.ts";
 import { PACKAGE_ROOT } from "../../../project/paths.ts";
 import { workloadNames } from "../../../project/workloads.ts";
 import { runUntilIdle, stream } from "../../support/engine.ts";
@@ -31,7 +32,8 @@ async function exercise(services, records) {
   if (isLive(services.workload)) {
     await stream(services, records.slice(cut));
     // The one version is tried against itself, which needs no second training.
-    const [state, at] = [rolloutState(services.models), new Date().toISOString()];
+    const state = rolloutState(services.models);
+    const at = new Date().toISOString();
     const before = await state.read();
     await state.update(() => ({
       ...before,
@@ -42,11 +44,13 @@ async function exercise(services, records) {
     await state.update(() => before);
   }
   await replayRejects(services, silent);
-  await takeSnapshot(services);
+  await readDashboardData(services);
 }
 
 test("every statement that the product can emit passes BigQuery's analyzer", async () => {
-  const [tables, statements, callers] = [{}, new Set(), new Map()];
+  const tables = {};
+  const statements = new Set();
+  const callers = new Map();
   let say;
   for (const method of ["scan", "exportParquet"]) {
     const real = DuckDbWarehouse.prototype[method];

@@ -31,7 +31,8 @@ async function served() {
 test("after kill -9 at random moments of load, stream, training and rollout, all is as after a clean run", async () => {
   const kills = FULL ? 50 : 5;
   const { root, home } = await parcels(MODEL, { set: { cooldown: "3 days" } });
-  const [cli, random] = [millrace(home, root), seededRandom(50)];
+  const cli = millrace(home, root);
+  const random = seededRandom(50);
   const spoilt = (rows) =>
     write(jsonLines(rows.map((row, index) => (index % 100 === 7 ? { ...row, size: "big" } : row))));
   // Each step with about how long it takes, so that the kills fall all through it.
@@ -172,7 +173,8 @@ describe.skipIf(!FULL)("the local engine", () => {
       `{"instances": [${"{},".repeat(3e6)}{}]}`,
       JSON.stringify({ instances: parcelRows(0, 20_000).map(() => "x".repeat(400)) }),
     ];
-    const [deadline, statuses] = [Date.now() + 20_000, []];
+    const deadline = Date.now() + 20_000;
+    const statuses = [];
     const client = async (seed) => {
       const random = seededRandom(seed);
       while (Date.now() < deadline) {

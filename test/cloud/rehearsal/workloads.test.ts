@@ -1,6 +1,7 @@
 // Each workload on real data, through the deployed system and through the local engine.
 import { readFileSync } from "node:fs";
 import { afterEach, describe, expect, test } from "vitest";
+import { localFile } from "../../../adapters/local/input-file.ts";
 import { loadFile } from "../../../dataflow/batch/load.ts";
 import { updateParquet } from "../../../dataflow/batch/parquet-output.ts";
 import { cardOf } from "../../../lib/models/versions.ts";
@@ -37,12 +38,10 @@ async function expectSame(cloud, local, sql) {
 }
 
 async function loadOnBoth(name, settings, path) {
-  const [cloud, local] = [
-    await stage(name, settings),
-    await openShipped(name, { set: { ...settings, autoTrain: false } }),
-  ];
+  const cloud = await stage(name, settings);
+  const local = await openShipped(name, { set: { ...settings, autoTrain: false } });
   cloud.world.jobParameters = { piece_bytes: 200_000 };
-  await loadFile(local, { path, name: "history" }, new Tally(), silent);
+  await loadFile(local, localFile(path, "history"), new Tally(), silent);
   // A live inbox would stream its history.
   if (local.workload.sources.some(({ live }) => live)) await cloud.cli.json("load", name, path);
   else await cloud.world.storage.write(`${cloud.outputs.inbox}/history`, readFileSync(path));

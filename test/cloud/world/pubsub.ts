@@ -1,7 +1,8 @@
 import { grpc } from "google-gax";
 import { definitionOf } from "./protos.ts";
 
-const [PUBLISHER, SUBSCRIBER] = ["google.pubsub.v1.Publisher", "google.pubsub.v1.Subscriber"];
+const PUBLISHER = "google.pubsub.v1.Publisher";
+const SUBSCRIBER = "google.pubsub.v1.Subscriber";
 
 /** Calls the emulator, and passes others' calls on to it once they are allowed. */
 export class PubSub {

@@ -35,12 +35,11 @@ function standIn(world) {
       failures: [...brokenRules(parts(urn).type, news)].map((reason) => ({ property: "", reason })),
     }),
     diff(id, urn, stored, news) {
-      const [olds, { type }] = [inputsOf(`${urn} ${id}`), parts(urn)];
+      const olds = inputsOf(`${urn} ${id}`);
+      const { type } = parts(urn);
       // In a diff the engine gives only an asset's hash.
-      const [before, after] = [
-        { ...olds, source: stored.source },
-        { ...news, source: news.source?.hash },
-      ];
+      const before = { ...olds, source: stored.source };
+      const after = { ...news, source: news.source?.hash };
       if (!olds || isDeepStrictEqual(before, after)) return { changes: false };
       return { changes: true, replaces: forcesReplacement(type, before, after) ? ["name"] : [] };
     },

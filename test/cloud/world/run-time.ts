@@ -8,10 +8,8 @@ import { scratch } from "../../support/files.ts";
 export async function leaveRunTimeResources(world, stack, address) {
   process.env.MILLRACE_ENDPOINTS = stack.env.MILLRACE_ENDPOINTS;
   const deployment = JSON.parse(world.shipped(address));
-  const [registry, endpoint] = [
-    new VertexRegistry(deployment),
-    new VertexEndpoint(deployment, new FolderStore(scratch())),
-  ];
+  const registry = new VertexRegistry(deployment);
+  const endpoint = new VertexEndpoint(deployment, new FolderStore(scratch()));
   for (const folder of ["a", "b"]) await endpoint.deploy(await registry.register(folder));
   await registry.register("c");
   await endpoint.splitTraffic({ v1: 90, v2: 10 });

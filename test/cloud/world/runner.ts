@@ -2,7 +2,7 @@
 import { mkdirSync, readFileSync, symlinkSync } from "node:fs";
 import { delimiter, dirname, join } from "node:path";
 import { PACKAGE_ROOT } from "../../../project/paths.ts";
-import { fittingPython } from "../../../training/python.ts";
+import { fittingPython } from "../../../project/python.ts";
 import { scratch, write } from "../../support/files.ts";
 import { silent } from "../../support/local.ts";
 import { DEPLOYER } from "./iam.ts";
@@ -77,7 +77,8 @@ export class Runner {
 
   /** Vertex AI lets a model's own identity read a copy of its folder, which is as good as the deployer here. */
   async serve({ artifactUri, containerSpec: { imageUri, env, predictRoute, healthRoute } }) {
-    const [container, port] = [this.#container(imageUri), await freePort()];
+    const container = this.#container(imageUri);
+    const port = await freePort();
     const given = {
       AIP_HTTP_PORT: String(port),
       AIP_STORAGE_URI: artifactUri,
@@ -124,7 +125,8 @@ export class Runner {
     const { iam } = this.world;
     iam.require(account, "storage.buckets.get", root.split("/")[2]);
     iam.require(account, "logging.logEntries.create");
-    const [waiting, made] = [new Map(Object.entries(spec.root.dag.tasks)), new Map()];
+    const waiting = new Map(Object.entries(spec.root.dag.tasks));
+    const made = new Map();
     while (waiting.size > 0) {
       const [name, task] = [...waiting].find(([, each]) =>
         each.dependentTasks.every((other) => made.has(other)),

@@ -3,11 +3,11 @@ import { execFileSync } from "node:child_process";
 import { existsSync, mkdirSync, readdirSync, realpathSync, renameSync } from "node:fs";
 import { homedir } from "node:os";
 import { delimiter, dirname, join } from "node:path";
-import { Output } from "../../../cli/terminal.ts";
+import { Terminal } from "../../../cli/terminal.ts";
 import { PACKAGE_ROOT } from "../../../project/paths.ts";
-import { cacheFolder, pythonWith } from "../../../training/python.ts";
+import { cacheFolder, pythonWith } from "../../../project/python.ts";
 
-const output = new Output(false);
+const output = new Terminal(false);
 
 const onPath = (name) =>
   process.env.PATH.split(delimiter)

@@ -4,7 +4,8 @@ import { page } from "./operations.ts";
 import { fromValue, refuse } from "./protos.ts";
 
 const V1 = "google.cloud.aiplatform.v1";
-const [READ, WRITE] = ["aiplatform.read", "aiplatform.write"];
+const READ = "aiplatform.read";
+const WRITE = "aiplatform.write";
 
 /** The Model Registry and endpoints, refusing what the real ones are documented to refuse. */
 export class VertexServing {

@@ -1,8 +1,10 @@
 import { page } from "./operations.ts";
 import { fromValue, refuse } from "./protos.ts";
 
-const [V1, BETA] = ["google.cloud.aiplatform.v1", "google.cloud.aiplatform.v1beta1"];
-const [READ, WRITE] = ["aiplatform.read", "aiplatform.write"];
+const V1 = "google.cloud.aiplatform.v1";
+const BETA = "google.cloud.aiplatform.v1beta1";
+const READ = "aiplatform.read";
+const WRITE = "aiplatform.write";
 
 /** Pipelines, ML Metadata and Model Monitoring. */
 export class VertexTraining {

@@ -38,7 +38,8 @@ describe("distances", () => {
 
 describe("a feature", () => {
   const random = seededRandom(1);
-  const [DAYTIME, NIGHT] = [4, 0];
+  const DAYTIME = 4;
+  const NIGHT = 0;
   const draw = (rows, period, value) => range(0, rows).map(() => ({ period, value: value() }));
   const normal = (centre) => () => random.normal(centre, 1);
 
@@ -48,7 +49,8 @@ describe("a feature", () => {
       typeof values[0] === "string" ? levelBins(values) : numberBins(values),
       before,
     );
-    const [counts, binOf] = [emptyCounts(histogram.bins), binFinder(histogram.bins)];
+    const counts = emptyCounts(histogram.bins);
+    const binOf = binFinder(histogram.bins);
     for (const { value } of now) counts[binOf(value)] += times;
     const traffic = {
       rowsByPeriod: new Map([[now[0].period, now.length * times]]),

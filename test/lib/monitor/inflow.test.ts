@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { checkWindow } from "../../../lib/monitor/check.ts";
+import { currentReport } from "../../../lib/rollout/in-service.ts";
 import { HOUR } from "../../../lib/time/duration.ts";
 import { jsonLines } from "../../support/files.ts";
 import { load } from "../../support/local.ts";
@@ -8,7 +8,7 @@ import { parcelRows, parcels } from "../../support/project.ts";
 const MODEL = `regression({ label: "result" })`;
 const spoilt = (rows) => rows.map((row) => ({ ...row, size: "big" }));
 const rejectsOf = async (services) =>
-  (await checkWindow(services)).measures.find(({ check }) => check === "rejects");
+  (await currentReport(services)).measures.find(({ check }) => check === "rejects");
 
 test("a loaded file's rejects are a share of that whole file, wherever in it they lie", async () => {
   let now = Date.now();

@@ -2,9 +2,9 @@ import fc from "fast-check";
 import { z } from "millrace";
 import { expect, test } from "vitest";
 import { fromText, fromValue } from "../../../lib/readers/raw-record.ts";
+import { Rejection } from "../../../lib/readers/rejection.ts";
 import { fileIds, recordId } from "../../../lib/records/ids.ts";
 import { RecordParser } from "../../../lib/records/parser.ts";
-import { Rejection } from "../../../lib/records/reasons.ts";
 import { orders } from "../../support/orders.ts";
 
 const order = { placed_at: "2024-07-01 12:00:00", weight: 2 };

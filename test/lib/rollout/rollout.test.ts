@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { NO_ROLLOUT, stateOfVersion, wantedSplit } from "../../../lib/rollout/state.ts";
+import { NO_ROLLOUT, statusOfVersion, wantedSplit } from "../../../lib/rollout/state.ts";
 import { offer, promote, rollBack, startCanary } from "../../../lib/rollout/transitions.ts";
 import { judgeCanary, judgeProbation } from "../../../lib/rollout/verdicts.ts";
 import { DAY } from "../../../lib/time/duration.ts";
@@ -32,7 +32,7 @@ test("any moves leave one champion, agree with their record, and change nothing 
           const hadChampion = state.champion !== null;
           state = transition(state, version, cause) ?? state;
           expect(transition(state, version, cause)).toBeUndefined();
-          const those = (role) => VERSIONS.filter((each) => stateOfVersion(state, each) === role);
+          const those = (role) => VERSIONS.filter((each) => statusOfVersion(state, each) === role);
           expect(those("champion")).toEqual(state.champion ? [state.champion] : []);
           expect(those("canary")).toEqual(state.canary ? [state.canary.version] : []);
           if (hadChampion) expect(sum(Object.values(wantedSplit(state, 0.1)))).toBe(100);

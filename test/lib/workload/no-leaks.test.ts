@@ -1,10 +1,7 @@
-import { join } from "node:path";
-import ts from "typescript";
 import { expect, test } from "vitest";
+import { featureReader } from "../../../lib/features/reader.ts";
 import { regression } from "../../../lib/index.ts";
-import { featureReader } from "../../../lib/models/scorer.ts";
-import { PACKAGE_ROOT } from "../../../project/paths.ts";
-import { scratch, write } from "../../support/files.ts";
+import { typeErrors } from "../../support/compiler.ts";
 import { orders } from "../../support/orders.ts";
 
 const definition = (rest) => `
@@ -26,29 +23,8 @@ const cases = {
 };
 
 test("a feature that reads an outcome does not compile", () => {
-  const folder = scratch();
-  const files = Object.entries(cases).map(([name, rest]) => [
-    name,
-    write(definition(rest), `${name}.mts`, folder),
-  ]);
-  // Against the built declarations, as a user's project sees them.
-  const program = ts.createProgram(
-    files.map(([, file]) => file),
-    {
-      strict: true,
-      skipLibCheck: true,
-      module: ts.ModuleKind.NodeNext,
-      types: [],
-      paths: { millrace: [join(PACKAGE_ROOT, "dist/lib/index.d.ts")] },
-    },
-  );
-  const errors = files.map(([name, file]) => [
-    name,
-    program
-      .getSemanticDiagnostics(program.getSourceFile(file))
-      .map(({ messageText }) => ts.flattenDiagnosticMessageText(messageText, " ")),
-  ]);
-  expect(Object.fromEntries(errors)).toEqual({
+  const sources = Object.entries(cases).map(([name, rest]) => [name, definition(rest)]);
+  expect(typeErrors(Object.fromEntries(sources))).toEqual({
     input: [],
     label: [expect.stringContaining("Property 'minutes' does not exist")],
     outcome: [expect.stringContaining("Property 'tip' does not exist")],

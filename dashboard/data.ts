@@ -1,14 +1,14 @@
-import type { Card } from "../lib/models/card.ts";
+import type { ModelCard } from "../lib/models/card.ts";
 import { readCard } from "../lib/models/folder.ts";
 import { lossName } from "../lib/models/metrics.ts";
-import { checkWindow } from "../lib/monitor/check.ts";
 import type { Report } from "../lib/monitor/report.ts";
 import type { Services } from "../lib/ports/services.ts";
 import { type RunRecord, retrainState } from "../lib/retrain/state.ts";
-import { type Move, rolloutState, stateOfVersion } from "../lib/rollout/state.ts";
+import { currentReport } from "../lib/rollout/in-service.ts";
+import { type Move, rolloutState, statusOfVersion } from "../lib/rollout/state.ts";
 import { type RejectGroup, rejectsByReason } from "../lib/warehouse/rejects.ts";
 import { timeSpan } from "../lib/warehouse/time-span.ts";
-import { isLive } from "../lib/workload/define.ts";
+import { isLive } from "../lib/workload/workload.ts";
 import { type Board, boardOf } from "./queries/board.ts";
 import { type ChartData, chartsOf } from "./queries/charts.ts";
 import { type Flow, flowOf } from "./queries/flow.ts";
@@ -16,7 +16,7 @@ import { type FieldProfile, profileOf } from "./queries/profile.ts";
 import { type Timeline, timelineOf } from "./queries/timeline.ts";
 
 export interface VersionSummary extends Pick<
-  Card,
+  ModelCard,
   "rows" | "gate" | "candidates" | "chosen" | "importance"
 > {
   version: string;
@@ -25,7 +25,7 @@ export interface VersionSummary extends Pick<
 }
 
 /** All that the page shows of one workload. It travels as JSON. */
-export interface Snapshot {
+export interface DashboardData {
   name: string;
   description: string;
   timeZone: string;
@@ -57,7 +57,7 @@ export interface ModelView {
 
 const VERSIONS_SHOWN = 20;
 
-export async function takeSnapshot(services: Services): Promise<Snapshot> {
+export async function readDashboardData(services: Services): Promise<DashboardData> {
   const { workload, clock, warehouse } = services;
   const span = await timeSpan(services);
   return {
@@ -67,7 +67,7 @@ export async function takeSnapshot(services: Services): Promise<Snapshot> {
     takenAt: clock.now().getTime(),
     live: isLive(workload),
     flow: await flowOf(services, span),
-    report: await checkWindow(services),
+    report: await currentReport(services),
     rejects: await rejectsByReason(warehouse),
     profile: await profileOf(services),
     charts: await chartsOf(services, span),
@@ -89,7 +89,7 @@ async function modelView(services: Services): Promise<ModelView | null> {
       const { rows, gate, candidates, chosen, importance, trials } = await readCard(models, folder);
       return {
         version,
-        state: stateOfVersion(state, version),
+        state: statusOfVersion(state, version),
         rows,
         gate,
         candidates,

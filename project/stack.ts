@@ -1,13 +1,10 @@
 import { execFile } from "node:child_process";
-import { setTimeout as sleep } from "node:timers/promises";
 import { promisify } from "node:util";
-import type { Site } from "../adapters/gcp/connect.ts";
+import type { DeployedWorkload } from "../adapters/gcp/connect.ts";
 import { openDeployment } from "../adapters/gcp/services.ts";
-import type { Reporter, Services } from "../lib/ports/services.ts";
-import { planRun } from "../lib/retrain/run.ts";
+import type { Services } from "../lib/ports/services.ts";
 import { UsageError, UserError, codeOf } from "../lib/util/errors.ts";
 import { listOf } from "../lib/util/wording.ts";
-import { type Trained, handOver } from "../training/pipeline.ts";
 
 type Outputs = { workloads?: Record<string, { deployment: string }> };
 
@@ -44,7 +41,7 @@ export async function openOnStack(
   root: string,
   stack: string,
   name: string,
-): Promise<Site & Services> {
+): Promise<DeployedWorkload & Services> {
   const deployments = await deploymentsOf(root, stack);
   const address = deployments.get(name);
   if (!address)
@@ -52,28 +49,4 @@ export async function openOnStack(
       `The stack ${stack} has no workload "${name}". It has ${listOf([...deployments.keys()], "and")}.`,
     );
   return openDeployment(address);
-}
-
-const POLL_MS = 5000;
-
-/** Submits a run to Vertex AI and waits for it. Stopping the wait does not stop the run. */
-export async function trainOnStack(
-  services: Site & Services,
-  reporter: Reporter,
-): Promise<Trained> {
-  const { pipelines } = services;
-  const run = await planRun(services, services.codeHash);
-  const repeated = (await pipelines.status(run.id))?.state === "succeeded";
-  await pipelines.submit(run);
-  for (;;) {
-    const status = await pipelines.status(run.id);
-    if (status?.state === "succeeded") return { ...(await handOver({ services, run })), repeated };
-    if (status?.state === "failed") {
-      throw new UserError(
-        `The run ${run.id} failed: ${status.error}\nTo try the same rows again, delete that run in Vertex AI Pipelines.`,
-      );
-    }
-    reporter.progress(`Vertex AI is running ${run.id}`);
-    await sleep(POLL_MS);
-  }
 }

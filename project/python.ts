@@ -3,11 +3,11 @@ import { readFile, rm, writeFile } from "node:fs/promises";
 import { homedir } from "node:os";
 import { join } from "node:path";
 import { withLock } from "../adapters/local/lock.ts";
-import type { Reporter } from "../lib/ports/services.ts";
+import { runProgram } from "../adapters/local/subprocess.ts";
+import type { Reporter } from "../lib/ports/reporter.ts";
 import { UserError } from "../lib/util/errors.ts";
 import { digest } from "../lib/util/hash.ts";
 import { PACKAGE_ROOT } from "../project/paths.ts";
-import { runProgram } from "./subprocess.ts";
 
 const INTERPRETERS = [
   "python3",

@@ -1,6 +1,6 @@
 import { spawn } from "node:child_process";
 import { createInterface } from "node:readline";
-import { messageOf } from "../lib/util/errors.ts";
+import { messageOf } from "../../lib/util/errors.ts";
 
 export interface Finished {
   ok: boolean;

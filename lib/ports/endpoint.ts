@@ -1,0 +1,52 @@
+import type { RegisteredVersion } from "./model-registry.ts";
+
+/** Text is a category, and null is a missing value. */
+export type FeatureCell = number | string | null;
+
+export interface Prediction {
+  /** The number; of two classes, the positive one's probability; of more, the decision's. */
+  prediction: number;
+  /** With an interval, `prediction` is the median, and eight outcomes in ten lie between these. */
+  p10?: number;
+  p90?: number;
+  /** The window had fewer steps than the model reads, and was padded. */
+  cold?: boolean;
+  decision?: string;
+  /** By class, when there are more than two. */
+  probabilities?: Record<string, number>;
+}
+
+export interface Scored extends Prediction {
+  version: string;
+  /** Features with a category that the model has never seen. */
+  unknown?: string[];
+  /** Only on request. */
+  features?: Record<string, FeatureCell>;
+}
+
+/** What the server says about one instance. */
+export type Answer = Scored | { rejected: string };
+
+export interface DeployedVersion {
+  version: string;
+  ready: boolean;
+  /** Its percentage of requests. */
+  traffic: number;
+}
+
+export interface Endpoint {
+  deployments(): Promise<DeployedVersion[]>;
+  /**
+   * Starts a deployment that gets no traffic. `deployments` shows when it is ready.
+   * Throws a `UserError` for a version that will never deploy.
+   */
+  deploy(version: RegisteredVersion): Promise<void>;
+  /** Percentages by version, which must total 100. */
+  splitTraffic(split: Readonly<Record<string, number>>): Promise<void>;
+  /** Refuses a version that has traffic. */
+  undeploy(version: string): Promise<void>;
+  /** How many requests the version has failed since it was deployed, and of how many if they are counted. */
+  failures(version: string): Promise<{ failed: number; requests?: number }>;
+  /** One answer for each instance; undefined when no model serves. */
+  predict(instances: readonly unknown[]): Promise<Answer[] | undefined>;
+}

@@ -1,0 +1,17 @@
+/** Rows of a Parquet file, in which times are text. */
+export interface ParquetBatch {
+  columns: readonly string[];
+  rows: unknown[][];
+}
+
+/** A file to read. Readers look ahead, so each method can be called again and starts afresh. */
+export interface InputFile {
+  /** The name that the user knows it by. */
+  name: string;
+  /** For a part of a larger file, what to add to its line numbers. */
+  lineOffset?: number;
+  /** Its content, unzipped if it is gzip. */
+  bytes(): AsyncIterable<Buffer>;
+  /** Its content read as Parquet. The first batch has no rows, so that the columns can be checked. */
+  parquet(): AsyncIterable<ParquetBatch>;
+}

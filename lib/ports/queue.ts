@@ -1,0 +1,19 @@
+export interface Message {
+  data: Uint8Array;
+  attributes: Readonly<Record<string, string>>;
+}
+
+export interface Delivery extends Message {
+  /** The same on every delivery of this message. */
+  id: string;
+  publishedAt: Date;
+}
+
+export interface Queue {
+  publish(topic: string, messages: readonly Message[]): Promise<void>;
+  /** Up to `max` messages, at once. They come again unless they are acknowledged. */
+  pull(subscription: string, max: number): Promise<Delivery[]>;
+  ack(subscription: string, deliveries: readonly Delivery[]): Promise<void>;
+  /** Gives messages back, to be delivered again. */
+  nack(subscription: string, deliveries: readonly Delivery[]): Promise<void>;
+}

@@ -1,0 +1,41 @@
+import type { Value } from "../workload/schema.ts";
+
+export type Parameter = string | number | boolean | Date;
+
+/** How one warehouse spells what the two do not share. */
+export interface Dialect {
+  name: "duckdb" | "bigquery";
+  identifier: (name: string) => string;
+  table(name: string): string;
+  /** `position` counts from 1. */
+  parameter(position: number): string;
+}
+
+/** A statement or a piece of one. Values in it become parameters, never text. */
+export class Sql {
+  constructor(readonly write: (dialect: Dialect, parameters: Parameter[]) => string) {}
+
+  render(dialect: Dialect): { text: string; parameters: Parameter[] } {
+    const parameters: Parameter[] = [];
+    return { text: this.write(dialect, parameters), parameters };
+  }
+}
+
+export type TableName =
+  "record_log" | "window_log" | "outcome_log" | "prediction_log" | "reject_log" | "replay_log";
+
+export type Row = Record<string, Value | Uint8Array>;
+export type TableRows = Partial<Record<TableName, readonly Row[]>>;
+export type AppendedIds = Partial<Record<TableName, ReadonlySet<string>>>;
+
+export interface Warehouse {
+  /** Appends the first row for each id that its table lacks, and returns those ids. */
+  appendNew(rows: TableRows): Promise<AppendedIds>;
+  query<T = Row>(statement: Sql): Promise<T[]>;
+  /** For results too large to hold. `take` must not use the warehouse. */
+  scan<T = Row>(statement: Sql, take: (rows: T[]) => Promise<void> | void): Promise<void>;
+  /** Replaces a folder of the Parquet bucket by the statement's rows, in Snappy. It has no parameters. */
+  exportParquet(statement: Sql, folder: string): Promise<void>;
+  /** Runs a user's own SQL, which can change nothing. */
+  queryReadOnly(text: string): Promise<Record<string, unknown>[]>;
+}

@@ -1,0 +1,31 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { DeployedWorkload } from "../adapters/gcp/connect.ts";
+import type { Reporter } from "../lib/ports/reporter.ts";
+import type { Services } from "../lib/ports/services.ts";
+import { planRun } from "../lib/retrain/run.ts";
+import { UserError } from "../lib/util/errors.ts";
+import { type Trained, handOver } from "./pipeline.ts";
+
+const POLL_MS = 5000;
+
+/** Submits a run to Vertex AI and waits for it. Stopping the wait does not stop the run. */
+export async function trainOnStack(
+  services: DeployedWorkload & Services,
+  reporter: Reporter,
+): Promise<Trained> {
+  const { pipelines } = services;
+  const run = await planRun(services, services.codeHash);
+  const repeated = (await pipelines.status(run.id))?.state === "succeeded";
+  await pipelines.submit(run);
+  for (;;) {
+    const status = await pipelines.status(run.id);
+    if (status?.state === "succeeded") return { ...(await handOver({ services, run })), repeated };
+    if (status?.state === "failed") {
+      throw new UserError(
+        `The run ${run.id} failed: ${status.error}\nTo try the same rows again, delete that run in Vertex AI Pipelines.`,
+      );
+    }
+    reporter.progress(`Vertex AI is running ${run.id}`);
+    await sleep(POLL_MS);
+  }
+}
