@@ -24,6 +24,18 @@ import { checkersPython } from "../world/tools.ts";
 const set = { trials: 1, retrainRows: 50, monitorRows: 5, canaryRows: 1, cooldown: "9 days" };
 const CALL = /warehouse\s*\.(query|scan|exportParquet)\b/g;
 
+const FOLDERS = [
+  "cli",
+  "dashboard",
+  "dataflow",
+  "engine",
+  "functions",
+  "lib",
+  "serving",
+  "training",
+];
+const CALLER = new RegExp(`${PACKAGE_ROOT}/((?:${FOLDERS.join("|")})/[\\w/-]+\\.ts):(\\d+)`);
+
 /** Takes a workload through all that asks the warehouse anything. */
 async function exercise(services, records) {
   const cut = Math.floor(records.length * 0.7);
@@ -55,10 +67,7 @@ test("every statement that the product can emit passes BigQuery's analyzer", asy
   for (const method of ["scan", "exportParquet"]) {
     const real = DuckDbWarehouse.prototype[method];
     DuckDbWarehouse.prototype[method] = function (statement, ...rest) {
-      const [, file, line] =
-        /\/((?:cli|dataflow|functions|training|lib)\/(?!local)[\w/-]+\.ts):(\d+)/.exec(
-          new Error().stack,
-        );
+      const [, file, line] = CALLER.exec(new Error().stack);
       callers.set(file, (callers.get(file) ?? new Set()).add(line));
       say(
         method === "scan"
@@ -127,7 +136,7 @@ test("every statement that the product can emit passes BigQuery's analyzer", asy
     if (workload.model) say(monitoredColumns(await referenceOf(services, "v1"), "v1"));
   }
 
-  const sources = ["cli", "dataflow", "functions", "lib", "training"].flatMap((folder) =>
+  const sources = FOLDERS.flatMap((folder) =>
     readdirSync(join(PACKAGE_ROOT, folder), { recursive: true }).map((file) => `${folder}/${file}`),
   );
   const unreached = sources.filter(
