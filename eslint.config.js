@@ -27,6 +27,7 @@ const LAYERS = [
   "project",
   "dataflow/stream",
   "dataflow/batch",
+  "dataflow/forget",
   "dataflow/worker",
   "training",
   "serving",

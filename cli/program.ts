@@ -52,11 +52,21 @@ export function createProgram(): Command {
     .addOption(dashboardPort());
   readsFiles(
     add(
-      "load <workload> <files...>",
+      "load <workload> [files...]",
       "store files, folders or addresses as history",
       () => import("./commands/load.ts"),
     ),
+  ).option(
+    "--correct",
+    "let repeats that differ replace the stored records; with no files, the kept ones",
   );
+  add(
+    "forget <workload>",
+    "count the matching records, or with --yes remove every trace of them",
+    () => import("./commands/forget.ts"),
+  )
+    .requiredOption("--where <sql>", "a condition on the view records")
+    .option("--yes", "remove them, which cannot be undone");
   readsFiles(
     add(
       "publish <workload> [files...]",

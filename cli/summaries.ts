@@ -8,6 +8,8 @@ export function describeTally({
   accepted,
   rejected,
   duplicates,
+  conflicts,
+  corrected,
   reasons,
   unknown,
   unlabelled,
@@ -22,7 +24,16 @@ export function describeTally({
       : []),
   ];
   return [
-    formatTable([{ read, accepted, rejected, duplicates }]),
+    formatTable([
+      {
+        read,
+        accepted,
+        rejected,
+        duplicates,
+        ...(conflicts > 0 && { conflicts }),
+        ...(corrected > 0 && { corrected }),
+      },
+    ]),
     formatTable(byReason.map(([reason, rows]) => ({ rejected: rows, reason }))),
     notes.join("\n"),
   ];

@@ -1,6 +1,6 @@
 import type { ModelCard } from "../lib/models/card.ts";
-import { readCard } from "../lib/models/folder.ts";
 import { lossName } from "../lib/models/metrics.ts";
+import { intactVersions } from "../lib/models/versions.ts";
 import type { Report } from "../lib/monitor/report.ts";
 import type { Services } from "../lib/ports/services.ts";
 import { type RunRecord, retrainState } from "../lib/retrain/state.ts";
@@ -77,28 +77,26 @@ export async function readDashboardData(services: Services): Promise<DashboardDa
 }
 
 async function modelView(services: Services): Promise<ModelView | null> {
-  const { workload, models, registry, settings } = services;
+  const { workload, models, settings } = services;
   if (!workload.model) return null;
   const { target } = workload.model;
   const state = await rolloutState(models).read();
-  const listed = (await registry.list()).filter(
+  const listed = (await intactVersions(services)).filter(
     ({ version }, index, all) => index >= all.length - VERSIONS_SHOWN || version === state.champion,
   );
-  const versions = await Promise.all(
-    listed.map(async ({ version, folder }) => {
-      const { rows, gate, candidates, chosen, importance, trials } = await readCard(models, folder);
-      return {
-        version,
-        state: statusOfVersion(state, version),
-        rows,
-        gate,
-        candidates,
-        chosen,
-        importance,
-        trials: trials.length,
-      };
-    }),
-  );
+  const versions = listed.map(({ version, card }) => {
+    const { rows, gate, candidates, chosen, importance, trials } = card;
+    return {
+      version,
+      state: statusOfVersion(state, version),
+      rows,
+      gate,
+      candidates,
+      chosen,
+      importance,
+      trials: trials.length,
+    };
+  });
   const classes = target.task === "classification" ? target.classes : undefined;
   return {
     label: target.label,

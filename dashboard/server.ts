@@ -3,7 +3,7 @@ import type { Services } from "../lib/ports/services.ts";
 import { SECOND } from "../lib/time/duration.ts";
 import { errorText } from "../lib/util/error-text.ts";
 import { codeOf } from "../lib/util/errors.ts";
-import { listenOnLoopback, shutDown } from "../serving/listen.ts";
+import { listenOnLoopback, namesThisMachine, shutDown } from "../serving/listen.ts";
 import { readDashboardData } from "./data.ts";
 import { renderPage } from "./html.ts";
 
@@ -17,8 +17,6 @@ type Reply = [status: number, type: string, body: string];
 const USUAL_PORT = 8787;
 /** An answer is kept this many times as long as it took, so that watchers cannot starve the engine. */
 const KEPT_FOR = 8;
-/** A page elsewhere could otherwise point a name of its own at this port, and read the data. */
-const OWN_HOST = /^(localhost|127\.0\.0\.1|\[::1\])(:\d+)?$/;
 
 /** With no `port`, it takes the usual one, or any if that is in use. */
 export async function startDashboard(
@@ -34,10 +32,10 @@ export async function startDashboard(
   );
   let page: Promise<string> | undefined;
 
-  const answer = async ({ method, url = "", headers }: IncomingMessage): Promise<Reply> => {
+  const answer = async (request: IncomingMessage): Promise<Reply> => {
+    const { method, url = "" } = request;
     const path = url.split("?")[0]!;
-    if (!OWN_HOST.test(headers.host ?? ""))
-      return [403, "text/plain", "Open the dashboard as localhost."];
+    if (!namesThisMachine(request)) return [403, "text/plain", "Open the dashboard as localhost."];
     if (method !== "GET") return [405, "text/plain", "The dashboard only shows."];
     if (path === "/")
       return [

@@ -1,6 +1,6 @@
 import { mkdirSync } from "node:fs";
-import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { refuseIfInVersionedTable } from "../adapters/local/file-sources.ts";
 import type { Arrival } from "../adapters/local/inbox.ts";
 import { localFile } from "../adapters/local/input-file.ts";
 import { type Unlock, lockNow } from "../adapters/local/lock.ts";
@@ -8,18 +8,20 @@ import { loadFile } from "../dataflow/batch/load.ts";
 import { Publisher } from "../dataflow/batch/publish.ts";
 import { SavedSnapshots } from "../dataflow/batch/snapshots.ts";
 import { processMessages } from "../dataflow/stream/process.ts";
+import { setWarnings, warnAndKeep } from "../lib/monitor/warnings.ts";
 import type { InputFile } from "../lib/ports/input-file.ts";
 import type { Delivery } from "../lib/ports/queue.ts";
 import type { Narrator } from "../lib/ports/reporter.ts";
-import { Tally } from "../lib/records/tally.ts";
+import { Tally, describeConflicts } from "../lib/records/tally.ts";
 import { errorText, isFileProblem } from "../lib/util/error-text.ts";
 import { UserError } from "../lib/util/errors.ts";
 import { count } from "../lib/util/wording.ts";
 import { hasLiveInbox } from "../lib/workload/workload.ts";
 import { consume } from "./consume.ts";
-import type { LocalWorkload } from "./local-workload.ts";
+import { type LocalWorkload, engineLockOf } from "./local-workload.ts";
 import { Loop } from "./loop.ts";
 import { Poller } from "./poller.ts";
+import { countBeforeNextCheck } from "./replay-pace.ts";
 
 const MESSAGES_PER_PULL = 2000;
 const POLL_MS = 200;
@@ -34,6 +36,8 @@ export class Engine {
   readonly #unlock: Unlock;
   readonly #loop: Loop;
   #loopFailedAt = -Infinity;
+  /** Whether the batch in hand ends where the handlers fall due. */
+  #cutShort = false;
   readonly #poller: Poller | undefined;
 
   constructor(
@@ -41,7 +45,7 @@ export class Engine {
     private readonly output: Narrator,
     { polls = false } = {},
   ) {
-    const unlock = lockNow(join(services.folder, "engine.lock"));
+    const unlock = lockNow(engineLockOf(services));
     if (!unlock) {
       throw new UserError(
         `Another engine is running ${services.workload.name} on this home. Stop it, or use another --home.`,
@@ -67,14 +71,28 @@ export class Engine {
     if (await this.#turnLoop(false, untilIdle)) return "worked";
     if (untilIdle ? loop.trainer.busy : loop.outrunsTraining) return "waiting";
 
-    const inbox = this.hasInbox ? await this.services.inbox.look() : { ready: [], settling: 0 };
+    const inbox = this.hasInbox
+      ? await this.services.inbox.look()
+      : { ready: [], settling: 0, gone: [] };
     for (const arrival of inbox.ready) await this.#load(arrival);
+    await setWarnings(
+      this.services,
+      Object.fromEntries(inbox.gone.map((name) => [`inbox ${name}`, undefined])),
+    );
     let worked = (await this.#poller?.turn(untilIdle)) || inbox.ready.length > 0;
     for (const { name, consumer } of this.services.topology.subscriptions) {
       if (consumer !== "stream") continue;
       worked =
-        (await consume(this.services.queue, name, MESSAGES_PER_PULL, (batch) =>
-          this.#stream(batch),
+        (await consume(
+          this.services.queue,
+          name,
+          MESSAGES_PER_PULL,
+          (batch) => this.#stream(batch),
+          (pulled) => {
+            const size = countBeforeNextCheck(this.services, pulled);
+            this.#cutShort = size < pulled.length;
+            return size;
+          },
         )) || worked;
     }
     if (worked) return "worked";
@@ -94,19 +112,26 @@ export class Engine {
       return await this.#loop.turn(nothingElse);
     } catch (error) {
       if (untilIdle) throw error;
-      this.output.warn(
-        `${errorText(error)}\nRecords are still stored, and the engine keeps trying.`,
-      );
+      const message = `The loop failed: ${errorText(error)}\nRecords are still stored, and the engine keeps trying.`;
+      await warnAndKeep(this.services, this.output, "loop", message);
       this.#loopFailedAt = performance.now();
       return false;
     }
   }
 
   async #stream(deliveries: Delivery[]): Promise<void> {
-    const { tally, scored, newest } = await processMessages(this.services, deliveries, this.output);
+    const { tally, scored, reached } = await processMessages(
+      this.services,
+      deliveries,
+      this.output,
+    );
     this.tally.add(tally);
     this.scored += scored;
-    this.#loop.noteData(newest);
+    if (tally.example)
+      this.output.warn(
+        `${this.services.workload.name}: some repeats differ from their stored records. See them in the view conflicts.`,
+      );
+    this.#loop.noteData(reached, this.#cutShort);
     this.output.progress(
       `${this.services.workload.name}: ${count(this.tally.read, "row")} read, ${count(this.scored, "prediction")}`,
     );
@@ -130,7 +155,9 @@ export class Engine {
 
   async #load(arrival: Arrival): Promise<void> {
     const tally = new Tally();
+    let problem: string | undefined;
     try {
+      await refuseIfInVersionedTable(arrival.path);
       const snapshots = new SavedSnapshots(this.services);
       const take = (file: InputFile): Promise<void> => this.#take(file, tally);
       const file = localFile(arrival.path, arrival.name);
@@ -138,13 +165,17 @@ export class Engine {
       else await take(file);
     } catch (error) {
       if (!isFileProblem(error)) throw error;
-      this.output.complain(
-        `${arrival.path}: ${errorText(error)} It is read again when it changes.`,
-      );
+      problem = `${arrival.path}: ${errorText(error)} It is read again when it changes.`;
+      this.output.complain(problem);
       this.failures++;
     } finally {
       this.tally.add(tally);
     }
+    if (tally.example)
+      this.output.warn(
+        describeConflicts(tally, `millrace load ${this.services.workload.name} --correct`),
+      );
+    await setWarnings(this.services, { [`inbox ${arrival.name}`]: problem });
     await this.services.inbox.markDone(arrival);
     this.#loop.noteData();
   }

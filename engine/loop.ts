@@ -1,4 +1,5 @@
 import { updateParquet } from "../dataflow/batch/parquet-output.ts";
+import { expireOldRows } from "../dataflow/forget/retention.ts";
 import { monitor } from "../functions/monitor.ts";
 import { retrain } from "../functions/retrain.ts";
 import { moveEndpoint, rollout } from "../functions/rollout.ts";
@@ -44,10 +45,11 @@ export class Loop {
       );
   }
 
-  /** Notes that data has come, with its newest event time if that is known. */
-  noteData(newestEvent = -Infinity): void {
+  /** Notes that data has come, with the event time that it has reached if that is known. */
+  noteData(reached = NaN, isDue = false): void {
     this.#stale = true;
-    this.#newestEvent = newestEvent;
+    this.#overdue ||= isDue;
+    this.#newestEvent = reached;
   }
 
   /** Whether the stream is replaying history, and has got ahead of the training run under way. */
@@ -96,6 +98,7 @@ export class Loop {
     const { services } = this;
     const began = performance.now();
     let dataTime = this.#last.dataTime;
+    await expireOldRows(services);
     await updateParquet(services);
     for (const handler of ORDER.filter((name) =>
       services.topology.schedules.some((each) => each.handler === name),

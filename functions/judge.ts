@@ -1,16 +1,18 @@
 import { type Comparison, compareOn } from "../lib/models/compare.ts";
 import { cardOf, withVersion } from "../lib/models/versions.ts";
-import { dataClock } from "../lib/monitor/data-clock.ts";
 import type { Services } from "../lib/ports/services.ts";
 import { type RolloutState, rolloutState } from "../lib/rollout/state.ts";
-import { type Cause, promote, rollBack } from "../lib/rollout/transitions.ts";
+import { type Cause, promote, rivalsOf, rollBack } from "../lib/rollout/transitions.ts";
 import { UnseenRecords } from "../lib/rollout/unseen-records.ts";
 import {
+  FEWEST_JUDGED_ROWS,
   type Verdict,
   failsTooOften,
   judgeCanary,
   judgeProbation,
 } from "../lib/rollout/verdicts.ts";
+import { elapsedSince } from "../lib/time/data-clock.ts";
+import { dataClock } from "../lib/warehouse/read-clock.ts";
 import { sql, table } from "../lib/warehouse/sql.ts";
 import { modelOf } from "../lib/workload/workload.ts";
 
@@ -40,7 +42,8 @@ async function tryCanary(
   const { warehouse, endpoint, settings } = services;
   if (!state.canary) return undefined;
   const { version, since } = state.canary;
-  if (since === null) return { ...state, canary: { version, since: now.toISOString() } };
+  const age = since === null ? undefined : elapsedSince(Date.parse(since), now.getTime());
+  if (age === undefined) return { ...state, canary: { version, since: now.toISOString() } };
 
   const pair: Pair = [version, state.champion!];
   const unseen = await unseenBy(services, pair, now);
@@ -52,11 +55,12 @@ async function tryCanary(
     served: requests ? requests - failed : served!.total,
     errors: failed,
     passedGate: (await cardOf(services, version)).gate.passed,
-    age: now.getTime() - Date.parse(since),
+    age,
   };
   // A canary that fails requests may not load here either, so it is not compared.
   const comparable =
-    !failsTooOften(evidence, settings) && (await unseen.count()) >= settings.canaryRows;
+    !failsTooOften(evidence, settings) &&
+    (await unseen.count()) >= (age >= settings.canaryDeadline ? 1 : settings.canaryRows);
   const comparison = comparable ? await compare(services, pair, unseen) : undefined;
   const verdict = judgeCanary({ ...evidence, comparison }, pair[1], settings);
   return (
@@ -72,18 +76,32 @@ async function tryProbation(
   const { settings } = services;
   const { probation } = state;
   if (!probation) return undefined;
-  const pair: Pair = [state.champion!, probation.previous];
-  const over = now.getTime() - Date.parse(probation.since) >= settings.probation;
-  const unseen = await unseenBy(services, pair, now);
-  const judged = await unseen.count();
-  if (settings.probation === 0 || judged - probation.judged < settings.canaryRows) {
-    return over ? { ...state, probation: null } : undefined;
+  if (settings.probation === 0) return { ...state, probation: null };
+  const age = elapsedSince(Date.parse(probation.since), now.getTime());
+  if (age === undefined) return { ...state, probation: { ...probation, since: now.toISOString() } };
+  const isDue = age >= settings.probation;
+  const champion = state.champion!;
+  const judged = await (await unseenBy(services, [champion, probation.previous], now)).count();
+  // Looks come at each doubling of the labels, then at each `canaryRows`, and at the end with any news.
+  const needed = isDue
+    ? 1
+    : Math.min(settings.canaryRows, Math.max(FEWEST_JUDGED_ROWS, probation.judged));
+  const hasNews = Math.abs(judged - probation.judged) >= needed;
+  if (!hasNews && !(isDue && !probation.extended && judged > 0)) return undefined;
+
+  let cleared = true;
+  for (const rival of rivalsOf(state)) {
+    const pair: Pair = [champion, rival];
+    const comparison = await compare(services, pair, await unseenBy(services, pair, now));
+    const verdict = judgeProbation(comparison, rival, settings);
+    if (!verdict.keep) return rollBack(state, champion, causeOf(services, verdict, now), rival);
+    // A rival that takes none of the labelled records could not serve in the champion's place.
+    cleared &&= verdict.cleared || (comparison.rows === 0 && judged >= settings.canaryRows);
   }
-  const verdict = judgeProbation(await compare(services, pair, unseen), pair[1], settings);
-  const undone = verdict.keep
-    ? undefined
-    : rollBack(state, pair[0], causeOf(services, verdict, now));
-  return undone ?? { ...state, probation: over ? null : { ...probation, judged } };
+  return {
+    ...state,
+    probation: isDue && cleared ? null : { ...probation, judged, extended: isDue },
+  };
 }
 
 type Pair = [version: string, rival: string];

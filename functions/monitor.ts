@@ -2,6 +2,7 @@ import { checkWindow } from "../lib/monitor/check.ts";
 import { alertPoliciesOf, flag } from "../lib/monitor/policies.ts";
 import { DRIFT_CHECKS, HEALTH_CHECKS, type Report } from "../lib/monitor/report.ts";
 import { driftAfter, monitorState } from "../lib/monitor/state.ts";
+import { writeGauges } from "../lib/monitor/warnings.ts";
 import type { Gauge } from "../lib/ports/metric-sink.ts";
 import type { Services } from "../lib/ports/services.ts";
 import { inServiceOf } from "../lib/rollout/in-service.ts";
@@ -14,24 +15,28 @@ export async function monitor(services: Services): Promise<Report> {
   const report = await checkWindow(services, inServiceOf(rollout));
   await monitorState(models).update(({ drift }) => ({
     drift: driftAfter(drift, report, rollout.champion),
-    checkedTo: report.window.to,
   }));
   const watched = new Set(alertPoliciesOf(workload).map(({ name }) => name));
   await metrics.write(gaugesOf(report, rollout).filter(({ name }) => watched.has(name)));
+  if (workload.model) await writeGauges(services, [rollbackGauge(report, rollout)]);
   return report;
 }
 
 /** Only the champion's drift counts: that of a version it has replaced is already dealt with. */
-function gaugesOf({ measures, window }: Report, { champion, moves }: RolloutState): Gauge[] {
+function gaugesOf({ measures }: Report, { champion }: RolloutState): Gauge[] {
   const current = measures
     .filter(({ version = champion }) => version === champion)
     .sort((a, b) => b.severity - a.severity);
-  const gauges = [...DRIFT_CHECKS, ...HEALTH_CHECKS].map((name) => {
+  return [...DRIFT_CHECKS, ...HEALTH_CHECKS].map((name) => {
     const worst = current.find(({ check }) => check === name);
     return { name, value: worst?.severity ?? 0, note: worst?.message };
   });
+}
+
+function rollbackGauge({ window }: Report, { moves }: RolloutState): Gauge {
   const undone = moves.findLast(
-    ({ to, byHand, dataTime }) => to === "rolled-back" && !byHand && dataTime > window.from,
+    ({ to, byHand, dataTime }) =>
+      to === "rolled-back" && !byHand && dataTime > window.from && dataTime <= window.to,
   );
-  return [...gauges, flag("rolled-back", undone && `${undone.version}: ${undone.reason}`)];
+  return flag("rolled-back", undone && `${undone.version} was rolled back. ${undone.reason}`);
 }

@@ -1,8 +1,10 @@
 import { heartbeat } from "../dataflow/stream/messages.ts";
+import { writeGauges } from "../lib/monitor/warnings.ts";
 import type { Reporter } from "../lib/ports/reporter.ts";
 import type { Services } from "../lib/ports/services.ts";
 import { StoredState } from "../lib/ports/stored-state.ts";
 import {
+  FEED_STATES,
   type FeedProgress,
   LARGEST_SNAPSHOT,
   type Snapshot,
@@ -22,14 +24,14 @@ type Polled = FeedProgress & { movedAt: number | null };
 
 /** Reads the feed once and publishes what is new. Returns the snapshot's time if it was newer than the last. */
 export async function poll(services: Services, reporter: Reporter): Promise<number | undefined> {
-  const { models, queue, metrics, settings, clock } = services;
+  const { models, queue, settings, clock } = services;
   let problem = "";
   const snapshot = await download(services).catch((error: unknown) => {
     problem = messageOf((error as Error).cause ?? error);
     reporter.warn(`The feed could not be read, and is tried again. ${problem}`);
   });
 
-  const stored = new StoredState<Polled>(models, "state/poll.json", { ...UNREAD, movedAt: null });
+  const stored = new StoredState<Polled>(models, FEED_STATES.polled, { ...UNREAD, movedAt: null });
   const progress = structuredClone(await stored.read());
   const began = progress.time;
   const records = snapshot ? advanceFeed(services, progress, snapshot) : undefined;
@@ -47,7 +49,7 @@ export async function poll(services: Services, reporter: Reporter): Promise<numb
 
   const note =
     `The feed has given nothing new for ${describeDuration(now - movedAt)}. ${problem}`.trim();
-  await metrics.write([
+  await writeGauges(services, [
     { name: "stale-feed", value: (now - movedAt) / settings.feedStaleAfter, note },
   ]);
   return records && progress.time!;

@@ -1,10 +1,15 @@
 import { readIncident } from "../lib/monitor/incident.ts";
 import { flag } from "../lib/monitor/policies.ts";
+import { writeGauges } from "../lib/monitor/warnings.ts";
 import type { Services } from "../lib/ports/services.ts";
 import { type Decision, type Situation, decide, whyIgnored } from "../lib/retrain/decide.ts";
 import { planRun } from "../lib/retrain/run.ts";
 import { readSituation } from "../lib/retrain/situation.ts";
 import { REMEMBERED, type RunRecord, retrainState } from "../lib/retrain/state.ts";
+import { failedGateAdvice } from "../lib/rollout/in-service.ts";
+import { rolloutState } from "../lib/rollout/state.ts";
+import { sql, table } from "../lib/warehouse/sql.ts";
+import { modelInputs } from "../lib/warehouse/stored-input.ts";
 
 /** Starts a training run if one is due. Called on a schedule, and with each alert. Safe to repeat. */
 export async function retrain(
@@ -12,7 +17,7 @@ export async function retrain(
   codeHash: string,
   alert?: Uint8Array,
 ): Promise<Decision> {
-  const { workload, settings, models, metrics, clock } = services;
+  const { workload, settings, models, clock } = services;
   await followRun(services);
   const situation = await readSituation(services);
   const incident = alert && readIncident(alert);
@@ -40,11 +45,28 @@ export async function retrain(
   // A later run by hand settles a failure too.
   const failed =
     last?.state === "failed" && last.run.champion === (situation.champion?.version ?? null);
-  await metrics.write([
+  await writeGauges(services, [
+    flag(
+      "no-model",
+      !situation.champion &&
+        !decision.start &&
+        last?.state !== "running" &&
+        (await whyNoModel(services, decision.reason)),
+    ),
     flag("needs-labels", !decision.start && decision.needsLabels && decision.reason),
-    flag("training-failed", failed && (last.error ?? "The run failed")),
+    flag("training-failed", failed && `The last training run failed. ${last.error ?? ""}`.trim()),
   ]);
   return decision;
+}
+
+/** Says why live records go unscored, once there are as many as a first model would need. */
+async function whyNoModel(services: Services, waitingFor: string): Promise<string | undefined> {
+  const { warehouse, workload, settings, models } = services;
+  const [live] = await warehouse.query<{ total: number }>(sql`
+    SELECT COUNT(*) AS total FROM (SELECT id FROM ${table(modelInputs(workload).log)} WHERE _live LIMIT ${settings.retrainRows + 1})`);
+  if (live!.total <= settings.retrainRows) return undefined;
+  const advice = failedGateAdvice(workload.name, await rolloutState(models).read());
+  return `Live records are not being scored. ${advice ?? `${waitingFor}. To train now, run: millrace train ${workload.name}`}`;
 }
 
 /** The run is written down before it is submitted, so that of two callers only one starts it. */

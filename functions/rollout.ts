@@ -5,7 +5,7 @@ import type { Services } from "../lib/ports/services.ts";
 import { type Transition, changeRollout } from "../lib/rollout/change.ts";
 import { type EndpointMove, nextEndpointMove } from "../lib/rollout/endpoint-moves.ts";
 import { type RolloutState, rolloutState, wantedSplit } from "../lib/rollout/state.ts";
-import { promote, rollBack } from "../lib/rollout/transitions.ts";
+import { promote, rivalsOf, rollBack, withoutRival } from "../lib/rollout/transitions.ts";
 import { UserError } from "../lib/util/errors.ts";
 import { isLive } from "../lib/workload/workload.ts";
 import { judgeVersions } from "./judge.ts";
@@ -44,7 +44,7 @@ async function setAside(services: Services, damage: DamagedModel): Promise<void>
     services,
     { reason: `Its folder is damaged: ${damage.how}` },
     (state, cause) => {
-      if (state.probation?.previous === version) return { ...state, probation: null };
+      if (rivalsOf(state).includes(version)) return withoutRival(state, version, cause);
       return (
         rollBack(state, version, cause) ??
         (state.canary ? promote(state, state.canary.version, cause) : undefined)

@@ -32,7 +32,11 @@ export async function readLookups(
             for (const { row, record } of parsed) {
               if (record instanceof Rejection)
                 reporter.warn(`${source}, line ${row.line}, is left out: ${record.detail}.`);
-              else rows.set(String(record.input[notes.key]), record.input);
+              else
+                rows.set(
+                  notes.key.map((column) => String(record.input[column])).join(" "),
+                  record.input,
+                );
             }
             if (rows.size > MOST_ROWS)
               throw new UserError(

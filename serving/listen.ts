@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import type { Server } from "node:http";
+import type { IncomingMessage, Server } from "node:http";
 import type { AddressInfo } from "node:net";
 
 /** Starts a server that only this machine can reach, and returns its address. */
@@ -14,4 +14,9 @@ export async function shutDown(server: Server, graceMs = 2000): Promise<void> {
   const deadline = setTimeout(() => server.closeAllConnections(), graceMs);
   await closed;
   clearTimeout(deadline);
+}
+
+/** A page elsewhere could otherwise point a name of its own at a port on loopback, and read the answers. */
+export function namesThisMachine({ headers }: IncomingMessage): boolean {
+  return /^(localhost|127\.0\.0\.1|\[::1\])(:\d+)?$/i.test(headers.host ?? "");
 }

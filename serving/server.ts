@@ -5,6 +5,7 @@ import { LIMITS } from "../lib/readers/limits.ts";
 import { parseJson } from "../lib/readers/raw-record.ts";
 import { Rejection } from "../lib/readers/rejection.ts";
 import { messageOf } from "../lib/util/errors.ts";
+import { namesThisMachine } from "./listen.ts";
 
 class HttpError extends Error {
   constructor(
@@ -25,14 +26,14 @@ const TOO_LARGE = `The request is larger than ${LIMITS.requestBytes / 2 ** 20} M
 /** The bodies that may be in memory at once. */
 const BYTES_IN_FLIGHT = 4 * LIMITS.requestBytes;
 const SMALL_REQUEST = 64 * 1024;
-/** What a body of unknown length is taken for. */
-const UNDECLARED = 2 ** 20;
 
 export interface ServerOptions {
   /** The model to answer with, asked for at each request. */
   predictor: () => Predictor;
   healthRoute?: string;
   predictRoute?: string;
+  /** Whether to answer only requests that name this machine, as a server on loopback must. */
+  localOnly?: boolean;
 }
 
 /** The prediction server, which speaks Vertex AI's container protocol. */
@@ -40,23 +41,28 @@ export function predictionServer({
   predictor,
   healthRoute = "/health",
   predictRoute = "/predict",
+  localOnly = false,
 }: ServerOptions): Server {
   const budget = { left: BYTES_IN_FLIGHT };
   const answer = async (request: IncomingMessage): Promise<object> => {
+    if (localOnly && !namesThisMachine(request))
+      throw new HttpError(403, "Call this server as localhost or 127.0.0.1.");
     const route = request.url?.split("?")[0];
     if (request.method === "GET" && route === healthRoute)
       return { status: "ok", version: predictor().version };
     if (request.method === "POST" && route === predictRoute) {
-      const claimed = Math.min(
-        LIMITS.requestBytes,
-        Number(request.headers["content-length"] ?? UNDECLARED),
-      );
-      // A small request always fits, so large ones cannot shut it out.
-      if (claimed > budget.left && claimed > SMALL_REQUEST)
-        throw new HttpError(429, "Too many large requests are under way. Try again in a moment.");
-      budget.left -= claimed;
+      let claimed = 0;
+      const claim = (size: number): void => {
+        if (size <= claimed) return;
+        if (size > LIMITS.requestBytes) throw new HttpError(413, TOO_LARGE);
+        // A small request always fits, so large ones cannot shut it out.
+        if (size - claimed > budget.left && size > SMALL_REQUEST)
+          throw new HttpError(429, "Too many large requests are under way. Try again in a moment.");
+        budget.left -= size - claimed;
+        claimed = size;
+      };
       try {
-        const { instances, parameters } = parseRequest(await readBody(request));
+        const { instances, parameters } = parseRequest(await readBody(request, claim));
         return { predictions: await predictor().predict(instances, parameters ?? {}) };
       } finally {
         budget.left += claimed;
@@ -76,21 +82,25 @@ export function predictionServer({
   });
 }
 
-function readBody(request: IncomingMessage): Promise<string> {
+/** `claim` is told how large the body is known to be, and throws if there is no room for that. */
+function readBody(request: IncomingMessage, claim: (size: number) => void): Promise<string> {
   return new Promise((resolve, reject) => {
     // Node drains what is left of a refused body, so the client gets to read the answer.
-    if (Number(request.headers["content-length"]) > LIMITS.requestBytes)
-      throw new HttpError(413, TOO_LARGE);
+    claim(Number(request.headers["content-length"] ?? 0));
     const chunks: Buffer[] = [];
     let size = 0;
-    request.on("data", (chunk: Buffer) => {
-      size += chunk.length;
-      if (size <= LIMITS.requestBytes) chunks.push(chunk);
-      else {
+    const take = (chunk: Buffer): void => {
+      try {
+        size += chunk.length;
+        claim(size);
+        chunks.push(chunk);
+      } catch (error) {
         chunks.length = 0;
-        reject(new HttpError(413, TOO_LARGE));
+        request.off("data", take);
+        reject(error as HttpError);
       }
-    });
+    };
+    request.on("data", take);
     request.on("end", () => resolve(Buffer.concat(chunks).toString()));
     request.on("error", reject);
   });

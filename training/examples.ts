@@ -1,6 +1,7 @@
 import type { FeatureRow } from "../lib/features/compute.ts";
 import { Learner, type Learnt } from "../lib/features/learnt.ts";
 import { featureReader, inputReader } from "../lib/features/reader.ts";
+import { setWarnings } from "../lib/monitor/warnings.ts";
 import { Rejection } from "../lib/readers/rejection.ts";
 import { modelSettings } from "../lib/retrain/run.ts";
 import { count } from "../lib/util/wording.ts";
@@ -48,6 +49,10 @@ export async function computeFeatures(
     if (++position % 10_000 === 0)
       reporter.progress(`Computing features: ${count(position, "row")}`);
   }
-  if (refused > 0)
-    reporter.warn(`Training leaves out ${count(refused, "stored row")}. In the first, ${why}.`);
+  const warning =
+    refused > 0
+      ? `Training leaves out ${count(refused, "stored row")}. In the first, ${why}.`
+      : undefined;
+  if (warning) reporter.warn(warning);
+  await setWarnings(services, { "training-rows": warning });
 }

@@ -7,6 +7,8 @@ export interface SplitRow {
   label: number;
   /** Newer than anything that the champion was trained on. */
   fresh: boolean;
+  /** One of the rows of the champion's own gate. */
+  heldOut?: boolean;
 }
 
 export interface TrainingSplit {
@@ -73,8 +75,11 @@ export function splitAtRandom(rows: readonly SplitRow[]): TrainingSplit {
     .sort((a, b) => rows[a]!.label - rows[b]!.label);
   const fresh = stratified.filter((index) => rows[index]!.fresh);
   const gateIsFresh = fresh.length >= 2 * FEWEST_GATE_ROWS;
-  const pool = gateIsFresh ? fresh : stratified;
-  const size = Math.min(Math.ceil(rows.length * HELD_SHARE), Math.floor(pool.length / 2));
+  // With too few new rows, the champion's own gate is the one place where the two can meet.
+  const heldOut = stratified.filter((index) => rows[index]!.heldOut);
+  const pool = gateIsFresh ? fresh : heldOut.length >= FEWEST_GATE_ROWS ? heldOut : stratified;
+  const most = pool === heldOut ? pool.length : Math.floor(pool.length / 2);
+  const size = Math.min(Math.ceil(rows.length * HELD_SHARE), most);
   const gate = new Set(
     range(0, size).map((step) => pool[Math.floor(((step + 0.5) * pool.length) / size)]!),
   );

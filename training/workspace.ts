@@ -5,16 +5,19 @@ import { createInterface } from "node:readline";
 import type { Example } from "../lib/features/compute.ts";
 import type { Encoder } from "../lib/features/encoding.ts";
 import type { Fitted } from "../lib/features/reader.ts";
-import type { ModelCard, Gate } from "../lib/models/card.ts";
+import type { Gate, HeldOutPredictions, ModelCard } from "../lib/models/card.ts";
 import type { ReferenceRows } from "../lib/monitor/reference.ts";
 import type { TrainingRun } from "../lib/ports/pipeline-runner.ts";
 import type { Reporter } from "../lib/ports/reporter.ts";
 import type { Services } from "../lib/ports/services.ts";
 import { batchesOf } from "../lib/util/batches.ts";
+import { digest } from "../lib/util/hash.ts";
 import type { SearchTrial } from "./fitter.ts";
 import type { TrainingSplit } from "./split.ts";
 
 export interface ExtractedRow {
+  /** A short hash of its id. */
+  key: string;
   input: object;
   label: number;
   time: number;
@@ -28,11 +31,17 @@ export interface PreparedRow extends Example {
   fresh: boolean;
 }
 
-export type GateRow = Pick<ExtractedRow, "input" | "label" | "time">;
+export type GateRow = Pick<ExtractedRow, "key" | "input" | "label" | "time"> &
+  Pick<PreparedRow, "fresh">;
+
+export function rowKey(id: string): string {
+  return digest(id).slice(0, 12);
+}
 
 /** The small files that steps leave for later ones. */
 interface Documents {
-  extracted: { rows: number };
+  /** `newest` is the latest event time among them. */
+  extracted: { rows: number; newest: number };
   prepared: {
     split: TrainingSplit;
     encoders: Encoder[];
@@ -43,6 +52,7 @@ interface Documents {
   tuned: { trials: SearchTrial[]; chosen: SearchTrial; fitted: Fitted };
   judged: {
     gate: Gate;
+    heldOut: HeldOutPredictions;
     importance: ModelCard["importance"];
     predictions: ReferenceRows["predictions"];
   };

@@ -1,10 +1,17 @@
 import { BigQuery, type Dataset, type Query } from "@google-cloud/bigquery";
 import { PassThroughClient } from "google-auth-library";
-import type { AppendedIds, Row, Sql, TableRows, Warehouse } from "../../lib/ports/warehouse.ts";
+import type {
+  AppendedIds,
+  Row,
+  Sql,
+  TableConditions,
+  TableRows,
+  Warehouse,
+} from "../../lib/ports/warehouse.ts";
 import { MINUTE } from "../../lib/time/duration.ts";
 import type { WorkloadTopology } from "../../lib/topology/topology.ts";
 import { UserError, messageOf } from "../../lib/util/errors.ts";
-import { bigqueryDialect } from "../../lib/warehouse/sql.ts";
+import { bigqueryDialect, sql, table } from "../../lib/warehouse/sql.ts";
 import type { Table } from "../../lib/warehouse/tables.ts";
 import { fromResultRow, toJsonRows } from "./bigquery-rows.ts";
 import { exportStatement, knownIds } from "./bigquery-statements.ts";
@@ -65,6 +72,19 @@ export class BigQueryWarehouse implements Warehouse {
     }
     if (this.writing !== "loaded") await this.flush();
     return appended;
+  }
+
+  async remove(conditions: TableConditions, replacements: TableRows = {}): Promise<void> {
+    for (const { name } of this.topology.tables) {
+      const condition = conditions[name];
+      if (condition) await this.query(sql`DELETE FROM ${table(name)} WHERE ${condition}`);
+    }
+    await this.appendNew(replacements);
+  }
+
+  /** BigQuery frees the space itself, once its time travel has passed. */
+  compact(): Promise<void> {
+    return Promise.resolve();
   }
 
   flush(): Promise<void> {

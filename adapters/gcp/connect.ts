@@ -10,7 +10,10 @@ import { DEPLOYMENT_VARIABLE, type Deployment, deploymentSchema } from "./deploy
 import { GcsBucket } from "./storage.ts";
 
 /** A deployed workload, before any port but its bucket is made. */
-export interface DeployedWorkload extends Pick<Services, "workload" | "settings" | "clock"> {
+export interface DeployedWorkload extends Pick<
+  Services,
+  "workload" | "settings" | "clock" | "formerIds"
+> {
   topology: WorkloadTopology;
   address: string;
   deployment: Deployment;
@@ -43,6 +46,7 @@ export async function openDeployedWorkload(
     codeHash: digest(bundle),
     workload,
     settings,
+    formerIds: [],
     topology: topologyOf(workload, settings),
     clock: { now: () => new Date() },
     models: new GcsBucket(deployment.buckets.models),

@@ -54,6 +54,17 @@ export async function applySchema(connection: DuckDBConnection, schema: Schema):
   });
 }
 
+async function isEmpty(
+  connection: DuckDBConnection,
+  table: string,
+  column: string,
+): Promise<boolean> {
+  const found = await connection.runAndReadAll(
+    `SELECT 1 FROM ${table} WHERE ${column} IS NOT NULL LIMIT 1`,
+  );
+  return found.currentRowCount === 0;
+}
+
 async function applyTable(connection: DuckDBConnection, table: Table): Promise<void> {
   const name = quoted(table.name);
   await connection.run(`CREATE TABLE IF NOT EXISTS ${name} (${columnDefinitions(table)})`);
@@ -64,10 +75,14 @@ async function applyTable(connection: DuckDBConnection, table: Table): Promise<v
     const wanted = TYPES[column.type];
     if (found === undefined) {
       await connection.run(`ALTER TABLE ${name} ADD COLUMN ${quoted(column.name)} ${wanted}`);
+    } else if (found !== wanted && (await isEmpty(connection, name, quoted(column.name)))) {
+      await connection.run(
+        `ALTER TABLE ${name} ALTER ${quoted(column.name)} TYPE ${wanted} USING NULL`,
+      );
     } else if (found !== wanted) {
       throw new UserError(
         `The column ${column.name} is stored as ${found}, and the workload now makes it ${wanted}. ` +
-          `Give the changed field a new name, or start again with another --home.`,
+          `Keep that field as it was, optional if need be, and add the changed one under a new name. Or start again with another --home.`,
       );
     }
   }

@@ -1,8 +1,13 @@
 import { createReadStream } from "node:fs";
-import { stat } from "node:fs/promises";
-import { join } from "node:path";
+import { readdir, stat } from "node:fs/promises";
+import { basename, dirname, join } from "node:path";
 import type { InputFile } from "../../lib/ports/input-file.ts";
-import { isDataFile } from "../../lib/readers/inbox.ts";
+import {
+  VERSIONED_TABLES,
+  isDataFile,
+  refuseVersionedTables,
+  versionedTableError,
+} from "../../lib/readers/inbox.ts";
 import { UserError, messageOf } from "../../lib/util/errors.ts";
 import { ifExists, listFiles, withCopy } from "./files.ts";
 import { localFile } from "./input-file.ts";
@@ -21,9 +26,32 @@ export async function expandFolders(sources: readonly string[]): Promise<string[
     const info = await stat(source).catch(() => undefined);
     const names = info?.isDirectory() ? await listFiles(source) : undefined;
     if (names?.length === 0) throw new UserError(`The folder ${source} has no files.`);
-    expanded.push(...(names?.map((name) => join(source, name)) ?? [source]));
+    const paths = names?.map((name) => join(source, name));
+    if (paths) await refuseIfInVersionedTable(...paths);
+    expanded.push(...(paths ? await withoutEmptyParts(paths) : [source]));
   }
   return expanded;
+}
+
+/** Spark writes an empty file for a partition with no rows. */
+async function withoutEmptyParts(paths: readonly string[]): Promise<string[]> {
+  const kept: string[] = [];
+  for (const path of paths) {
+    if (!/^(part-|\d{6}_\d)/.test(basename(path)) || (await stat(path)).size > 0) kept.push(path);
+  }
+  return kept;
+}
+
+/** Looks in each file's folder, and up through the partitions' folders, for a table's log. */
+export async function refuseIfInVersionedTable(...paths: string[]): Promise<void> {
+  const folders = new Set(paths.map((path) => dirname(path)));
+  for (const folder of folders) {
+    if (/=|^(data|_delta_log|metadata)$/.test(basename(folder))) folders.add(dirname(folder));
+    for (const { format, marker, holds } of VERSIONED_TABLES) {
+      const names = await readdir(join(folder, marker)).catch(() => []);
+      if (names.some((name) => holds.test(name))) throw versionedTableError(format, folder);
+    }
+  }
 }
 
 /** Lends `use` a file on disk. A download or a pipe is saved first, since readers look ahead. */
@@ -67,7 +95,11 @@ async function objectsAt(address: string): Promise<string[]> {
   const [bucket, name] = (await import("../gcp/storage.ts")).GcsBucket.at(address);
   const folder = name.replace(/([^/])$/, "$1/");
   const below = await bucket.list(folder).catch(() => []);
-  const names = below.map((each) => each.name).filter(isDataFile);
+  refuseVersionedTables(below.map((each) => each.name));
+  const names = below
+    .filter(({ size }) => size > 0)
+    .map((each) => each.name)
+    .filter(isDataFile);
   return names.length > 0 ? names.map((each) => `gs://${bucket.name}/${each}`) : [address];
 }
 

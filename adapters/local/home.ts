@@ -5,6 +5,7 @@ import type { Services } from "../../lib/ports/services.ts";
 import { StoredState } from "../../lib/ports/stored-state.ts";
 import { type WorkloadTopology, topologyOf } from "../../lib/topology/topology.ts";
 import { FORMATS, parseStamped } from "../../lib/util/formats.ts";
+import { followDefinition } from "../../lib/warehouse/definition-history.ts";
 import { resolveSettings } from "../../lib/workload/settings.ts";
 import type { Workload } from "../../lib/workload/workload.ts";
 import { LocalEndpoint } from "./endpoint.ts";
@@ -51,10 +52,17 @@ export async function openHome(
   const topology = topologyOf(workload, settings);
   const queue = new FolderQueue(join(folder, "queues"), topology, clock);
   const warehouse = new DuckDbWarehouse(folder, topology);
+  const formerIds = await followDefinition({ workload, warehouse, models, clock }).catch(
+    async (error: unknown) => {
+      await warehouse.close();
+      throw error;
+    },
+  );
   const endpoint = new LocalEndpoint(engineState, models);
   return {
     workload,
     settings,
+    formerIds,
     topology,
     folder,
     engineState,

@@ -28,13 +28,20 @@ export class Inbox {
     this.#state = new StoredState(store, "inbox.json", { done: {} });
   }
 
-  /** The files that are ready to load, and how many more may still be being written. */
-  async look(): Promise<{ ready: Arrival[]; settling: number }> {
+  /** The files that are ready to load, how many more may still be being written, and the done ones that have gone. */
+  async look(): Promise<{ ready: Arrival[]; settling: number; gone: string[] }> {
     const { done } = await this.#state.read();
     const now = this.clock.now().getTime();
     const firstSeen = new Map<string, number>();
     const ready: Arrival[] = [];
-    for (const name of await listFiles(this.folder)) {
+    const names = await listFiles(this.folder);
+    const present = new Set(names);
+    const gone = Object.keys(done).filter((name) => !present.has(name));
+    if (gone.length > 0)
+      await this.#state.update((state) => ({
+        done: Object.fromEntries(Object.entries(state.done).filter(([name]) => present.has(name))),
+      }));
+    for (const name of names) {
       const path = join(this.folder, name);
       const signature = await signatureOf(path);
       if (signature === undefined || done[name] === signature) continue;
@@ -44,7 +51,18 @@ export class Inbox {
       if (now - since >= QUIET_MS) ready.push({ name, path, signature });
     }
     this.#firstSeen = firstSeen;
-    return { ready, settling: firstSeen.size - ready.length };
+    return { ready, settling: firstSeen.size - ready.length, gone };
+  }
+
+  /** Every file in it, and whether that has been loaded. */
+  async files(): Promise<(Omit<Arrival, "signature"> & { done: boolean })[]> {
+    const { done } = await this.#state.read();
+    return Promise.all(
+      (await listFiles(this.folder)).map(async (name) => {
+        const path = join(this.folder, name);
+        return { name, path, done: done[name] === (await signatureOf(path)) };
+      }),
+    );
   }
 
   /** The file is left alone from now on, unless it changes. */

@@ -85,6 +85,8 @@ async function* readBatches(
 function asPlainValue(name: string, type: string): string {
   const quoted = duckdbDialect.identifier(name);
   if (/^(DOUBLE|BOOLEAN|U?(TINYINT|SMALLINT|INTEGER|BIGINT))$/.test(type)) return quoted;
+  // A decimal with no fraction is often an id, whose digits must all be kept.
+  if (/^(DECIMAL\(\d+, ?0\)|U?HUGEINT)$/.test(type)) return `${quoted}::HUGEINT`;
   // By way of text, a 32-bit 1.1 stays 1.1.
   return /^(FLOAT|DECIMAL\(.*\))$/.test(type) ? `${quoted}::VARCHAR::DOUBLE` : `${quoted}::VARCHAR`;
 }

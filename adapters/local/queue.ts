@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { readFile, rm } from "node:fs/promises";
+import { readFile, rename, rm } from "node:fs/promises";
 import { join } from "node:path";
 import type { Clock } from "../../lib/ports/clock.ts";
 import type { Delivery, Message, Queue } from "../../lib/ports/queue.ts";
@@ -48,14 +48,7 @@ export class FolderQueue implements Queue {
       const publishedAt = this.clock.now().getTime();
       const order = `${publishedAt.toString(36)}-${(segmentsWritten++).toString(36).padStart(6, "0")}`;
       const segment = `${order}-${randomUUID().slice(0, 8)}-${batch.length}`;
-      const content: SegmentFile = {
-        publishedAt,
-        messages: batch.map(({ attributes, data }) => [
-          attributes,
-          Buffer.from(data).toString("base64"),
-        ]),
-      };
-      const text = JSON.stringify(content);
+      const text = segmentText(publishedAt, batch);
       for (const { name } of readers) await writeAtomically(join(this.folder, name, segment), text);
     }
   }
@@ -90,6 +83,31 @@ export class FolderQueue implements Queue {
     return Promise.resolve();
   }
 
+  /** Counts the waiting messages that `choose` picks, and with `remove`, takes them out. Nobody may be pulling. */
+  async sift(
+    subscription: string,
+    choose: (deliveries: Delivery[]) => Promise<Delivery[]>,
+    remove: boolean,
+  ): Promise<number> {
+    let total = 0;
+    for (const segment of await listFiles(join(this.folder, subscription))) {
+      const path = join(this.folder, subscription, segment);
+      const deliveries = await readSegment(path, segment);
+      const chosen = new Set(await choose(deliveries));
+      total += chosen.size;
+      if (!remove || chosen.size === 0) continue;
+      const kept = deliveries.filter((delivery) => !chosen.has(delivery));
+      // Each message keeps its id, which may be its record's, as an attribute.
+      const messages = kept.map(({ id, data, attributes }) => ({
+        data,
+        attributes: { id, ...attributes },
+      }));
+      await writeAtomically(path, segmentText(deliveries[0]!.publishedAt.getTime(), messages));
+      await (kept.length > 0 ? rename(path, path.replace(/\d+$/, String(kept.length))) : rm(path));
+    }
+    return total;
+  }
+
   /** How many messages wait. A segment's name ends in its size. */
   async backlog(subscription: string): Promise<number> {
     const segments = await listFiles(join(this.folder, subscription));
@@ -101,6 +119,17 @@ export class FolderQueue implements Queue {
     this.#readings.set(subscription, reading);
     return reading;
   }
+}
+
+function segmentText(publishedAt: number, messages: readonly Message[]): string {
+  const content: SegmentFile = {
+    publishedAt,
+    messages: messages.map(({ attributes, data }) => [
+      attributes,
+      Buffer.from(data).toString("base64"),
+    ]),
+  };
+  return JSON.stringify(content);
 }
 
 async function readSegment(path: string, segment: string): Promise<Delivery[]> {

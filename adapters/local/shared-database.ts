@@ -1,7 +1,10 @@
+import { renameSync } from "node:fs";
+import { mkdir, rm } from "node:fs/promises";
 import { totalmem } from "node:os";
+import { join } from "node:path";
 import { type DuckDBConnection, DuckDBInstance } from "@duckdb/node-api";
 import { messageOf } from "../../lib/util/errors.ts";
-import { duckdbDialect, literal, sql } from "../../lib/warehouse/sql.ts";
+import { column, duckdbDialect, literal, sql } from "../../lib/warehouse/sql.ts";
 import { type Unlock, lock, lockNow, withLock } from "./lock.ts";
 
 /** DuckDB must never fetch an extension: Millrace works offline. */
@@ -69,6 +72,24 @@ export class SharedDatabase {
     });
   }
 
+  /** Replaces the file by a fresh copy, since DuckDB leaves removed rows in its free blocks. */
+  rewrite(): Promise<void> {
+    return this.use(async (connection) => {
+      const copy = join(this.scratch, "rewritten.duckdb");
+      await rm(this.scratch, { recursive: true, force: true });
+      await mkdir(this.scratch, { recursive: true });
+      const [[name]] = (await connection.runAndReadAll("SELECT current_database()")).getRows() as [
+        [string],
+      ];
+      await connection.run(
+        sql`CHECKPOINT; ATTACH ${literal(copy)} AS rewritten;
+        COPY FROM DATABASE ${column(name)} TO rewritten; DETACH rewritten`.render(duckdbDialect)
+          .text,
+      );
+      this.#close(() => renameSync(copy, this.path));
+    });
+  }
+
   close(): Promise<void> {
     return this.#inTurn(() => this.#close());
   }
@@ -119,12 +140,16 @@ export class SharedDatabase {
     else this.#close();
   }
 
-  #close(): void {
+  #close(whileLocked?: () => void): void {
     const opened = this.#opened;
     this.#opened = undefined;
     clearTimeout(this.#watch);
     opened?.connection.closeSync();
     opened?.instance.closeSync();
-    opened?.unlock();
+    try {
+      whileLocked?.();
+    } finally {
+      opened?.unlock();
+    }
   }
 }

@@ -1,7 +1,14 @@
 import { mkdir, rename } from "node:fs/promises";
 import { resolve } from "node:path";
 import { type DuckDBConnection, type DuckDBResult, StatementType } from "@duckdb/node-api";
-import type { AppendedIds, Row, Sql, TableRows, Warehouse } from "../../lib/ports/warehouse.ts";
+import type {
+  AppendedIds,
+  Row,
+  Sql,
+  TableConditions,
+  TableRows,
+  Warehouse,
+} from "../../lib/ports/warehouse.ts";
 import { UserError, messageOf } from "../../lib/util/errors.ts";
 import { column, duckdbDialect, joinSql, literal, sql, table } from "../../lib/warehouse/sql.ts";
 import type { Table } from "../../lib/warehouse/tables.ts";
@@ -31,15 +38,37 @@ export class DuckDbWarehouse implements Warehouse {
 
   appendNew(rows: TableRows): Promise<AppendedIds> {
     return this.#database.useSparingly((connection) =>
+      inTransaction(connection, () => this.#append(connection, rows)),
+    );
+  }
+
+  remove(conditions: TableConditions, replacements: TableRows = {}): Promise<void> {
+    return this.#database.use((connection) =>
       inTransaction(connection, async () => {
-        const appended: AppendedIds = {};
-        for (const target of this.schema.tables) {
-          const own = rows[target.name];
-          if (own?.length) appended[target.name] = await appendNew(connection, target, own);
+        for (const { name } of this.schema.tables) {
+          const condition = conditions[name];
+          if (!condition) continue;
+          const { text, parameters } = sql`DELETE FROM ${table(name)} WHERE ${condition}`.render(
+            duckdbDialect,
+          );
+          await connection.run(text, parameters.map(toParameter));
         }
-        return appended;
+        await this.#append(connection, replacements);
       }),
     );
+  }
+
+  compact(): Promise<void> {
+    return this.#database.rewrite();
+  }
+
+  async #append(connection: DuckDBConnection, rows: TableRows): Promise<AppendedIds> {
+    const appended: AppendedIds = {};
+    for (const target of this.schema.tables) {
+      const own = rows[target.name];
+      if (own?.length) appended[target.name] = await appendNew(connection, target, own);
+    }
+    return appended;
   }
 
   async query<T = Row>(statement: Sql): Promise<T[]> {
@@ -93,6 +122,7 @@ export class DuckDbWarehouse implements Warehouse {
 async function runSelect(connection: DuckDBConnection, text: string): Promise<DuckDBResult> {
   const statements = await connection.extractStatements(text);
   if (statements.count !== 1) throw new Error(`This is ${statements.count} statements.`);
+  await refuseSideEffects(connection, text);
   const prepared = await statements.prepare(0);
   try {
     if (prepared.statementType !== StatementType.SELECT) throw new Error("Queries are read-only.");
@@ -101,6 +131,26 @@ async function runSelect(connection: DuckDBConnection, text: string): Promise<Du
     // A statement left open would keep the file open, and locked.
     prepared.destroySync();
   }
+}
+
+/** The others read files, run more SQL or change the engine's settings, and some of those end the process. */
+const HARMLESS_TABLE_FUNCTIONS =
+  /^(range|generate_series|unnest|repeat|json_each|json_tree|duckdb_(columns|tables|views|types|functions|keywords)|pragma_(table_info|show|version)|pg_timezone_names)$/i;
+
+async function refuseSideEffects(connection: DuckDBConnection, text: string): Promise<void> {
+  const result = await connection.runAndReadAll("SELECT json_serialize_sql($1::VARCHAR)::VARCHAR", [
+    text,
+  ]);
+  const tree = JSON.parse(result.getRows()[0]![0] as string, (_, node: unknown) => {
+    const { type, function: called } = (node ?? {}) as {
+      type?: unknown;
+      function?: { function_name: string };
+    };
+    if (type === "TABLE_FUNCTION" && !HARMLESS_TABLE_FUNCTIONS.test(called!.function_name))
+      throw new Error(`A query may not call ${called!.function_name}.`);
+    return node;
+  }) as { error: boolean };
+  if (tree.error) throw new Error("Queries are read-only.");
 }
 
 function stream(connection: DuckDBConnection, statement: Sql): Promise<DuckDBResult> {

@@ -1,7 +1,9 @@
 import { join } from "node:path";
 import { loadFile } from "../../dataflow/batch/load.ts";
 import { updateParquet } from "../../dataflow/batch/parquet-output.ts";
-import { Tally } from "../../lib/records/tally.ts";
+import { Tally, describeConflicts } from "../../lib/records/tally.ts";
+import { UsageError } from "../../lib/util/errors.ts";
+import { applyKeptConflicts } from "../../lib/warehouse/corrections.ts";
 import { eachTable } from "../each-file.ts";
 import type { Session } from "../session.ts";
 import { describeTally } from "../summaries.ts";
@@ -10,15 +12,20 @@ export default async function load(
   session: Session,
   name: string,
   sources: string[],
+  { correct = false }: { correct?: boolean },
 ): Promise<void> {
+  if (sources.length === 0 && !correct)
+    throw new UsageError("Give the files to load, or --correct to apply the kept conflicts.");
   const services = await session.open(name);
-  const tally = new Tally();
+  const tally = sources.length === 0 ? await applyKeptConflicts(services) : new Tally();
   await eachTable(session, services, sources, (file) =>
-    loadFile(services, file, tally, session.terminal),
+    loadFile(services, file, tally, session.terminal, { correct }),
   );
   await updateParquet(services);
   if (session.failed && tally.read === 0) return;
-  const trainable = services.workload.model && tally.accepted > tally.unlabelled;
+  if (tally.example && !correct)
+    session.terminal.warn(describeConflicts(tally, session.command(`load ${name} --correct`)));
+  const trainable = services.workload.model && tally.accepted + tally.corrected > tally.unlabelled;
   session.terminal.result(tally, () => [
     ...describeTally(tally),
     services.workload.parquet &&

@@ -1,4 +1,4 @@
-import { readCard } from "../../lib/models/folder.ts";
+import { intactVersions } from "../../lib/models/versions.ts";
 import { describeMove, rolloutState, statusOfVersion } from "../../lib/rollout/state.ts";
 import type { Session } from "../session.ts";
 import { formatTable } from "../terminal.ts";
@@ -8,28 +8,23 @@ const MOVES_SHOWN = 8;
 export default async function models(session: Session, name: string): Promise<void> {
   const services = await session.open(name);
   const state = await rolloutState(services.models).read();
-  const versions = await Promise.all(
-    (await services.registry.list()).map(async ({ version, folder }) => {
-      const { gate, chosen, rows, from, to, trainedAt, synthetic } = await readCard(
-        services.models,
-        folder,
-      );
-      const moves = state.moves.filter((move) => move.version === version);
-      return {
-        version,
-        state: statusOfVersion(state, version),
-        metrics: gate.metrics,
-        candidate: chosen.candidate,
-        rows,
-        from,
-        to,
-        trainedAt,
-        synthetic,
-        folder,
-        moves,
-      };
-    }),
-  );
+  const versions = (await intactVersions(services)).map(({ version, folder, card }) => {
+    const { gate, chosen, rows, from, to, trainedAt, synthetic } = card;
+    const moves = state.moves.filter((move) => move.version === version);
+    return {
+      version,
+      state: statusOfVersion(state, version),
+      metrics: gate.metrics,
+      candidate: chosen.candidate,
+      rows,
+      from,
+      to,
+      trainedAt,
+      synthetic,
+      folder,
+      moves,
+    };
+  });
   session.terminal.result(versions, () => [
     formatTable(
       versions.map(({ version, state, candidate, rows, metrics, synthetic }) => ({

@@ -28,6 +28,7 @@ export default async function monitor(session: Session, name: string): Promise<v
       })),
     ),
     findings.map(({ message }) => `${message}.`).join("\n"),
+    report.warnings.map((warning) => `Warning: ${warning}`).join("\n"),
     `Next: ${session.command(verdict === "ok" ? `report ${name} --out report.html` : `run ${name}`)}`,
   ]);
 }

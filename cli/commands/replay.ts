@@ -1,5 +1,6 @@
 import { updateParquet } from "../../dataflow/batch/parquet-output.ts";
 import { replayRejects } from "../../dataflow/batch/replay.ts";
+import { describeConflicts } from "../../lib/records/tally.ts";
 import type { Session } from "../session.ts";
 import { describeTally } from "../summaries.ts";
 
@@ -7,6 +8,8 @@ export default async function replay(session: Session, name: string): Promise<vo
   const services = await session.open(name);
   const tally = await replayRejects(services, session.terminal);
   await updateParquet(services);
+  if (tally.example)
+    session.terminal.warn(describeConflicts(tally, session.command(`load ${name} --correct`)));
   session.terminal.result(tally, () => [
     ...describeTally(tally),
     tally.rejected > 0 && `Next: ${session.command(`rejects ${name}`)}`,

@@ -51,12 +51,13 @@ export default async function run(
 
   session.failed = untilIdle && engines.some(({ failures }) => failures > 0);
   const workloads = engines.map(
-    ({ services, tally: { read, accepted, rejected, duplicates, late }, scored }) => ({
+    ({ services, tally: { read, accepted, rejected, duplicates, conflicts, late }, scored }) => ({
       workload: services.workload.name,
       read,
       accepted,
       rejected,
       duplicates,
+      conflicts,
       late,
       scored,
     }),

@@ -17,7 +17,7 @@ export default async function serve(
   const signal = session.stopSignal();
   const services = await session.open(name);
   let predictor = await loadVersion(services, await requireChampion(services));
-  const server = predictionServer({ predictor: () => predictor });
+  const server = predictionServer({ predictor: () => predictor, localOnly: true });
   const url = await listenOnLoopback(server, options.port);
   terminal.result({ url, version: predictor.version }, () => [
     `Serving ${name} ${predictor.version} at ${url} until Ctrl-C.`,

@@ -1,4 +1,5 @@
 import { trainLocally } from "../../engine/train-locally.ts";
+import { failedGateAdvice } from "../../lib/rollout/in-service.ts";
 import { rolloutState, statusOfVersion } from "../../lib/rollout/state.ts";
 import { count } from "../../lib/util/wording.ts";
 import type { Session } from "../session.ts";
@@ -18,6 +19,8 @@ export default async function train(session: Session, name: string): Promise<voi
   const state = statusOfVersion(after, version);
   const { gate, candidates, rows } = card;
   const promoted = champion === version && before.champion !== version;
+  const { rows: shared = gate.rows } = gate.champion ?? {};
+  const sharedRows = shared === gate.rows ? "" : ` on ${shared} of them`;
   const standing = champion === null ? "No model is in service." : `${champion} is in service.`;
 
   session.terminal.result(
@@ -29,6 +32,7 @@ export default async function train(session: Session, name: string): Promise<voi
       champion,
       state,
       reason: gate.reason,
+      advice: champion === null ? failedGateAdvice(name, after) : undefined,
       rows,
       candidates,
     },
@@ -37,13 +41,16 @@ export default async function train(session: Session, name: string): Promise<voi
       `On validation rows:\n${compareMetrics(Object.fromEntries(candidates.map((each) => [each.candidate, each.metrics])))}`,
       `On ${count(gate.rows, "held-out row")}:\n${compareMetrics({
         [`${version} (${card.chosen.candidate})`]: gate.metrics,
-        [gate.champion?.version ?? "champion"]: gate.champion?.metrics,
+        ...(gate.champion && { [gate.champion.version + sharedRows]: gate.champion.metrics }),
+        ...(sharedRows && { [version + sharedRows]: gate.champion?.challengerMetrics }),
         [`baseline (${gate.baseline.name})`]: gate.baseline.metrics,
       })}`,
       `${version} ${gate.passed ? "passed" : "failed"} the gate. ${gate.reason}. ${standing}`,
       state === "canary"
         ? `${version} is a canary, and takes over once live traffic proves it. To promote it now: ${session.command(`promote ${name} ${version}`)}`
-        : `Next: ${session.command(champion === null ? `load ${name} FILE` : `predict ${name} FILE`)}`,
+        : champion === null
+          ? failedGateAdvice(name, after)
+          : `Next: ${session.command(`predict ${name} FILE`)}`,
     ],
   );
 }

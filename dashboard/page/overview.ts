@@ -77,14 +77,13 @@ export function board({ board, timeZone }: DashboardData): Child {
 
 const FINDINGS_SHOWN = 4;
 
-export function findings({ name, flow, report, model }: DashboardData): Child {
-  if (flow.records + flow.rejected === 0)
+export function findings({ name, flow, report }: DashboardData): Child {
+  if (flow.records + flow.rejected + report.warnings.length === 0)
     return empty("Nothing has come in yet. Load a file to begin.", `load ${name} FILE`);
-  const run = model?.runs.at(-1);
-  const failed = run?.state === "failed" && run.run.champion === model?.champion;
+
   const more = report.findings.length - FINDINGS_SHOWN;
   const lines = [
-    ...(failed ? [el("li", el("b", "training failed"), run.error)] : []),
+    ...report.warnings.map((warning) => el("li", el("b", "warning"), warning)),
     ...report.findings
       .slice(0, FINDINGS_SHOWN)
       .map(({ check, message, version }) =>

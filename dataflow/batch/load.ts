@@ -2,10 +2,10 @@ import type { InputFile } from "../../lib/ports/input-file.ts";
 import type { Reporter } from "../../lib/ports/reporter.ts";
 import type { Services } from "../../lib/ports/services.ts";
 import { layoutToKeep } from "../../lib/readers/reread.ts";
-import { fileIds } from "../../lib/records/ids.ts";
+import { fileIdentifier } from "../../lib/records/former-ids.ts";
 import { parseFile } from "../../lib/records/parse-file.ts";
-import { RecordBatch } from "../../lib/records/record-batch.ts";
 import type { Tally } from "../../lib/records/tally.ts";
+import { RecordBatch } from "../../lib/warehouse/record-batch.ts";
 
 const ROWS_PER_WRITE = 10_000;
 
@@ -15,8 +15,9 @@ export async function loadFile(
   file: InputFile,
   tally: Tally,
   reporter: Reporter,
+  options: { correct?: boolean } = {},
 ): Promise<void> {
-  const idOf = fileIds(services.workload);
+  const identifier = fileIdentifier(services);
   let batch = new RecordBatch(services);
   let waiting = 0;
   // Reading runs up to two batches ahead of storing, whose failure is met when it is awaited.
@@ -28,7 +29,10 @@ export async function loadFile(
     waiting = 0;
     await before;
     before = storing;
-    storing = storing.then(async () => tally.add(await full.store()));
+    storing = storing.then(async () => {
+      await full.adoptFormerIds();
+      tally.add(await full.store({}, options));
+    });
     storing.catch(() => undefined);
   };
 
@@ -38,16 +42,14 @@ export async function loadFile(
       { file, parts: "input and outcome", reporter },
       async (rows, layout) => {
         for (const { row, record } of rows) {
-          batch.add(
-            record,
-            {
-              origin: file.name,
-              line: row.line + (file.lineOffset ?? 0),
-              original: row,
-              layout: layoutToKeep(row, layout),
-            },
-            idOf,
-          );
+          const line = row.line + (file.lineOffset ?? 0);
+          const provenance = {
+            origin: file.name,
+            line,
+            original: row,
+            layout: layoutToKeep(row, layout),
+          };
+          batch.add({ raw: row.raw, record, provenance }, identifier);
         }
         if ((waiting += rows.length) >= ROWS_PER_WRITE) await store();
       },

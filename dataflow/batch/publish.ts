@@ -3,12 +3,11 @@ import type { InputFile } from "../../lib/ports/input-file.ts";
 import type { Message } from "../../lib/ports/queue.ts";
 import type { Reporter } from "../../lib/ports/reporter.ts";
 import type { Services } from "../../lib/ports/services.ts";
-import { bindColumns } from "../../lib/readers/columns.ts";
 import { Rejection } from "../../lib/readers/rejection.ts";
 import type { RowLayout, SourceRow } from "../../lib/readers/rows.ts";
-import { cellReader } from "../../lib/records/cells.ts";
 import { fileIds } from "../../lib/records/ids.ts";
 import { parseFile } from "../../lib/records/parse-file.ts";
+import { eventTimeReader } from "../../lib/records/parser.ts";
 import { SECOND } from "../../lib/time/duration.ts";
 import { TOPICS } from "../../lib/topology/topology.ts";
 import { batchesOf } from "../../lib/util/batches.ts";
@@ -24,12 +23,15 @@ const SENDS_PER_SECOND = 5;
 export class Publisher {
   published = 0;
   #started: number | undefined;
+  #lastTime = 0;
+  readonly #eventTimeOf: ReturnType<typeof eventTimeReader>;
 
   constructor(
     private readonly services: Services,
     private readonly reporter: Reporter,
     private readonly rate?: number,
   ) {
+    this.#eventTimeOf = eventTimeReader(services.workload);
     if (!isLive(services.workload)) {
       throw new UserError(
         `${services.workload.name} has no stream. Use load, or add stream() to its sources.`,
@@ -38,9 +40,9 @@ export class Publisher {
   }
 
   async publishFile(file: InputFile): Promise<void> {
-    if (!this.services.workload.reducer)
+    if (this.services.workload.eventTime === undefined)
       return this.#read(file, (timed) => this.#send(timed.map(([, message]) => message)));
-    // Files are seldom in order, and a reducer waits only so long.
+    // Files are seldom in order, and the stream runs on the data's clock.
     await TimeOrder.with<[string, Message["attributes"]], void>(async (order) => {
       try {
         await this.#read(file, (timed) =>
@@ -66,28 +68,21 @@ export class Publisher {
     const idOf = fileIds(services.workload);
     return parseFile(services, { file, parts: "input and outcome", reporter }, (rows, layout) =>
       take(
-        rows.map(({ row, record }) =>
-          record instanceof Rejection
-            ? [this.#timeOfReject(row, layout), rowMessage(row, layout, file.name)]
-            : [
-                eventTime ? Number(record.input[eventTime]) : 0,
-                recordMessage(record, idOf(record.input), file.name),
-              ],
-        ),
+        rows.map(({ row, record }) => {
+          if (record instanceof Rejection)
+            return [this.#timeOfReject(row, layout), rowMessage(row, layout, file.name)];
+          this.#lastTime = eventTime ? Number(record.input[eventTime]) : 0;
+          return [this.#lastTime, recordMessage(record, idOf(record.input), file.name)];
+        }),
       ),
     );
   }
 
   /** A reject keeps its place in time where it has one, or a file's rejects would come as one burst. */
   #timeOfReject({ raw }: SourceRow, layout: RowLayout): number {
-    const { input, reducer, zone } = this.services.workload;
-    const field = input.find(({ eventTime }) => eventTime);
-    if (!reducer || !field || raw instanceof Rejection) return 0;
-    const time = cellReader(field, zone)(
-      raw.cells[bindColumns([field], raw.columns).positions[0]!],
-      layout,
-    );
-    return time instanceof Date ? time.getTime() : 0;
+    const time = raw instanceof Rejection ? undefined : this.#eventTimeOf(raw, layout);
+    // One with no time of its own stays beside the row before it.
+    return time ?? this.#lastTime;
   }
 
   async #send(messages: readonly Message[]): Promise<void> {

@@ -1,14 +1,15 @@
 import type { Reporter } from "../../lib/ports/reporter.ts";
 import type { Services } from "../../lib/ports/services.ts";
 import type { Row } from "../../lib/ports/warehouse.ts";
-import { reread } from "../../lib/readers/reread.ts";
-import { fileIds, identifiesItself } from "../../lib/records/ids.ts";
+import { conventionsOf, reread } from "../../lib/readers/reread.ts";
+import type { Entry, Identifier, KeptLayout } from "../../lib/records/entry.ts";
+import { fileIdentifier } from "../../lib/records/former-ids.ts";
+import { identifiesItself } from "../../lib/records/ids.ts";
 import { RecordParser } from "../../lib/records/parser.ts";
-import { type Entry, RecordBatch, type KeptLayout } from "../../lib/records/record-batch.ts";
 import { Tally } from "../../lib/records/tally.ts";
 import { count } from "../../lib/util/wording.ts";
+import { RecordBatch } from "../../lib/warehouse/record-batch.ts";
 import { sql, table } from "../../lib/warehouse/sql.ts";
-import type { Values } from "../../lib/workload/schema.ts";
 import { requestsFor, scoreAndStore } from "../stream/process.ts";
 
 interface StoredReject {
@@ -27,7 +28,13 @@ export async function replayRejects(services: Services, reporter: Reporter): Pro
   const { workload, settings, warehouse, clock } = services;
   const parser = new RecordParser(workload, "input and outcome", settings);
   const total = new Tally();
-  let file = { origin: "", idOf: fileIds(workload) };
+  let file = { origin: "", identifier: fileIdentifier(services) };
+  const identifier: Identifier = {
+    own: (input, provenance) =>
+      (identifiesItself(workload) ? undefined : provenance.layout.id) ??
+      file.identifier.own(input, provenance),
+    former: (raw, layout) => file.identifier.former(raw, layout),
+  };
 
   for (
     let page = await nextPage(services);
@@ -39,17 +46,17 @@ export async function replayRejects(services: Services, reporter: Reporter): Pro
     const resolved: Row[] = [];
     for (const { id, origin, line, raw, bytes, layout: kept } of page) {
       const layout = JSON.parse(kept) as KeptLayout;
-      if (file.origin !== origin) file = { origin, idOf: fileIds(workload) };
-      const { dateOrder = settings.dateOrder, decimal = settings.decimal } = layout;
-      const record = parser.parse(reread(workload, raw, layout), { dateOrder, decimal });
-      const idOf = (input: Values): string =>
-        (identifiesItself(workload) ? undefined : layout.id) ?? file.idOf(input);
+      if (file.origin !== origin) file = { origin, identifier: fileIdentifier(services) };
+      const cells = reread(workload, raw, layout);
+      const record = parser.parse(cells, conventionsOf(layout, settings));
       const original = { text: raw, bytes: bytes ?? undefined };
-      if (batch.add(record, { origin, line: line ?? undefined, original, layout }, idOf)) continue;
+      const provenance = { origin, line: line ?? undefined, original, layout };
+      if (batch.add({ raw: cells, record, provenance }, identifier)) continue;
       resolved.push({ id, _stored_at: clock.now() });
       // A reducer has long passed the time of a replayed record.
       if (layout.live && !workload.reducer) live.push(batch.entries.at(-1)!);
     }
+    await batch.adoptFormerIds();
     total.add((await scoreAndStore(services, batch, requestsFor(live), reporter)).tally);
     // Only after the records are safe may their rejects disappear.
     await warehouse.appendNew({ replay_log: resolved });

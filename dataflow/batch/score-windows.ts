@@ -1,12 +1,11 @@
 import { examplesFor } from "../../lib/models/compare.ts";
 import type { Answer } from "../../lib/ports/endpoint.ts";
 import type { InputFile } from "../../lib/ports/input-file.ts";
-import type { Services } from "../../lib/ports/services.ts";
 import { readHead } from "../../lib/readers/head.ts";
 import { jsonRows } from "../../lib/readers/json.ts";
 import { Rejection } from "../../lib/readers/rejection.ts";
 import { TextFile } from "../../lib/readers/text.ts";
-import { recordId } from "../../lib/records/ids.ts";
+import { fileIds } from "../../lib/records/ids.ts";
 import { parseFile } from "../../lib/records/parse-file.ts";
 import { labelJoiner, scanHistory } from "../../lib/reducers/history.ts";
 import { Partitions } from "../../lib/reducers/partitions.ts";
@@ -14,6 +13,7 @@ import type { TimedRecord } from "../../lib/reducers/sequencer.ts";
 import { batchesOf } from "../../lib/util/batches.ts";
 import { UserError } from "../../lib/util/errors.ts";
 import { quantiles } from "../../lib/util/statistics.ts";
+import type { ClockOwner } from "../../lib/warehouse/read-clock.ts";
 import { sql } from "../../lib/warehouse/sql.ts";
 import { reviveTimes } from "../../lib/warehouse/stored-input.ts";
 import { type Evaluation, type Scoring, addExamples } from "./score-file.ts";
@@ -27,7 +27,11 @@ export async function predictWindows(
 ): Promise<void> {
   const text = new TextFile(file, await readHead(file), settings.encoding, reporter.warn);
   // The subject's fields tell a window from a wrapper around a list of them.
-  const batches = jsonRows({ ...workload, input: workload.subject }, text, await text.firstChunk());
+  const batches = jsonRows(
+    { ...workload, input: workload.subject },
+    text,
+    await text.firstChunk(),
+  )?.batches;
   if (!batches) {
     const fields = Object.keys(workload.reducer!.window.shape).join(", ");
     throw new UserError(
@@ -61,7 +65,7 @@ const OUTLYING = 0.001;
  * and scores the windows of the files' own period. `eachFile` lends the files. Stores nothing.
  */
 export function evaluateWindows(
-  scoring: Scoring & Pick<Services, "warehouse">,
+  scoring: Scoring & ClockOwner,
   eachFile: (use: (file: InputFile) => Promise<void>) => Promise<void>,
   evaluation: Evaluation,
 ): Promise<void> {
@@ -70,14 +74,15 @@ export function evaluateWindows(
     const add = (events: TimedRecord[]): Promise<void> =>
       order.add(events.map(({ id, time, record }) => [time, { id, record }]));
     const times: number[] = [];
-    await eachFile((file) =>
-      parseFile(scoring, { file, parts: "input", reporter }, (rows) => {
+    await eachFile((file) => {
+      const idOf = fileIds(workload);
+      return parseFile(scoring, { file, parts: "input", reporter }, (rows) => {
         const events = rows.flatMap(({ record }) =>
           record instanceof Rejection
             ? []
             : [
                 {
-                  id: recordId(workload, record.input),
+                  id: idOf(record.input),
                   time: Number(record.input[workload.eventTime!]),
                   record: record.input,
                 },
@@ -86,8 +91,8 @@ export function evaluateWindows(
         evaluation.rejected += rows.length - events.length;
         for (const { time } of events) times.push(time);
         return add(events);
-      }),
-    );
+      });
+    });
     if (times.length === 0) return;
     const outlying = Math.floor(times.length * OUTLYING) / Math.max(1, times.length - 1);
     const [first = 0, last = 0] = quantiles(times, [outlying, 1 - outlying]);

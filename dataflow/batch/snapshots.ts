@@ -2,6 +2,7 @@ import type { InputFile } from "../../lib/ports/input-file.ts";
 import type { Services } from "../../lib/ports/services.ts";
 import { StoredState } from "../../lib/ports/stored-state.ts";
 import {
+  FEED_STATES,
   type FeedProgress,
   LARGEST_SNAPSHOT,
   type Snapshot,
@@ -38,11 +39,7 @@ export class SavedSnapshots {
   async derive(use: (file: InputFile) => Promise<void>, remember: boolean): Promise<void> {
     const snapshots = this.#snapshots.splice(0).sort((a, b) => a.time - b.time);
     if (!snapshots[0]) return;
-    const stored = new StoredState<FeedProgress>(
-      this.services.models,
-      "state/snapshots.json",
-      UNREAD,
-    );
+    const stored = new StoredState<FeedProgress>(this.services.models, FEED_STATES.saved, UNREAD);
     const last = await stored.read();
     const progress = structuredClone(snapshots[0].time > (last.time ?? Infinity) ? last : UNREAD);
     const records = snapshots.flatMap(

@@ -67,20 +67,10 @@ async function firstRows(
   { workload, settings }: Pick<Services, "workload" | "settings">,
   file: InputFile,
 ): Promise<{ rows: SourceRow[]; layout: RowLayout }> {
-  const enough = new Error("Enough has been read");
-  let first = { rows: [] as SourceRow[], layout: {} };
-  await readRows(
-    file,
-    new ColumnBinder(workload, [...workload.input, ...workload.outcome]),
-    { ...settings, warn: () => undefined },
-    (rows, layout) => {
-      first = { rows, layout };
-      return Promise.reject(enough);
-    },
-  ).catch((error: unknown) => {
-    if (error !== enough) throw error;
-  });
-  return first;
+  const binder = new ColumnBinder(workload, [...workload.input, ...workload.outcome]);
+  for await (const batch of readRows(file, binder, { ...settings, warn: () => undefined }))
+    return batch;
+  return { rows: [], layout: {} };
 }
 
 /** With `quoted`, a line that ends inside a quoted cell is no place to cut. */

@@ -6,8 +6,8 @@ import { parseJson } from "../../lib/readers/raw-record.ts";
 import { Rejection } from "../../lib/readers/rejection.ts";
 import { layoutToKeep } from "../../lib/readers/reread.ts";
 import type { RowLayout, SourceRow } from "../../lib/readers/rows.ts";
+import type { Provenance } from "../../lib/records/entry.ts";
 import type { ParsedRecord } from "../../lib/records/parser.ts";
-import type { Provenance } from "../../lib/records/record-batch.ts";
 
 /** The body of a message whose `format` attribute is `row`. */
 const wrappedRow = z.object({
@@ -19,6 +19,10 @@ const wrappedRow = z.object({
     columns: z.array(z.string()).optional(),
     dateOrder: z.enum(["mdy", "dmy"]).optional(),
     decimal: z.enum(["point", "comma"]).optional(),
+    digitTimes: z.enum(["calendar", "epoch"]).optional(),
+    rowNames: z.boolean().optional(),
+    partition: z.record(z.string(), z.string()).optional(),
+    totals: z.boolean().optional(),
     truncated: z.boolean().optional(),
   }),
 });
@@ -77,7 +81,13 @@ export function openMessage({ id, data, attributes }: Delivery): Provenance {
       text: row.text,
       bytes: row.bytes === undefined ? undefined : Buffer.from(row.bytes, "base64"),
     };
-    return { origin, line: row.line, original, layout: { ...row.layout, live: true } };
+    return {
+      origin,
+      line: row.line,
+      messageId: id,
+      original,
+      layout: { ...row.layout, live: true },
+    };
   }
   return {
     origin,

@@ -1,14 +1,18 @@
+import { warnAndKeep } from "../../lib/monitor/warnings.ts";
 import type { Delivery } from "../../lib/ports/queue.ts";
 import type { Reporter } from "../../lib/ports/reporter.ts";
 import type { Services } from "../../lib/ports/services.ts";
 import type { TableRows } from "../../lib/ports/warehouse.ts";
 import { Rejection } from "../../lib/readers/rejection.ts";
-import { reread } from "../../lib/readers/reread.ts";
+import { conventionsOf, reread } from "../../lib/readers/reread.ts";
+import type { Entry, Identifier } from "../../lib/records/entry.ts";
+import { formerIdFinder } from "../../lib/records/former-ids.ts";
 import { identifiesItself, recordId } from "../../lib/records/ids.ts";
 import { RecordParser } from "../../lib/records/parser.ts";
-import { type Entry, RecordBatch } from "../../lib/records/record-batch.ts";
 import type { Tally } from "../../lib/records/tally.ts";
 import type { ReducerOutput } from "../../lib/reducers/sequencer.ts";
+import { quantiles } from "../../lib/util/statistics.ts";
+import { RecordBatch } from "../../lib/warehouse/record-batch.ts";
 import type { Values } from "../../lib/workload/schema.ts";
 import { modelOf } from "../../lib/workload/workload.ts";
 import { heartbeatTime, openMessage } from "./messages.ts";
@@ -18,8 +22,8 @@ import { type ScoringRequest, predict } from "./scoring.ts";
 export interface StreamResult {
   tally: Tally;
   scored: number;
-  /** The latest event time in the batch. */
-  newest: number;
+  /** The event time that the bulk of the batch has reached. */
+  reached: number;
 }
 
 /** Validates, scores and stores messages. They may be acknowledged once this returns. */
@@ -30,6 +34,7 @@ export async function processMessages(
   store: PartitionStore = storedPartitions(services),
 ): Promise<StreamResult> {
   const { batch, times } = readMessages(services, deliveries);
+  await batch.adoptFormerIds();
   if (!services.workload.reducer)
     return scoreAndStore(services, batch, requestsFor(batch.entries), reporter);
 
@@ -39,8 +44,10 @@ export async function processMessages(
     time: eventTime.getTime(),
     record: record.input,
   }));
-  const { outputs, late, failures } = state.partitions.take(events, { times });
-  failures.forEach(reporter.warn);
+  await state.followClocks(events);
+  const wallTime = services.clock.now().getTime();
+  const { outputs, late, failures } = state.partitions.take(events, { times, wallTime });
+  if (failures[0]) await warnAndKeep(services, reporter, "reducer", failures[0]);
   batch.markLate(new Set(late));
   const windows = outputs.flatMap((output) =>
     "window" in output ? [{ id: output.id, eventTime: output.time, instance: output.window }] : [],
@@ -66,6 +73,9 @@ export function readMessages(
   const parser = new RecordParser(workload, "input and outcome", settings);
   const batch = new RecordBatch(services);
   const times: number[] = [];
+  const identifier: Identifier = identifiesItself(workload)
+    ? { own: (input) => recordId(workload, input), former: formerIdFinder(services) }
+    : { own: (_, { layout, messageId }) => layout.id ?? messageId!, former: () => [] };
   for (const delivery of deliveries) {
     const time = heartbeatTime(delivery);
     if (time !== undefined) {
@@ -74,11 +84,9 @@ export function readMessages(
     }
     const provenance = openMessage(delivery);
     const { original, layout } = provenance;
-    const { dateOrder = settings.dateOrder, decimal = settings.decimal } = layout;
-    const record = parser.parse(reread(workload, original.text, layout), { dateOrder, decimal });
-    const idOf = (input: Values): string =>
-      identifiesItself(workload) ? recordId(workload, input) : (layout.id ?? delivery.id);
-    batch.add(record, provenance, idOf, delivery.publishedAt);
+    const raw = reread(workload, original.text, layout);
+    const record = parser.parse(raw, conventionsOf(layout, settings));
+    batch.add({ raw, record, provenance }, identifier, delivery.publishedAt);
   }
   return { batch, times: times.sort((a, b) => a - b) };
 }
@@ -91,11 +99,7 @@ export function rejectMessages(
 ): Promise<Tally> {
   const batch = new RecordBatch(services);
   for (const delivery of deliveries)
-    batch.add(
-      new Rejection("it stopped the worker", `(${why})`),
-      openMessage(delivery),
-      () => delivery.id,
-    );
+    batch.reject(new Rejection("it stopped the worker", `(${why})`), openMessage(delivery));
   return batch.store();
 }
 
@@ -114,11 +118,9 @@ export async function scoreAndStore(
   const predictions = await predict(services, requests, reporter);
   const tally = await batch.store({ ...more, prediction_log: predictions.rows });
   await predictions.announce();
-  const newest = batch.entries.reduce(
-    (latest, { eventTime }) => Math.max(latest, eventTime.getTime()),
-    -Infinity,
-  );
-  return { tally, scored: predictions.rows.length, newest };
+  const times = batch.entries.map(({ eventTime }) => eventTime.getTime());
+  const reached = times.length > 0 ? quantiles(times, [0.9])[0]! : NaN;
+  return { tally, scored: predictions.rows.length, reached };
 }
 
 function outputRows({ workload, clock }: Services, outputs: readonly ReducerOutput[]): TableRows {

@@ -1,9 +1,12 @@
 import type { Services } from "../../lib/ports/services.ts";
 import { StoredState } from "../../lib/ports/stored-state.ts";
+import type { Sql } from "../../lib/ports/warehouse.ts";
 import { scanHistory } from "../../lib/reducers/history.ts";
 import { Partitions, partitionKey, reducerHash } from "../../lib/reducers/partitions.ts";
-import type { Partition, ReducerOutput } from "../../lib/reducers/sequencer.ts";
-import { sql, table } from "../../lib/warehouse/sql.ts";
+import type { Partition, ReducerOutput, TimedRecord } from "../../lib/reducers/sequencer.ts";
+import { believedRecords } from "../../lib/warehouse/read-clock.ts";
+import { revisionOf } from "../../lib/warehouse/revision.ts";
+import { isAmong, sql, table } from "../../lib/warehouse/sql.ts";
 
 /** `basis` names the reducer and the loaded history that the partitions were built on. */
 export interface SavedPartitions {
@@ -16,7 +19,7 @@ export interface PartitionStore {
   /** The one partition key that it holds, where each key has a store of its own. */
   key?: string | undefined;
   /** May answer from a cache, where asking with each batch costs too much. */
-  countLoaded?: () => Promise<number>;
+  historyStamp?: () => Promise<string>;
   read(): Promise<SavedPartitions>;
   update(change: () => SavedPartitions): Promise<unknown>;
 }
@@ -28,46 +31,87 @@ export function storedPartitions({ models }: Pick<Services, "models">): Partitio
   });
 }
 
+/** Empties the state, which the next batch then rebuilds from the stored records. */
+export async function resetStoredPartitions(services: Pick<Services, "models">): Promise<void> {
+  await storedPartitions(services).update(() => ({ basis: null, partitions: [] }));
+}
+
 export interface LiveState {
   partitions: Partitions;
   /** Labels that loaded history has brought for live windows. */
   labels: ReducerOutput[];
+  /** Rebuilds the partitions whose clocks these records move to another time. */
+  followClocks(events: readonly TimedRecord[]): Promise<void>;
   save(): Promise<void>;
 }
 
 /** The stream's state: as it was left, or rebuilt from the records if the reducer or the history has changed. */
 export async function openLiveState(services: Services, store: PartitionStore): Promise<LiveState> {
   const { workload, settings } = services;
-  const basis = `${reducerHash(workload, settings)} ${await (store.countLoaded?.() ?? countLoaded(services))}`;
+  const loaded = await (store.historyStamp?.() ?? historyStamp(services));
+  const basis = `${reducerHash(workload, settings)} ${loaded}`;
   const saved = await store.read();
   const current = saved.basis === basis;
   const partitions = new Partitions(workload, settings, current ? saved.partitions : []);
   return {
     partitions,
-    labels: current ? [] : await rebuild(services, partitions, store.key),
+    labels: current
+      ? []
+      : await rebuild(services, partitions, store.key, await believedRecords(services)),
+    async followClocks(arrivals) {
+      const wallTime = services.clock.now().getTime();
+      for (const { key, sequencer, events } of partitions.affectedBy(arrivals)) {
+        const time = await sequencer.rebuildPoint(
+          events,
+          (some) => withoutStored(services, some),
+          wallTime,
+        );
+        if (time === undefined) continue;
+        const rebuilt = new Partitions(workload, settings);
+        await rebuild(services, rebuilt, key, sql`event_time < ${new Date(time)}`);
+        partitions.replace(key, rebuilt, time);
+      }
+    },
     async save() {
       await store.update(() => ({ basis, partitions: partitions.save() }));
     },
   };
 }
 
-export async function countLoaded({ warehouse }: Services): Promise<number> {
-  const [history] = await warehouse.query<{ total: number }>(
+async function withoutStored(
+  { warehouse }: Services,
+  events: readonly TimedRecord[],
+): Promise<TimedRecord[]> {
+  const stored = await warehouse.query<{ id: string }>(
+    sql`SELECT id FROM ${table("record_log")} WHERE ${isAmong(
+      sql`id`,
+      events.map(({ id }) => id),
+    )}`,
+  );
+  const known = new Set(stored.map(({ id }) => id));
+  return events.filter(({ id }) => !known.has(id));
+}
+
+/** Names the history that did not come through the stream: the loaded rows, and any revision. */
+export async function historyStamp(services: Services): Promise<string> {
+  const revision = await revisionOf(services);
+  const [history] = await services.warehouse.query<{ total: number }>(
     sql`SELECT COUNT(*) AS total FROM ${table("record_log")} WHERE NOT _live`,
   );
-  return history!.total;
+  return revision === 0 ? String(history!.total) : `${history!.total} revision ${revision}`;
 }
 
 async function rebuild(
   services: Services,
   partitions: Partitions,
   key: string | undefined,
+  condition: Sql,
 ): Promise<ReducerOutput[]> {
   const open = await services.warehouse.query<{ id: string }>(sql`
     SELECT id FROM ${table("windows")} WHERE _labelled_at IS NULL ORDER BY event_time DESC LIMIT 100000`);
   const unlabelled = new Set(open.map(({ id }) => id));
   const labels: ReducerOutput[] = [];
-  await scanHistory(services, sql`TRUE`, (events) => {
+  await scanHistory(services, condition, (events) => {
     const own = events.filter(
       (event) =>
         key === undefined || partitionKey(services.workload, services.settings, event) === key,

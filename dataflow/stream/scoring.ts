@@ -1,3 +1,4 @@
+import { warnAndKeep } from "../../lib/monitor/warnings.ts";
 import type { Scored } from "../../lib/ports/endpoint.ts";
 import type { Message } from "../../lib/ports/queue.ts";
 import type { Reporter } from "../../lib/ports/reporter.ts";
@@ -66,24 +67,36 @@ export async function predict(
 
 /** Adds to `scored`, and returns whether every request got an answer. */
 async function ask(
-  { endpoint }: Services,
+  services: Services,
   requests: readonly ScoringRequest[],
   scored: [ScoringRequest, Scored][],
   reporter: Reporter,
 ): Promise<boolean> {
+  let refusal: string | undefined;
   try {
     for (const batch of batchesOf(requests, INSTANCES_PER_REQUEST)) {
-      const answers = await endpoint.predict(batch.map(({ instance }) => instance));
+      const answers = await services.endpoint.predict(batch.map(({ instance }) => instance));
       if (!answers) return false;
-      answers.forEach((answer, index) => {
-        if ("rejected" in answer)
-          reporter.warn(`The model could not score a record: ${answer.rejected}`);
+      for (const [index, answer] of answers.entries()) {
+        if ("rejected" in answer) refusal ??= answer.rejected;
         else scored.push([batch[index]!, answer]);
-      });
+      }
     }
   } catch (error) {
-    reporter.warn(`Records are being stored unscored, to be scored later. ${messageOf(error)}`);
+    await warnAndKeep(
+      services,
+      reporter,
+      "endpoint",
+      `Records were stored unscored, to be scored later. ${messageOf(error)}`,
+    );
     return false;
   }
+  if (refusal)
+    await warnAndKeep(
+      services,
+      reporter,
+      "refused",
+      `The model could not score a record: ${refusal}`,
+    );
   return true;
 }

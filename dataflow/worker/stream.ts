@@ -11,7 +11,7 @@ import { partitionKey } from "../../lib/reducers/partitions.ts";
 import { MINUTE } from "../../lib/time/duration.ts";
 import { feedOf } from "../../lib/workload/workload.ts";
 import { processMessages, readMessages, rejectMessages } from "../stream/process.ts";
-import { type SavedPartitions, countLoaded } from "../stream/reducer-state.ts";
+import { type SavedPartitions, historyStamp } from "../stream/reducer-state.ts";
 
 const deliveries = z.array(
   z.object({
@@ -28,7 +28,7 @@ const SHARED_KEY = "";
 /** The streaming job's steps. Beam keeps each key's state, as text, and hands it in with each batch. */
 export class StreamWork {
   readonly #services: Services;
-  #loaded: { count: number; at: number } | undefined;
+  #history: { stamp: string; at: number } | undefined;
 
   constructor(
     deployed: DeployedWorkload,
@@ -69,7 +69,7 @@ export class StreamWork {
       {
         // Rejects share a key too, and need no history.
         key: shared && feedOf(this.#services.workload) ? undefined : request.key.slice(1),
-        countLoaded: () => this.#countLoaded(),
+        historyStamp: () => this.#historyStamp(),
         read: () =>
           Promise.resolve(
             state === null
@@ -88,9 +88,9 @@ export class StreamWork {
     };
   }
 
-  async #countLoaded(): Promise<number> {
-    if (!this.#loaded || Date.now() - this.#loaded.at > 5 * MINUTE)
-      this.#loaded = { count: await countLoaded(this.#services), at: Date.now() };
-    return this.#loaded.count;
+  async #historyStamp(): Promise<string> {
+    if (!this.#history || Date.now() - this.#history.at > 5 * MINUTE)
+      this.#history = { stamp: await historyStamp(this.#services), at: Date.now() };
+    return this.#history.stamp;
   }
 }

@@ -4,7 +4,7 @@ import { isDeepStrictEqual } from "node:util";
 import type { dynamic } from "@pulumi/pulumi";
 import type { ImageBuild } from "../../adapters/gcp/cloud-build.ts";
 import type { RunTimeResources } from "../../adapters/gcp/teardown.ts";
-import { type TableShapes, replacingChanges } from "./schema-changes.ts";
+import { type GuardedShapes, refusedChanges } from "./schema-changes.ts";
 
 /** None is ever replaced, so `delete` runs only when its resource leaves the stack. */
 function provider<Inputs extends object>(
@@ -37,11 +37,11 @@ export const providers = {
     (await import("../../adapters/gcp/vertex/metadata.ts")).ensureMetadataStore(place),
   ),
 
-  SchemaGuard: provider<{ tables: TableShapes }>(() => Promise.resolve(), {
+  SchemaGuard: provider<GuardedShapes>(() => Promise.resolve(), {
     check: (olds, news) =>
       Promise.resolve({
         inputs: news,
-        failures: replacingChanges(olds.tables ?? {}, news.tables).map((reason) => ({
+        failures: refusedChanges(olds, news).map((reason) => ({
           property: "tables",
           reason,
         })),

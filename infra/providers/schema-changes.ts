@@ -1,8 +1,25 @@
+import { type DefinitionShape, harmfulChanges } from "../../lib/warehouse/definition-changes.ts";
+
 /** By table, its partition column and each column's type. */
 export type TableShapes = Record<string, { partitionBy: string; columns: Record<string, string> }>;
 
 const START_AGAIN =
   "To start again with empty tables, take the workload out of millrace:workloads, run pulumi up, and put it back.";
+
+export interface GuardedShapes {
+  tables: TableShapes;
+  /** A `DefinitionShape` as JSON. Release 1's state has none. */
+  definition?: string;
+}
+
+export function refusedChanges(olds: Partial<GuardedShapes>, news: GuardedShapes): string[] {
+  const [old, next] = [olds, news].map(
+    ({ definition }) => definition && (JSON.parse(definition) as DefinitionShape),
+  );
+  const harmful =
+    old && next ? harmfulChanges(old, next).map((problem) => `${problem} ${START_AGAIN}`) : [];
+  return [...harmful, ...replacingChanges(olds.tables ?? {}, news.tables)];
+}
 
 /** The changes for which the provider would replace a table, or drop a column, with all that it holds. */
 export function replacingChanges(olds: TableShapes, news: TableShapes): string[] {

@@ -1,5 +1,6 @@
 import * as gcp from "@pulumi/gcp";
 import type * as pulumi from "@pulumi/pulumi";
+import { shapeOfDefinition } from "../../lib/warehouse/definition-changes.ts";
 import { bigqueryDialect } from "../../lib/warehouse/sql.ts";
 import type { Table, View } from "../../lib/warehouse/tables.ts";
 import { Component } from "../component.ts";
@@ -27,7 +28,7 @@ export class WarehouseDataset extends Component<WorkloadArgs> {
 
   /** Remembers the tables' shapes, and fails the preview of a change that would lose their data. */
   private createGuard(): pulumi.Resource {
-    const { names, topology } = this.args;
+    const { names, topology, workload } = this.args;
     const shapes = topology.tables.map(
       ({ name, partitionBy, columns }) =>
         [
@@ -41,7 +42,10 @@ export class WarehouseDataset extends Component<WorkloadArgs> {
     return new DynamicResource(
       "SchemaGuard",
       names.logical("schema-guard"),
-      { tables: Object.fromEntries(shapes) },
+      {
+        tables: Object.fromEntries(shapes),
+        definition: JSON.stringify(shapeOfDefinition(workload)),
+      },
       { parent: this },
     );
   }

@@ -11,10 +11,12 @@ export interface NumberEncoder {
   sometimesMissing: boolean;
   min: number;
   max: number;
-  /** Whether linear models get the logarithm. `mean` and `deviation` are of what they get. */
-  skewed: boolean;
+  /** Taken off for trees, where values lie so far from zero that 32 bits could not tell them apart. */
+  offset: number;
   mean: number;
   deviation: number;
+  /** For a skewed feature, linear models also get its logarithm, which has this mean and deviation. */
+  logarithm?: { mean: number; deviation: number };
 }
 
 export interface CategoryEncoder {
@@ -110,22 +112,20 @@ export function levelOf(cell: FeatureCell | undefined): string {
   return String(cell ?? "");
 }
 
-export function logIfSkewed(value: number, skewed: boolean): number {
-  return skewed ? Math.log1p(value) : value;
-}
-
 function numberWriter(encoder: NumberEncoder, style: MatrixStyle): ColumnWriter {
-  const { median, sometimesMissing, min, max, skewed, mean, deviation } = encoder;
-  // A line would run on past the training range, so values stop at its ends.
-  const scale = (value: number): number =>
-    (logIfSkewed(Math.min(max, Math.max(min, value)), skewed) - mean) / deviation;
+  const { median, sometimesMissing, min, max, offset, mean, deviation } = encoder;
   if (min === max && !sometimesMissing) return { width: 0, write: () => undefined };
+  const logarithm = style === "linear" ? encoder.logarithm : undefined;
+  const width = 1 + Number(logarithm !== undefined) + Number(sometimesMissing);
   return {
-    width: sometimesMissing ? 2 : 1,
+    width,
     write(cell, matrix, at) {
       const value = typeof cell === "number" ? cell : median;
-      matrix[at] = style === "linear" ? scale(value) : value;
-      if (sometimesMissing && typeof cell !== "number") matrix[at + 1] = 1;
+      // A line would run on past the training range, so values stop at its ends.
+      const held = Math.min(max, Math.max(min, value));
+      matrix[at] = style === "linear" ? (held - mean) / deviation : value - offset;
+      if (logarithm) matrix[at + 1] = (Math.log1p(held) - logarithm.mean) / logarithm.deviation;
+      if (sometimesMissing && typeof cell !== "number") matrix[at + width - 1] = 1;
     },
   };
 }

@@ -10,11 +10,12 @@ import {
   type NumberEncoder,
   type StepShape,
   levelOf,
-  logIfSkewed,
 } from "./encoding.ts";
 import { encodingTargets, withTargetEncoding } from "./target-encoding.ts";
 
 const MOST_LEVELS = 20_000;
+/** In times the spread of a feature's values. */
+const FAR_FROM_ZERO = 100;
 const TARGET_ENCODING_FOLDS = 5;
 const naturalOrder = new Intl.Collator("en", { numeric: true }).compare;
 
@@ -65,8 +66,8 @@ export function trainingMatrix(
 function fitNumber(name: string, cells: readonly FeatureCell[]): NumberEncoder {
   const values = cells.filter((cell) => typeof cell === "number");
   const [min = 0, median = 0, max = 0] = quantiles(values, [0, 0.5, 1]);
-  const skewed = min >= 0 && skewness(values) > 1;
-  const unskewed = values.map((value) => logIfSkewed(value, skewed));
+  const logs = min >= 0 && skewness(values) > 1 ? values.map(Math.log1p) : undefined;
+  const [low = 0, high = 0] = quantiles(values, [0.05, 0.95]);
   return {
     kind: "number",
     name,
@@ -74,9 +75,10 @@ function fitNumber(name: string, cells: readonly FeatureCell[]): NumberEncoder {
     sometimesMissing: values.length > 0 && values.length < cells.length,
     min,
     max,
-    skewed,
-    mean: mean(unskewed),
-    deviation: min === max ? 1 : deviation(unskewed),
+    offset: Math.abs(median) > FAR_FROM_ZERO * (high - low) ? median : 0,
+    mean: mean(values),
+    deviation: min === max ? 1 : deviation(values),
+    logarithm: logs && { mean: mean(logs), deviation: deviation(logs) || 1 },
   };
 }
 

@@ -1,3 +1,4 @@
+import type { Prediction } from "../ports/endpoint.ts";
 import type { Target } from "../workload/model.ts";
 import type { Metrics } from "./metrics.ts";
 
@@ -10,6 +11,20 @@ export interface Trial {
   metrics: Metrics;
 }
 
+/** How the champion did, on those of the gate's rows that both models take. */
+export interface GateRival {
+  version: string;
+  metrics: Metrics;
+  /** Whether it has learnt from these rows, so that its predictions are those of its own gate. */
+  stored: boolean;
+  /** The number of those rows, and the challenger's metrics on them. Release 1 did not record these. */
+  rows?: number;
+  challengerMetrics?: Metrics;
+}
+
+/** By a short hash of its id, what a version predicted for each row of its gate, before its refit. */
+export type HeldOutPredictions = Record<string, Prediction>;
+
 /** How the challenger did on rows that it had not seen. */
 export interface Gate {
   passed: boolean;
@@ -17,8 +32,9 @@ export interface Gate {
   rows: number;
   metrics: Metrics;
   baseline: { name: string; metrics: Metrics };
-  /** `stored` when there were no new rows to score the champion on. */
-  champion: { version: string; metrics: Metrics; stored: boolean } | null;
+  champion: GateRival | null;
+  /** The champion, if it could not be compared: it predicts something else, or takes none of the rows. */
+  incomparable?: string;
 }
 
 /** The record of how a model version was made. Times are ISO text. */
@@ -26,6 +42,8 @@ export interface ModelCard {
   workload: string;
   runId: string;
   codeHash: string;
+  /** Of the definition's own code. Release 1 did not record it. */
+  sourceHash?: string;
   /** Of the reducer whose windows it was trained on, if there is one. */
   reducerHash: string | null;
   trainedAt: string;

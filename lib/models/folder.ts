@@ -3,7 +3,7 @@ import type { ObjectStore } from "../ports/object-store.ts";
 import { UserError } from "../util/errors.ts";
 import { FORMATS, parseStamped } from "../util/formats.ts";
 import { digest } from "../util/hash.ts";
-import type { ModelCard } from "./card.ts";
+import type { HeldOutPredictions, ModelCard } from "./card.ts";
 import type { Reference } from "./reference.ts";
 
 /** All that it takes to score. */
@@ -17,6 +17,7 @@ export interface ModelParts {
 const FILES = { onnx: "model.onnx", bundle: "features.cjs", fitted: "fitted.json" } as const;
 const CARD = "card.json";
 const REFERENCE = "reference.json";
+const HELD_OUT = "held-out.json";
 
 type StoredCard = ModelCard & { checksums: Record<string, string> };
 type ReadableStore = Pick<ObjectStore, "read">;
@@ -28,12 +29,14 @@ export async function writeModel(
   parts: ModelParts,
   card: ModelCard,
   reference: Reference,
+  heldOut: HeldOutPredictions,
 ): Promise<void> {
   const files = {
     [FILES.onnx]: parts.onnx,
     [FILES.bundle]: parts.bundle,
     [FILES.fitted]: JSON.stringify(parts.fitted),
     [REFERENCE]: JSON.stringify(reference),
+    [HELD_OUT]: JSON.stringify(heldOut),
   };
   const checksums: StoredCard["checksums"] = {};
   for (const [name, content] of Object.entries(files)) {
@@ -74,6 +77,18 @@ export async function readModel(
 export async function readReference(store: ReadableStore, folder: string): Promise<Reference> {
   const bytes = await readChecked(store, folder, await readCard(store, folder), REFERENCE);
   return JSON.parse(bytes.toString()) as Reference;
+}
+
+/** A version of release 1 has none. */
+export async function readHeldOut(
+  store: ReadableStore,
+  folder: string,
+): Promise<HeldOutPredictions> {
+  const card = await readCard(store, folder);
+  if (!(HELD_OUT in card.checksums)) return {};
+  return JSON.parse(
+    (await readChecked(store, folder, card, HELD_OUT)).toString(),
+  ) as HeldOutPredictions;
 }
 
 async function readChecked(

@@ -1,4 +1,4 @@
-import { figure } from "../util/wording.ts";
+import { count, figure } from "../util/wording.ts";
 import { type ModelSpec, type Target, hasInterval } from "../workload/model.ts";
 import type { Gate } from "./card.ts";
 import { lossName, lossOf } from "./metrics.ts";
@@ -16,8 +16,11 @@ export type GateScores = Omit<Gate, "passed" | "reason">;
  *     4.97         5.0        fails, because it is not below 5.0 × 0.99 = 4.95
  *     4.9          5.0        passes
  *     8.95         12.0       fails, because it is not below 9.0 × 0.99 = 8.91
+ *
+ * A challenger that is `wanted` for another reason, such as an edit to the definition, need only
+ * match the champion.
  */
-export function judge(target: Target, scores: GateScores, margin: number): Gate {
+export function judge(target: Target, scores: GateScores, margin: number, wanted = false): Gate {
   const { metrics, baseline, champion } = scores;
   const loss = lossOf(target, metrics);
   const own = `Its ${lossName(target)} of ${figure(loss)}`;
@@ -30,10 +33,13 @@ export function judge(target: Target, scores: GateScores, margin: number): Gate 
   if (!champion) return verdict(true, `${own} beats the baseline's ${figure(baselineLoss)}`);
 
   const championLoss = lossOf(target, champion.metrics);
-  const rival = `${champion.version}'s ${champion.stored ? "stored " : ""}${figure(championLoss)}`;
-  return loss < championLoss * (1 - margin)
-    ? verdict(true, `${own} beats ${rival}`)
-    : verdict(false, `${own} does not beat ${rival}${by}`);
+  const sharedLoss = lossOf(target, champion.challengerMetrics ?? metrics);
+  const shared = `On the same ${count(champion.rows ?? scores.rows, "row")}, its ${lossName(target)} of ${figure(sharedLoss)}`;
+  const rival = `${champion.version}'s ${figure(championLoss)}`;
+  if (sharedLoss < championLoss * (1 - margin)) return verdict(true, `${shared} beats ${rival}`);
+  if (wanted && sharedLoss <= championLoss)
+    return verdict(true, `${shared} is no worse than ${rival}`);
+  return verdict(false, `${shared} does not beat ${rival}${wanted ? "" : by}`);
 }
 
 export function baselineName({ target, baseline }: ModelSpec): string {

@@ -2,8 +2,8 @@ import type { RegisteredVersion } from "../ports/model-registry.ts";
 import type { Services } from "../ports/services.ts";
 import { UserError } from "../util/errors.ts";
 import { listOf } from "../util/wording.ts";
-import type { ModelCard } from "./card.ts";
-import { readCard, readModel, readReference } from "./folder.ts";
+import type { HeldOutPredictions, ModelCard } from "./card.ts";
+import { readCard, readHeldOut, readModel, readReference, unlessDamaged } from "./folder.ts";
 import { Predictor } from "./predictor.ts";
 import type { Reference } from "./reference.ts";
 
@@ -25,12 +25,30 @@ export async function findVersion(
   );
 }
 
+/** The versions with their cards, oldest first, but for those whose folders have been deleted. */
+export async function intactVersions({
+  registry,
+  models,
+}: VersionStore): Promise<(RegisteredVersion & { card: ModelCard })[]> {
+  const versions = await Promise.all(
+    (await registry.list()).map(async (entry) => ({
+      ...entry,
+      card: await unlessDamaged(readCard(models, entry.folder)),
+    })),
+  );
+  return versions.flatMap(({ card, ...entry }) => (card ? [{ ...entry, card }] : []));
+}
+
 export async function cardOf(store: VersionStore, version: string): Promise<ModelCard> {
   return readCard(store.models, (await findVersion(store, version)).folder);
 }
 
 export async function referenceOf(store: VersionStore, version: string): Promise<Reference> {
   return readReference(store.models, (await findVersion(store, version)).folder);
+}
+
+export async function heldOutOf(store: VersionStore, version: string): Promise<HeldOutPredictions> {
+  return readHeldOut(store.models, (await findVersion(store, version)).folder);
 }
 
 export async function loadVersion(store: VersionStore, name: string): Promise<Predictor> {

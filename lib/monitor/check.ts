@@ -3,12 +3,27 @@ import { referenceOf } from "../models/versions.ts";
 import type { Services } from "../ports/services.ts";
 import { HOUR } from "../time/duration.ts";
 import { sum } from "../util/statistics.ts";
+import { conflictWarnings } from "../warehouse/conflicts.ts";
+import { readClock } from "../warehouse/read-clock.ts";
 import type { TimeSpan } from "../warehouse/time-span.ts";
-import { dataClock } from "./data-clock.ts";
 import { type Traffic, measureDrift, measureLabels } from "./drift.ts";
-import { measureFeatureHealth, measureInflow } from "./health.ts";
-import { binnedTraffic, inflowOf, labelledHours, predictionsByPeriod } from "./queries.ts";
+import {
+  measureClock,
+  measureFeatureHealth,
+  measureInflow,
+  measureLabelSilence,
+} from "./health.ts";
+import {
+  LATEST_LABEL,
+  binnedTraffic,
+  inflowOf,
+  labelSilence,
+  labelledHours,
+  predictionsByPeriod,
+  windowEndingAt,
+} from "./queries.ts";
 import { type Measure, type Report, conclude } from "./report.ts";
+import { currentWarnings } from "./warnings.ts";
 
 /** How long the first model has to deploy, and to catch up on the records that came before it. */
 const CATCHING_UP = HOUR;
@@ -26,8 +41,9 @@ export async function checkWindow(
   { champion, since: served }: InService,
 ): Promise<Report> {
   const { workload, settings, clock } = services;
-  const to = await dataClock(services);
-  const window = { from: new Date(to.getTime() - settings.monitorWindow), to };
+  const reading = await readClock(services);
+  const to = reading.now;
+  const window = await windowEndingAt(services, to);
 
   const versions = workload.model
     ? await predictionsByPeriod(services, window)
@@ -40,6 +56,10 @@ export async function checkWindow(
     measures.push(...own.map((measure) => ({ ...measure, version })));
   }
 
+  if (champion !== null && !measures.some(({ check }) => check === "model-error"))
+    measures.push(measureLabelSilence(await labelSilence(services, to), LATEST_LABEL));
+  measures.push(...measureClock(reading, settings));
+
   const settled = served && clock.now().getTime() - served.getTime() > CATCHING_UP;
   const inflow = await inflowOf(services, window, settled ? new Date(0) : served);
   const enough = workload.model
@@ -48,6 +68,7 @@ export async function checkWindow(
   return {
     ...conclude([...measures, ...measureInflow(inflow, settings, clock.now())], enough),
     window: { from: window.from.toISOString(), to: to.toISOString() },
+    warnings: [...(await currentWarnings(services)), ...(await conflictWarnings(services))],
     rows: sum([...versions.values()].map((periods) => sum(periods.values()))),
   };
 }

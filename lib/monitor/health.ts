@@ -2,6 +2,7 @@ import type { Reference } from "../models/reference.ts";
 import { SECOND, describeDuration } from "../time/duration.ts";
 import { sum } from "../util/statistics.ts";
 import { count, percent } from "../util/wording.ts";
+import type { ClockReading } from "../warehouse/read-clock.ts";
 import type { Settings } from "../workload/settings.ts";
 import type { Traffic } from "./drift.ts";
 import { type Measure, measured } from "./report.ts";
@@ -13,6 +14,8 @@ export interface Inflow {
   /** Live records that a model should have scored by now, and those of them that none has. */
   due: number;
   unscored: number;
+  /** For a reducer, the live records in the window if it has made no window of any of them. */
+  unused: number;
   /** By the wall clock; null if the stream has never been used. */
   lastArrival: Date | null;
 }
@@ -21,7 +24,7 @@ export interface Inflow {
 const FEWEST_BAD_ROWS = 20;
 
 export function measureInflow(inflow: Inflow, settings: Settings, now: Date): Measure[] {
-  const { records, rejects, due, unscored, lastArrival } = inflow;
+  const { records, rejects, due, unscored, unused, lastArrival } = inflow;
   const share = (
     check: Measure["check"],
     bad: number,
@@ -44,6 +47,13 @@ export function measureInflow(inflow: Inflow, settings: Settings, now: Date): Me
   const measures = [
     ...share("rejects", rejects, records + rejects, settings.rejectShare, "were rejected"),
     ...share("unscored", unscored, due, settings.unscoredShare, "have no prediction"),
+    ...share(
+      "unscored",
+      unused,
+      unused >= settings.monitorRows ? unused : 0,
+      settings.unscoredShare,
+      "have no prediction, since the reducer has made no window of them",
+    ),
   ];
   if (!lastArrival || settings.staleAfter === Infinity) return measures;
   const silence = Math.max(0, now.getTime() - lastArrival.getTime());
@@ -56,6 +66,38 @@ export function measureInflow(inflow: Inflow, settings: Settings, now: Date): Me
     message: `The last live record came ${describeDuration(silence)} ago`,
   });
   return [...measures, staleness];
+}
+
+/** The share of recent live records that the monitor or the reducer does not see, because of their times. */
+export function measureClock(
+  { now, arrivals, ahead, behind, returned }: ClockReading,
+  settings: Settings,
+): Measure[] {
+  if (arrivals === 0) return [];
+  const common = { check: "off-clock", subject: "records", rows: arrivals } as const;
+  const what = ahead > behind ? "dated ahead of" : "late, behind";
+  const share = measured({
+    ...common,
+    value: (ahead + behind) / arrivals,
+    threshold: Math.max(settings.lateShare, (FEWEST_BAD_ROWS - 1) / arrivals),
+    message: `${percent((ahead + behind) / arrivals)} of the last ${count(arrivals, "live record")} are ${what} the data's clock (${now.toISOString()})`,
+  });
+  if (!returned) return [share];
+  const { from, to } = returned;
+  const message = `Most new records lay behind the data's clock, so it went back from ${from.toISOString()} to ${to.toISOString()}`;
+  return [share, measured({ ...common, subject: "clock", value: 2, threshold: 1, message })];
+}
+
+/** How long predictions have gone without any label, over how late a label may be. */
+export function measureLabelSilence(silence: number, limit: number): Measure {
+  return measured({
+    check: "unlabelled",
+    subject: "predictions",
+    value: silence / SECOND,
+    threshold: limit / SECOND,
+    rows: 0,
+    message: `No prediction of the last ${describeDuration(silence)} has a label`,
+  });
 }
 
 /** How much more often each feature is missing, or new to the model, than in its reference. */

@@ -31,6 +31,13 @@ const FOR_ALL: AlertPolicy[] = [
     action: "notify",
     runbook: "Check the sender or the feed. If such pauses are usual, raise `staleAfter`.",
   },
+  {
+    name: "off-clock",
+    title: "Records out of time",
+    action: "notify",
+    runbook:
+      "Check the senders' clocks and time zones. If records are often this late, raise the reducer's lateness or `monitorWindow`. `millrace forget` removes wrongly dated rows.",
+  },
 ];
 
 const FOR_MODELS: AlertPolicy[] = [
@@ -55,6 +62,20 @@ const FOR_MODELS: AlertPolicy[] = [
     title: "Records left unscored",
     action: "notify",
     runbook: "Check the endpoint. The records are stored, and are scored once it answers.",
+  },
+  {
+    name: "unlabelled",
+    title: "Predictions get no labels",
+    action: "notify",
+    runbook:
+      "Send the outcomes of recent records. Without them the model's error is not checked, and nothing is learnt.",
+  },
+  {
+    name: "no-model",
+    title: "No model in service",
+    action: "notify",
+    runbook:
+      "Records are stored but not scored. `millrace monitor` says why, and `millrace train` what to try.",
   },
   {
     name: "needs-labels",

@@ -1,12 +1,13 @@
 /** The monitor's counting, all of which the warehouse does. */
 import type { Bins, Reference } from "../models/reference.ts";
 import type { Services } from "../ports/services.ts";
-import type { Sql } from "../ports/warehouse.ts";
+import type { Sql, Warehouse } from "../ports/warehouse.ts";
 import { DAY, HOUR } from "../time/duration.ts";
 import { classIs, rowError } from "../warehouse/prediction-errors.ts";
 import {
   asDouble,
   column,
+  epochMillis,
   joinSql,
   jsonMember,
   literal,
@@ -26,7 +27,9 @@ import { NUMBER_BINS, binFinder, emptyCounts, periodOf } from "./histogram.ts";
 type MonitoredTables = Pick<Services, "warehouse" | "workload">;
 
 /** Labels that come later than this no longer say how a model is doing. */
-const LATEST_LABEL = 30 * DAY;
+export const LATEST_LABEL = 30 * DAY;
+/** A quiet workload's window reaches back at most this far. */
+const LONGEST_WINDOW = 30 * DAY;
 
 /** Rows of the same file name that were stored earlier than this are taken for another file's. */
 const LONGEST_LOAD = 6 * HOUR;
@@ -36,6 +39,47 @@ const NOT_MATERIALIZED = perDialect({ duckdb: sql`NOT MATERIALIZED `, bigquery: 
 
 function within({ from, to }: TimeSpan): Sql {
   return sql`event_time > ${from} AND event_time <= ${to}`;
+}
+
+/**
+ * The period to check, which ends at `to`. A workload too quiet to fill one window gets as many as
+ * it needs. A lull after a busy window is no such case, since that window has had its verdict.
+ */
+export async function windowEndingAt(
+  { warehouse, workload, settings }: MonitoredTables & Pick<Services, "settings">,
+  to: Date,
+): Promise<TimeSpan> {
+  const { monitorWindow, monitorRows } = settings;
+  const reaching = (windows: number): TimeSpan => ({
+    from: new Date(to.getTime() - windows * monitorWindow),
+    to,
+  });
+  if (!workload.model) return reaching(1);
+  const countsIn = (windows: number): Promise<{ back: number; total: number }[]> =>
+    warehouse.query(sql`
+      SELECT FLOOR((${literal(to.getTime())} - ${epochMillis(sql`event_time`)}) / ${literal(monitorWindow)}) AS back, COUNT(*) AS total
+      FROM ${table("prediction_log")} WHERE ${within(reaching(windows))} GROUP BY 1 ORDER BY 1`);
+  if (((await countsIn(1))[0]?.total ?? 0) >= monitorRows) return reaching(1);
+  let rows = 0;
+  for (const { back, total } of await countsIn(Math.floor(LONGEST_WINDOW / monitorWindow))) {
+    if (total >= monitorRows) break;
+    rows += total;
+    if (rows >= monitorRows) return reaching(back + 1);
+  }
+  return reaching(1);
+}
+
+/** For how long before `to` predictions have been made, none of which has a label. */
+export async function labelSilence(
+  { warehouse, workload }: MonitoredTables,
+  to: Date,
+): Promise<number> {
+  const period = within({ from: new Date(to.getTime() - 2 * LATEST_LABEL), to });
+  const [found] = await warehouse.query<{ oldest: Date | null }>(sql`
+    WITH recent AS (${predictionsIn(workload, period)})
+    SELECT MIN(event_time) AS oldest FROM recent
+    WHERE event_time > (SELECT COALESCE(MAX(event_time), ${new Date(0)}) FROM recent WHERE outcome IS NOT NULL)`);
+  return found?.oldest ? to.getTime() - found.oldest.getTime() : 0;
 }
 
 /** By version, its predictions in each part of the week. */
@@ -158,10 +202,18 @@ export async function inflowOf(
     ...came!,
     due,
     unscored: due - scored,
+    unused: workload.reducer && dueSince && due === 0 ? await countUnused(warehouse, window) : 0,
     lastArrival:
       (await lastArrivalSince(warehouse, began)) ??
       (await lastArrivalSince(warehouse, new Date(0))),
   };
+}
+
+async function countUnused(warehouse: Warehouse, window: TimeSpan): Promise<number> {
+  const [found] = await warehouse.query<{ total: number }>(sql`
+    SELECT COUNT(*) AS total FROM ${table("record_log")} WHERE _live AND ${within(window)}
+      AND NOT EXISTS (SELECT 1 FROM ${table("window_log")} WHERE event_time > ${window.from})`);
+  return found!.total;
 }
 
 async function inflowStart(

@@ -13,6 +13,8 @@ export const HEALTH_CHECKS = [
   "unknown-categories",
   "staleness",
   "unscored",
+  "off-clock",
+  "unlabelled",
 ] as const;
 
 export type Check = (typeof DRIFT_CHECKS)[number] | (typeof HEALTH_CHECKS)[number];
@@ -43,6 +45,8 @@ export interface Report {
   findings: Measure[];
   measures: Measure[];
   window: { from: string; to: string };
+  /** Problems that still hold and that no measure shows, such as a failed run or an unread file. */
+  warnings: string[];
   /** The predictions in the window. */
   rows: number;
 }

@@ -1,5 +1,6 @@
 import type { ObjectStore } from "../ports/object-store.ts";
 import { StoredState } from "../ports/stored-state.ts";
+import { elapsedSince } from "../time/data-clock.ts";
 import { type Report, isDrift } from "./report.ts";
 
 /** A drift that has lasted through every check since it was noticed. Times are the data's. */
@@ -14,14 +15,11 @@ export interface Drift {
 
 export interface MonitorState {
   drift: Drift | null;
-  /** The end of the last window, which spares the next search for the newest event most partitions. */
-  checkedTo: string | null;
 }
 
 export function monitorState(models: ObjectStore): StoredState<MonitorState> {
   return new StoredState<MonitorState>(models, "state/monitor.json", {
     drift: null,
-    checkedTo: null,
   });
 }
 
@@ -31,7 +29,11 @@ export function driftAfter(
   report: Report,
   champion: string | null,
 ): Drift | null {
-  const lasting = earlier?.version === champion ? earlier : null;
+  // A drift that was noticed at a time which the clock has since come back from starts afresh.
+  const isPast =
+    earlier &&
+    elapsedSince(Date.parse(earlier.noticed), Date.parse(report.window.to)) !== undefined;
+  const lasting = isPast && earlier.version === champion ? earlier : null;
   const own = report.measures.filter((measure) => measure.version === champion && isDrift(measure));
   if (champion === null || own.length === 0) return lasting;
   const breaches = own

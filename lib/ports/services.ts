@@ -25,8 +25,20 @@ export interface Ports {
   metrics: MetricSink;
 }
 
+/** A way in which ids were once made, under which some stored records still stand. */
+export interface FormerIds {
+  identity: string[];
+  byOccurrence: boolean;
+  timeZone: string;
+  asRelease1: boolean;
+  /** When it was given up, and the latest event time that had been stored by then. */
+  until: number;
+  newestEvent: number;
+}
+
 /** One workload with all that it runs on, whether a laptop or a cloud stack. */
 export interface Services extends Ports {
   workload: Workload;
   settings: Settings;
+  formerIds: readonly FormerIds[];
 }

@@ -22,15 +22,26 @@ export class Sql {
 }
 
 export type TableName =
-  "record_log" | "window_log" | "outcome_log" | "prediction_log" | "reject_log" | "replay_log";
+  | "record_log"
+  | "window_log"
+  | "outcome_log"
+  | "prediction_log"
+  | "reject_log"
+  | "replay_log"
+  | "conflict_log";
 
 export type Row = Record<string, Value | Uint8Array>;
 export type TableRows = Partial<Record<TableName, readonly Row[]>>;
+export type TableConditions = Partial<Record<TableName, Sql>>;
 export type AppendedIds = Partial<Record<TableName, ReadonlySet<string>>>;
 
 export interface Warehouse {
   /** Appends the first row for each id that its table lacks, and returns those ids. */
   appendNew(rows: TableRows): Promise<AppendedIds>;
+  /** Removes the rows that meet each table's condition, and then appends `replacements` as `appendNew` does. */
+  remove(conditions: TableConditions, replacements?: TableRows): Promise<void>;
+  /** Gives up the space of removed rows, and with it their bytes, where the service does not do so itself. */
+  compact(): Promise<void>;
   query<T = Row>(statement: Sql): Promise<T[]>;
   /** For results too large to hold. `take` must not use the warehouse. */
   scan<T = Row>(statement: Sql, take: (rows: T[]) => Promise<void> | void): Promise<void>;

@@ -4,22 +4,22 @@ import type { Workload } from "../workload/workload.ts";
 export interface Binding {
   /** For each field, its column's position, or -1. */
   positions: number[];
-  /** Fields that two columns claim under the same name. */
-  contested: Field[];
+  /** For each field, the other columns that spell it, in the order in which they fill its gaps. */
+  others: number[][];
 }
 
 /** Matches columns to fields by name, then by each alias in turn. */
 export function bindColumns(fields: readonly Field[], columns: readonly string[]): Binding {
   const keys = columns.map(columnKey);
-  const positions = fields.map(
-    ({ name, aliases = [] }) =>
-      [name, ...aliases].map((alias) => keys.indexOf(columnKey(alias))).find((at) => at >= 0) ?? -1,
+  const all = fields.map(({ name, aliases = [] }) =>
+    [...new Set([name, ...aliases].map(columnKey))].flatMap((key) =>
+      keys.flatMap((each, at) => (each === key ? [at] : [])),
+    ),
   );
-  const contested = fields.filter((_, index) => {
-    const position = positions[index]!;
-    return position >= 0 && keys.lastIndexOf(keys[position]!) !== position;
-  });
-  return { positions, contested };
+  return {
+    positions: all.map(([first = -1]) => first),
+    others: all.map((found) => found.slice(1)),
+  };
 }
 
 /** "(found: a, b, c)", for messages about a missing column. */

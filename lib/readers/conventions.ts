@@ -1,4 +1,4 @@
-import { dateOrderShownBy } from "../time/parse.ts";
+import { dateOrderShownBy, digitTimesShownBy } from "../time/parse.ts";
 import { UserError } from "../util/errors.ts";
 import { quote } from "../util/wording.ts";
 import type { Field } from "../workload/schema.ts";
@@ -9,15 +9,24 @@ import type { Conventions, RowLayout, SourceRow } from "./rows.ts";
 
 /** Something that a file's cells may prove, or leave open. */
 interface Question {
-  convention: keyof Conventions;
+  convention: "dateOrder" | "decimal" | "digitTimes";
   concerns(field: Field): boolean;
   shownBy(text: string, field: Field): string | undefined;
   /** What to assume when no cell proves anything, if that is safe. */
   usual?(text: string, layout: RowLayout): string | undefined;
-  doubt: string;
+  /** Whether cells that are numbers already can show anything. */
+  takesNumbers?: boolean;
+  /** What to say of a cell that can be read either way, if there are such. */
+  doubt?: string;
 }
 
 const QUESTIONS: Question[] = [
+  {
+    convention: "digitTimes",
+    concerns: ({ type }) => type === "time",
+    shownBy: digitTimesShownBy,
+    takesNumbers: true,
+  },
   {
     convention: "dateOrder",
     concerns: ({ type }) => type === "time",
@@ -95,7 +104,9 @@ export class ConventionSurvey {
       const { positions } = this.binder.binding(raw.columns);
       for (const [index, field] of fields) {
         const cell = raw.cells[positions[index]!];
-        const shown = typeof cell === "string" ? question.shownBy(cell.trim(), field) : undefined;
+        const isTelling =
+          typeof cell === "string" || (question.takesNumbers && typeof cell === "number");
+        const shown = isTelling ? question.shownBy(String(cell).trim(), field) : undefined;
         if (shown === "ambiguous") doubtful ??= { text: cell as string, field: field.name, line };
         else if (shown !== undefined) votes.set(shown, (votes.get(shown) ?? 0) + 1);
       }

@@ -1,10 +1,10 @@
 import type { Workload } from "../workload/workload.ts";
 import { type Header, withoutEmptyTail } from "./header.ts";
 import { LIMITS, TOO_LARGE } from "./limits.ts";
-import { type RawRecord, fromCells } from "./raw-record.ts";
+import { type RawRecord, fromCells, wrongLength } from "./raw-record.ts";
 import { Rejection } from "./rejection.ts";
 import type { SourceRow } from "./rows.ts";
-import { splitCells } from "./split-cells.ts";
+import { splitCells, splitEscapedCells } from "./split-cells.ts";
 import { type RecordText, isFiller } from "./text.ts";
 
 type DelimitedLayout = Pick<Header, "delimiter"> & { columns?: readonly string[] | undefined };
@@ -15,7 +15,49 @@ export function delimitedRecord(
   table: DelimitedLayout,
   text: string,
 ): RawRecord | Rejection {
-  return recordOf(workload, table, splitCells(text, table.delimiter));
+  return recordOf(workload, table, cellsOf(text, table));
+}
+
+/** A backslash is taken for an escape only where the record makes no sense without that. */
+function cellsOf(
+  text: string,
+  { delimiter, columns }: DelimitedLayout,
+): ReturnType<typeof splitCells> {
+  const cells = splitCells(text, delimiter);
+  const fits = (some: typeof cells): boolean =>
+    typeof some !== "string" && some.length === (columns ?? some).length;
+  if (fits(cells) || !text.includes('\\"')) return cells;
+  const escaped = splitEscapedCells(text, delimiter);
+  return fits(escaped) || escaped === "unclosed" ? escaped : cells;
+}
+
+export const TOTALS = "a row of totals";
+const TOTALS_LABEL = /^(grand |sub)?(totals?|sum)\s?:?$/i;
+
+function isTotalsLabel(cells: readonly unknown[]): boolean {
+  return TOTALS_LABEL.test(String(cells.find((cell) => String(cell).trim() !== "")).trim());
+}
+
+/** Rejects a last row that starts with "Total", unless the row before it shows that to be a value. */
+export async function* withoutTotals(
+  batches: AsyncIterable<SourceRow[]>,
+): AsyncGenerator<SourceRow[]> {
+  const startsSo = (row: SourceRow): boolean =>
+    !(row.raw instanceof Rejection) && isTotalsLabel(row.raw.cells);
+  let held: SourceRow[] = [];
+  let isValue = false;
+  for await (const batch of batches) {
+    if (batch.length === 0) continue;
+    const rows = [...held, ...batch];
+    held = startsSo(rows.at(-1)!) ? rows.splice(-1) : [];
+    isValue ||= held.length > 0 && rows.some(startsSo);
+    yield rows;
+  }
+  yield held.map((row) =>
+    isValue
+      ? row
+      : { text: row.text, bytes: row.bytes, line: row.line, raw: new Rejection(TOTALS) },
+  );
 }
 
 /** The rows below a header. Empty rows and repeats of the header are passed over. */
@@ -47,7 +89,7 @@ function takeRows(
       rows.push({ text, line, bytes, raw: new Rejection(TOO_LARGE) });
       continue;
     }
-    const cells = splitCells(text, header.delimiter);
+    const cells = cellsOf(text, header);
     if (cells === "unclosed") {
       if (!atEnd && lines.length - at < LIMITS.quotedLines) break;
       const joined = joinQuoted(workload, header, lines.slice(at, at + LIMITS.quotedLines));
@@ -76,7 +118,7 @@ function joinQuoted(
     const next = lines[count - 1]!;
     text += `\n${next.text}`;
     if (next.tooLarge || text.length > LIMITS.recordBytes) return undefined;
-    const cells = next.text.includes('"') ? splitCells(text, header.delimiter) : "unclosed";
+    const cells = next.text.includes('"') ? cellsOf(text, header) : "unclosed";
     if (cells === "unclosed") continue;
     const raw = recordOf(workload, header, cells);
     if (raw instanceof Rejection) return undefined;
@@ -105,14 +147,19 @@ function recordOf(
   // Only empty cells may be extra, and only nameless columns missing; else values may have shifted.
   const unmatched = [...cells.slice(columns.length), ...columns.slice(cells.length)];
   if (unmatched.every((text) => text.trim() === "")) return { columns, cells };
-  return new Rejection(
-    "wrong number of fields",
-    `(got ${cells.length}; the header has ${columns.length})`,
-  );
+  return wrongLength(cells, columns);
 }
 
+const LONGEST_RULE = 2000;
+/** The lines that a database's console draws around a table, and its count of the rows. */
+const TABLE_RULE = /^[-+=|,: \t]*---[-+=|,: \t]*$|^\(\d+ rows?( affected)?\)$/;
+
 function isEmpty(text: string, cells: readonly string[]): boolean {
-  return cells.every((cell) => cell.trim() === "") || (cells.length === 1 && isFiller(text));
+  return (
+    cells.every((cell) => cell.trim() === "") ||
+    (text.length < LONGEST_RULE && TABLE_RULE.test(text)) ||
+    (cells.length === 1 && isFiller(text))
+  );
 }
 
 function repeatsHeader({ columns }: Header, cells: readonly string[]): boolean {

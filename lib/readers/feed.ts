@@ -16,6 +16,9 @@ export interface FeedProgress {
   state: unknown;
 }
 
+/** Where the progress is kept: of polling, and of loading saved snapshots. */
+export const FEED_STATES = { polled: "state/poll.json", saved: "state/snapshots.json" } as const;
+
 export const UNREAD: FeedProgress = { time: null, behind: 0, state: null };
 
 export const LARGEST_SNAPSHOT = 32 * 2 ** 20;

@@ -2,12 +2,15 @@ import type { InputFile } from "../ports/input-file.ts";
 import { UserError } from "../util/errors.ts";
 import type { ColumnBinder } from "./columns.ts";
 import { ConventionSurvey } from "./conventions.ts";
-import { delimitedRows } from "./delimited.ts";
+import { delimitedRows, withoutTotals } from "./delimited.ts";
 import { readHead } from "./head.ts";
 import { checkColumns, findHeader } from "./header.ts";
 import { jsonRows } from "./json.ts";
 import { TOO_LARGE } from "./limits.ts";
 import { parquetRows } from "./parquet.ts";
+import { partitionAdder, partitionOf } from "./partitions.ts";
+import type { RawRecord } from "./raw-record.ts";
+import { hasRowNames } from "./row-names.ts";
 import type { Conventions, RowLayout, RowStream, SourceRow } from "./rows.ts";
 import { type RecordText, TextFile, isFiller, wideEncoding } from "./text.ts";
 
@@ -18,21 +21,33 @@ export interface ReadOptions extends Conventions {
   warn(text: string): void;
 }
 
-/** Streams a file of any supported format to `take`, with what is needed to parse its rows. */
-export async function readRows(
+/** The rows of a file of any supported format, in batches, with what is needed to parse them. */
+export async function* readRows(
   file: InputFile,
   binder: ColumnBinder,
   options: ReadOptions,
-  take: (rows: SourceRow[], layout: RowLayout) => Promise<void>,
-): Promise<void> {
-  const open = await opener(file, await readHead(file), binder, options);
+): AsyncGenerator<{ rows: SourceRow[]; layout: RowLayout }> {
+  const openOwn = await opener(file, await readHead(file), binder, options);
+  const open = (): RowStream => withPartition(openOwn(), partitionOf(file.name));
   const { layout, batches } = open();
   const survey = new ConventionSurvey(binder, layout, options, () => open().batches);
   for await (const rows of batches) {
     if (rows.length === 0) continue;
     await survey.settle(rows);
-    await take(rows, layout);
+    yield { rows, layout };
   }
+}
+
+function withPartition(stream: RowStream, partition: RowLayout["partition"]): RowStream {
+  if (!partition) return stream;
+  const add = partitionAdder(partition);
+  async function* batches(): AsyncGenerator<SourceRow[]> {
+    for await (const rows of stream.batches) {
+      for (const row of rows) row.raw = add(row.raw);
+      yield rows;
+    }
+  }
+  return { layout: { ...stream.layout, partition }, batches: batches() };
 }
 
 async function opener(
@@ -42,31 +57,48 @@ async function opener(
   options: ReadOptions,
 ): Promise<() => RowStream> {
   const { workload } = binder;
+  const warn = (text: string): void => options.warn(`${file.name}: ${text}`);
+  const check = (own: readonly string[]): void => {
+    const { columns } = partitionAdder(partitionOf(file.name) ?? {})({
+      columns: own,
+      cells: [],
+    }) as RawRecord;
+    for (const note of checkColumns(binder, columns)) warn(`${note}.`);
+  };
   if (isParquet(head)) {
     return () => ({
       layout: {},
-      batches: parquetRows(file, (columns) => checkColumns(binder, columns)),
+      batches: parquetRows(file, check),
     });
   }
   refuseOtherFormats(head);
-  const text = new TextFile(file, head, options.encoding, (warning) =>
-    options.warn(`${file.name}: ${warning}`),
-  );
+  const text = new TextFile(file, head, options.encoding, warn);
   const start = await text.firstChunk();
   if (/^\s*<(!doctype|html|\?xml)/i.test(start)) {
     throw new UserError(
       "It is a web page or XML, as a failed download leaves. Download the data itself.",
     );
   }
-  if (jsonRows(workload, text, start))
-    return () => ({ layout: {}, batches: jsonRows(workload, text, start)! });
+  if (
+    /^(INSERT INTO|COPY \S+ .*FROM stdin|CREATE TABLE) /m.test(start.slice(0, 20_000)) &&
+    /^(--|\/\*|[A-Z]{3,} )/.test(start)
+  )
+    throw new UserError("It is an SQL dump. Export the table as CSV or Parquet.");
+  if (jsonRows(workload, text, start)) return () => jsonRows(workload, text, start)!;
 
   const header = findHeader(workload, await firstLines(text));
-  const { delimiter, columns } = header;
-  if (columns) checkColumns(binder, columns);
+  if (await hasRowNames(header, text.lines())) {
+    warn(
+      "Each row has one cell more than the header. The first is taken for a row name, as R writes it.",
+    );
+    header.columns = ["", ...header.columns!];
+    header.rowNames = true;
+  }
+  const { delimiter, columns, rowNames } = header;
+  if (columns) check(columns);
   return () => ({
-    layout: { delimiter, columns },
-    batches: delimitedRows(workload, header, text.lines()),
+    layout: { delimiter, columns, rowNames },
+    batches: withoutTotals(delimitedRows(workload, header, text.lines())),
   });
 }
 
@@ -74,7 +106,19 @@ export function isParquet(head: Buffer): boolean {
   return head.subarray(0, 4).toString("latin1") === "PAR1";
 }
 
+const exportInstead = (format: string): string =>
+  `It is ${format}. Export the table as Parquet or CSV.`;
+
+/** By the first bytes, in hex. */
 const OTHER_FORMATS: [signature: RegExp, advice: string][] = [
+  [/^53514c6974652066/, exportInstead("an SQLite database")],
+  [/^4f626a01/, exportInstead("an Avro file")],
+  [/^4f5243[01]/, exportInstead("an ORC file")],
+  [/^(4152524f5731|46454131)/, exportInstead("an Arrow or Feather file")],
+  [/^800[2-5]/, exportInstead("a Python pickle")],
+  [/^(580a0000|524458(32|33)0a)/, exportInstead("R's own format")],
+  [/^894844460d0a/, exportInstead("an HDF5 file")],
+  [/^5047444d50/, exportInstead("a PostgreSQL dump")],
   [/^(504b0304|d0cf11e0)/, "It is a spreadsheet or a zip archive. Save it as CSV, or unpack it."],
   [
     /^(425a683.314159|fd377a58|28b52ffd|377abcaf|1f8b)/,

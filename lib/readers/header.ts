@@ -1,5 +1,6 @@
 import { UserError } from "../util/errors.ts";
-import { listOf } from "../util/wording.ts";
+import { groupBy } from "../util/statistics.ts";
+import { listOf, quote } from "../util/wording.ts";
 import type { Workload } from "../workload/workload.ts";
 import { type ColumnBinder, bindColumns, foundColumns } from "./columns.ts";
 import { parseNumber } from "./numbers.ts";
@@ -11,6 +12,7 @@ export interface Header {
   delimiter: string;
   /** None for a headerless file. */
   columns?: string[];
+  rowNames?: boolean;
   /** Rows start after this line. */
   lastLine: number;
 }
@@ -22,7 +24,8 @@ interface SplitLine {
   cells: string[];
 }
 
-const DELIMITERS = [",", ";", "\t", "|", WHITESPACE];
+/** Hive separates with Ctrl-A. */
+const DELIMITERS = [",", ";", "\t", "|", "\x01", WHITESPACE];
 
 /** Finds the line and the separator that name the most fields, past any title above them. */
 export function findHeader(workload: Workload, lines: readonly RecordText[]): Header {
@@ -42,9 +45,7 @@ export function findHeader(workload: Workload, lines: readonly RecordText[]): He
     workload.headerless && !convincing ? findHeaderless(workload, readings) : undefined;
   if (headerless) return headerless;
 
-  const header =
-    named ??
-    best(readings, ({ cells, delimiter }) => (delimiter === WHITESPACE ? 1 : cells.length));
+  const header = named ?? likeliestHeader(readings);
   if (!header) throw new UserError("It is empty. Export or download it again.");
   return {
     delimiter: header.delimiter,
@@ -53,16 +54,52 @@ export function findHeader(workload: Workload, lines: readonly RecordText[]): He
   };
 }
 
-/** Refuses a file that could not give a single record. */
-export function checkColumns(binder: ColumnBinder, columns: readonly string[]): void {
-  const { positions, contested } = binder.binding(columns);
-  if (contested[0]) {
-    throw new UserError(`Two columns are named ${contested[0].name}. Remove or rename one.`);
-  }
+/**
+ * With no names to look for: the separator is the one that gives the most lines one length, and the
+ * header is the first line that fills most of it. A title fills one cell, however it is padded.
+ */
+function likeliestHeader(readings: readonly SplitLine[]): SplitLine | undefined {
+  const filled = ({ cells }: SplitLine): number =>
+    cells.filter((cell) => cell.trim() !== "").length;
+  const tables = [
+    ...groupBy(readings, ({ delimiter, cells }) => delimiter + cells.length).values(),
+  ];
+  const weight = (lines: SplitLine[]): number => {
+    const { delimiter, cells } = lines[0]!;
+    // Words have spaces between them, and decimal commas give a table with semicolons commas too.
+    const doubt = delimiter === WHITESPACE ? 0.01 : delimiter === "," ? 0.99 : 1;
+    return cells.length === 1 ? 0.001 : lines.length * doubt;
+  };
+  const [table] = tables.sort((a, b) => weight(b) - weight(a));
+  if (!table) return undefined;
+  const { delimiter } = table[0]!;
+  const fullest = Math.max(...table.map(filled));
+  return readings.find(
+    (line) =>
+      line.delimiter === delimiter && filled(line) >= Math.min(fullest, Math.max(2, 0.6 * fullest)),
+  );
+}
+
+/** Refuses a file that could not give a single record. Returns a note on each field with several columns. */
+export function checkColumns(binder: ColumnBinder, columns: readonly string[]): string[] {
+  const { positions, others } = binder.binding(columns);
+  const notes = binder.fields.flatMap(({ name }, index) => {
+    const names = [positions[index]!, ...others[index]!].map((position) => columns[position]!);
+    if (new Set(names).size < names.length)
+      throw new UserError(`Two columns are named ${name}. Remove or rename one.`);
+    return names.length > 1
+      ? [
+          `${name} is read from the column ${quote(names[0])}, and where that is empty from ${listOf(
+            names.slice(1).map((each) => quote(each)),
+            "or",
+          )}`,
+        ]
+      : [];
+  });
   const missing = binder.workload.input.filter(
     ({ required, elapsed }, index) => required && !elapsed && positions[index]! < 0,
   );
-  if (missing.length === 0) return;
+  if (missing.length === 0) return notes;
   const names = listOf(
     missing.map(({ name }) => name),
     "or",

@@ -1,29 +1,33 @@
+import { batchesOf } from "../util/batches.ts";
 import { UserError } from "../util/errors.ts";
 import type { Workload } from "../workload/workload.ts";
-import { bindColumns } from "./columns.ts";
+import { shapeOf } from "./json-shape.ts";
 import { LIMITS, TOO_DEEP, TOO_LARGE } from "./limits.ts";
 import { fromText, parseJson } from "./raw-record.ts";
 import { Rejection } from "./rejection.ts";
-import type { SourceRow } from "./rows.ts";
+import type { RowStream, SourceRow } from "./rows.ts";
 import { type RecordText, type TextFile, isFiller } from "./text.ts";
 
-/** `{"meta": 1, "data": [{`, up to the bracket. Its members before the list are single values. */
-const WRAPPER =
-  /^\{((?:\s*"[^"\\]*"\s*:\s*(?:"[^"\\]*"|[\w.+-]+|\{[^{}]*\})\s*,)*\s*"[^"\\]*")\s*:\s*\[(?=\s*[[{\]])/;
+/** A table that is stored by column must be read whole. */
+const LARGEST_WHOLE = 128 * 2 ** 20;
 const LEAD = /^(?:\s|```\w*|\/\/[^\r\n]*)*/;
 
 /** The rows of a file that starts like JSON; undefined for any other. */
-export function jsonRows(
-  workload: Workload,
-  file: TextFile,
-  head: string,
-): AsyncIterable<SourceRow[]> | undefined {
+export function jsonRows(workload: Workload, file: TextFile, head: string): RowStream | undefined {
   const lead = LEAD.exec(head)![0].length;
   const start = head.slice(lead);
   const isList = /^\[\s*([[{\]]|\/\/|"[^"]* [^"]*"\s*[,\]])/.test(start);
-  const listStart = isList ? 1 : wrapperLength(workload, start);
-  if (listStart > 0)
-    return rowsOf(workload, jsonValues(file, lead + listStart, isList ? "list" : "wrapped list"));
+  const stream = (texts: AsyncIterable<RecordText[]>, columns?: string[]): RowStream => ({
+    layout: { columns },
+    batches: rowsOf(workload, texts, columns),
+  });
+  if (isList) return stream(jsonValues(file, lead + 1, "list"));
+  const shape = start.startsWith("{")
+    ? shapeOf([...workload.input, ...workload.outcome], start)
+    : undefined;
+  if (shape?.kind === "wrapper")
+    return stream(jsonValues(file, lead + shape.listStart, "wrapped list"), shape.columns);
+  if (shape && shape.kind !== "record") return stream(keyedRows(file, lead, shape.kind));
   if (!/^(\{|\[\s*["\d-])/.test(start)) return undefined;
 
   // One broken line must not hide that the rest are JSON Lines.
@@ -31,27 +35,41 @@ export function jsonRows(
   const oneEach = lines.some(
     (line) => /^[[{]/.test(line) && !(parseJson(line) instanceof Rejection),
   );
-  return rowsOf(workload, oneEach ? file.lines() : jsonValues(file, lead, "top"));
+  return stream(oneEach ? file.lines() : jsonValues(file, lead, "top"));
 }
 
-function wrapperLength({ input, outcome }: Workload, start: string): number {
-  const wrapper = WRAPPER.exec(start.slice(0, 10_000));
-  if (!wrapper) return 0;
-  const hasField = (text: string): boolean => {
-    const keys = [...text.matchAll(/"([^"]*)"\s*:/g)].map((match) => match[1]!);
-    return bindColumns([...input, ...outcome], keys).positions.some((position) => position >= 0);
-  };
-  // A record may have a list of its own, and then its fields stand beside that list.
-  const firstLine = parseJson(start.split(/[\r\n]/, 1)[0]!);
-  const members = firstLine instanceof Rejection ? [] : Object.keys(firstLine.value as object);
-  return hasField(wrapper[1]!) || hasField(members.map((key) => `"${key}":`).join())
-    ? 0
-    : wrapper[0].length;
+/** The rows of an object that has a member for each column, or for each row. */
+async function* keyedRows(
+  file: TextFile,
+  skip: number,
+  kind: "by column" | "by row",
+): AsyncGenerator<RecordText[]> {
+  let text = "";
+  for await (const chunk of file.chunks()) {
+    text += chunk;
+    if (text.length > LARGEST_WHOLE)
+      throw new UserError(
+        `It is JSON ${kind}, and too large to be read whole. In pandas, write it with orient="records".`,
+      );
+  }
+  const json = parseJson(Buffer.from(text.slice(skip), "latin1").toString());
+  if (json instanceof Rejection) throw new UserError(`It is ${json.detail}. Export it again.`);
+  const members = Object.entries(json.value as Record<string, Record<string, unknown> | null>);
+  const rows =
+    kind === "by row"
+      ? members.map(([, row]) => row)
+      : Object.keys(members[0]![1] ?? {}).map((key) =>
+          Object.fromEntries(members.map(([name, cells]) => [name, cells?.[key]])),
+        );
+  let line = 0;
+  for (const batch of batchesOf(rows, 1000))
+    yield batch.map((row) => ({ text: JSON.stringify(row), line: ++line }));
 }
 
 async function* rowsOf(
   workload: Workload,
   pieces: AsyncIterable<RecordText[]>,
+  columns: readonly string[] | undefined,
 ): AsyncGenerator<SourceRow[]> {
   for await (const batch of pieces) {
     yield batch
@@ -60,7 +78,7 @@ async function* rowsOf(
         text,
         line,
         bytes,
-        raw: tooLarge ? new Rejection(TOO_LARGE) : fromText(workload, text),
+        raw: tooLarge ? new Rejection(TOO_LARGE) : fromText(workload, text, columns),
       }));
   }
 }

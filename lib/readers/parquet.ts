@@ -6,7 +6,7 @@ import type { SourceRow } from "./rows.ts";
 class ParquetRow implements SourceRow {
   constructor(
     readonly line: number,
-    readonly raw: RawRecord,
+    public raw: RawRecord,
   ) {}
 
   get text(): string {
@@ -27,6 +27,6 @@ export async function* parquetRows(
   let line = 0;
   for await (const { columns, rows } of file.parquet()) {
     if (line === 0) check(columns);
-    yield rows.map((cells) => new ParquetRow(++line, { columns, cells }));
+    yield rows.map((cells) => new ParquetRow(++line, { columns, cells, hasNull: true }));
   }
 }

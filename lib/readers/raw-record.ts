@@ -7,6 +7,10 @@ import { Rejection } from "./rejection.ts";
 export interface RawRecord {
   columns: readonly string[];
   cells: readonly unknown[];
+  /** Its format has a null of its own, as JSON and Parquet do, so no word stands for one. */
+  hasNull?: boolean;
+  /** How many of its first columns come from the names of its file's folders. */
+  fromFolders?: number;
 }
 
 /** The columns of a row with no header, if it has a length that the workload knows. */
@@ -26,11 +30,30 @@ export function fromCells(workload: Workload, cells: readonly unknown[]): RawRec
   );
 }
 
+export function wrongLength(cells: readonly unknown[], columns: readonly string[]): Rejection {
+  return new Rejection(
+    "wrong number of fields",
+    `(got ${cells.length}; the header has ${columns.length})`,
+  );
+}
+
 /** Reads a JSON value: an object, an array in the order of the fields, or a headerless line. */
-export function fromValue(workload: Workload, value: unknown): RawRecord | Rejection {
-  if (Array.isArray(value)) return fromCells(workload, value);
+export function fromValue(
+  workload: Workload,
+  value: unknown,
+  columns?: readonly string[],
+): RawRecord | Rejection {
+  if (Array.isArray(value)) {
+    const raw =
+      columns?.length === value.length
+        ? { columns, cells: value }
+        : columns
+          ? wrongLength(value, columns)
+          : fromCells(workload, value);
+    return raw instanceof Rejection ? raw : { ...raw, hasNull: true };
+  }
   if (typeof value === "object" && value !== null) {
-    return { columns: Object.keys(value), cells: Object.values(value) };
+    return { columns: Object.keys(value), cells: Object.values(value), hasNull: true };
   }
   if (typeof value !== "string" || !workload.headerless) {
     return new Rejection("not a record", "(send a JSON object with the workload's fields)");
@@ -40,20 +63,33 @@ export function fromValue(workload: Workload, value: unknown): RawRecord | Rejec
 }
 
 /** Reads the text of one message or one line of JSON Lines. */
-export function fromText(workload: Workload, text: string): RawRecord | Rejection {
+export function fromText(
+  workload: Workload,
+  text: string,
+  columns?: readonly string[],
+): RawRecord | Rejection {
   if (text.length > LIMITS.recordBytes) return new Rejection(TOO_LARGE);
   const bare = text.trim();
   if (workload.headerless && !/^[[{"]/.test(bare)) return fromValue(workload, bare);
   const json = parseJson(bare.endsWith(",") ? bare.slice(0, -1) : bare);
-  return json instanceof Rejection ? json : fromValue(workload, json.value);
+  return json instanceof Rejection ? json : fromValue(workload, json.value, columns);
 }
 
 // A string may run to the end unclosed; demanding its quote would make the search quadratic.
 const STRING_OR_SLIP = /"[^"\\]*(?:\\[^][^"\\]*)*"?|\bNaN\b|,(?=\s*[\]}])/g;
 
+const STRING_OR_NUMBER = /"[^"\\]*(?:\\[^][^"\\]*)*"?|[\d.eE+-]+/g;
+
+/** A whole number that a double cannot hold becomes text, so that an id keeps its digits. */
+function keepingDigits(token: string): string {
+  return /^-?\d{16,40}$/.test(token) && !Number.isSafeInteger(Number(token)) ? `"${token}"` : token;
+}
+
 export function parseJson(text: string): { value: unknown } | Rejection {
   if (nestsTooDeep(text)) return new Rejection(TOO_DEEP);
-  const strict = tryParse(text);
+  const strict = tryParse(
+    /\d{16}/.test(text) ? text.replace(STRING_OR_NUMBER, keepingDigits) : text,
+  );
   if (!(strict instanceof Rejection) || text.length > LIMITS.recordBytes) return strict;
   // Two slips have only one meaning: Python's bare NaN, and a comma after the last item.
   return tryParse(

@@ -1,4 +1,4 @@
-import type { DateOrder } from "../time/parse.ts";
+import type { DateOrder, DigitTimes } from "../time/parse.ts";
 import type { DecimalMark } from "./numbers.ts";
 import type { RawRecord } from "./raw-record.ts";
 import type { Rejection } from "./rejection.ts";
@@ -21,6 +21,12 @@ export interface RowLayout extends Conventions {
   delimiter?: string;
   /** None for a headerless file. */
   columns?: readonly string[];
+  /** Each row starts with a name or number that the header has no column for, as R writes it. */
+  rowNames?: boolean;
+  /** The columns that only the file's folders hold, as in `city=lyon/`. */
+  partition?: Record<string, string>;
+  /** The row is the file's totals, and no record. */
+  totals?: boolean;
   /** Only the start of an oversized row was kept, so it cannot be read again. */
   truncated?: boolean;
 }
@@ -34,4 +40,9 @@ export interface RowStream {
 export interface Conventions {
   dateOrder?: DateOrder;
   decimal?: DecimalMark;
+  digitTimes?: DigitTimes;
+  /** Reads cells as release 1 did, to find the ids that it gave. */
+  asRelease1?: boolean;
+  /** Told of each guess that a cell could not settle. */
+  onDoubt?: (doubt: string) => void;
 }

@@ -40,3 +40,11 @@ function closingQuote(text: string, from: number): number {
   while (at >= 0 && text[at + 1] === '"') at = text.indexOf('"', at + 2);
   return at;
 }
+
+/** Splits a record whose quotation marks have a backslash before them, as Spark and MySQL write it. */
+export function splitEscapedCells(text: string, delimiter: string): ReturnType<typeof splitCells> {
+  return splitCells(
+    text.replace(/\\(["\\])/g, (_, escaped) => (escaped === '"' ? '""' : "\\")),
+    delimiter,
+  );
+}

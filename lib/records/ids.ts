@@ -1,34 +1,44 @@
 import { digest } from "../util/hash.ts";
 import type { Values } from "../workload/schema.ts";
 import type { Workload } from "../workload/workload.ts";
+import type { PreciseTime } from "./cells.ts";
+
+/** What ids are made of. */
+export type IdScheme = Pick<Workload, "key" | "identity">;
 
 /** Whether equal records are the same record. With no key and no event time, they may be two. */
-export function identifiesItself(workload: Workload): boolean {
-  return workload.key !== undefined || workload.eventTime !== undefined;
+export function identifiesItself({ key, eventTime, byOccurrence }: Workload): boolean {
+  return key !== undefined || (eventTime !== undefined && !byOccurrence);
 }
 
 /** The key, or a hash of the identity fields. Stored ids depend on every detail of this. */
-export function recordId(workload: Workload, input: Values): string {
-  if (workload.key !== undefined) {
-    const key = input[workload.key];
-    return key instanceof Date ? key.toISOString() : String(key);
+export function recordId(scheme: IdScheme, input: Values): string {
+  if (scheme.key !== undefined) {
+    const key = input[scheme.key];
+    return key instanceof Date ? key.toJSON() : String(key);
   }
   let text = "";
-  for (const name of workload.identity) {
+  for (const name of scheme.identity) {
     const value = input[name];
     if (value === null || value === undefined) continue;
-    text += `${name}=${typeof value === "string" ? JSON.stringify(value) : Number(value)};`;
+    const finer = (value as Partial<PreciseTime>).finer;
+    text += `${name}=${typeof value === "string" ? JSON.stringify(value) : Number(value)}${finer ? `.${finer}` : ""};`;
   }
   return digest(text);
 }
 
-/** Makes the ids for one file, in which equal rows are told apart by their occurrence. */
+/** Makes the ids for one file, in which equal rows may be told apart by their occurrence. */
 export function fileIds(workload: Workload): (input: Values) => string {
   if (identifiesItself(workload)) return (input) => recordId(workload, input);
+  const numbered = occurrenceNumbers();
+  return (input) => numbered(recordId(workload, input));
+}
+
+/** Makes the function that adds to a hash how often it has occurred, from the second time on. */
+export function occurrenceNumbers(): (hash: string) => string {
   // Numbers take far less memory than the ids, and sixteen maps stay under a map's size limit.
   const seen = Array.from({ length: 16 }, () => new Map<number, number>());
-  return (input) => {
-    const id = recordId(workload, input);
+  return (id) => {
     const counts = seen[parseInt(id[0]!, 16)]!;
     const key = parseInt(id.slice(1, 14), 16);
     const occurrence = (counts.get(key) ?? 0) + 1;

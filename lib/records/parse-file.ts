@@ -1,11 +1,13 @@
 import type { InputFile } from "../ports/input-file.ts";
 import type { Reporter } from "../ports/reporter.ts";
 import type { Services } from "../ports/services.ts";
+import { type ColumnBinder, foundColumns } from "../readers/columns.ts";
 import { readRows } from "../readers/file.ts";
 import { Rejection } from "../readers/rejection.ts";
 import type { RowLayout, SourceRow } from "../readers/rows.ts";
 import { UserError } from "../util/errors.ts";
 import { count } from "../util/wording.ts";
+import { checkLabelCoding } from "./label-coding.ts";
 import { type ParsedRecord, RecordParser } from "./parser.ts";
 
 export interface ParsedRow {
@@ -29,20 +31,34 @@ export async function parseFile(
   let read = 0;
   let anyGood = false;
   let first: ParsedRow | undefined;
-  await readRows(
-    file,
-    parser.binder,
-    { ...settings, warn: reporter.warn },
-    async (rows, layout) => {
-      const parsed = rows.map((row) => ({ row, record: parser.parse(row.raw, layout) }));
-      first ??= parsed[0];
-      anyGood ||= parsed.some(({ record }) => !(record instanceof Rejection));
-      await take(parsed, layout);
-      reporter.progress(`${file.name}: ${count((read += rows.length), "row")}`);
-    },
-  );
+  const options = { ...settings, warn: reporter.warn };
+  if (parts === "input and outcome") await checkLabelCoding(workload, file, options);
+  const doubts = new Set<string>();
+  const onDoubt = (doubt: string): void => {
+    if (!doubts.has(doubt)) reporter.warn(`${file.name}: ${doubt}.`);
+    doubts.add(doubt);
+  };
+  for await (const { rows, layout } of readRows(file, parser.binder, options)) {
+    const conventions = { ...layout, onDoubt };
+    const parsed = rows.map((row) => ({ row, record: parser.parse(row.raw, conventions) }));
+    first ??= parsed[0];
+    anyGood ||= parsed.some(({ record }) => !(record instanceof Rejection));
+    await take(parsed, layout);
+    reporter.progress(`${file.name}: ${count((read += rows.length), "row")}`);
+  }
   if (!first) reporter.warn(`${file.name} has no rows.`);
   else if (!anyGood && first.record instanceof Rejection) {
-    throw new UserError(`Every row was rejected. Line ${first.row.line}: ${first.record.detail}.`);
+    throw new UserError(
+      `Every row was rejected. Line ${first.row.line}: ${first.record.detail}.${unreadColumns(parser.binder, first.row)}`,
+    );
   }
+}
+
+/** What the rules miss is often there, under a name or in a unit that the workload does not know. */
+function unreadColumns(binder: ColumnBinder, { raw }: SourceRow): string {
+  if (raw instanceof Rejection) return "";
+  const { positions, others } = binder.binding(raw.columns);
+  const used = new Set([...positions, ...others.flat()]);
+  const unread = raw.columns.filter((name, position) => name !== "" && !used.has(position));
+  return unread.length > 0 ? ` No field reads its other columns ${foundColumns(unread)}.` : "";
 }

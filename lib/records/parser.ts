@@ -6,9 +6,9 @@ import type { Conventions } from "../readers/rows.ts";
 import { SECOND } from "../time/duration.ts";
 import { fromList } from "../util/compiled-objects.ts";
 import { messageOf } from "../util/errors.ts";
-import type { Field, Value, Values } from "../workload/schema.ts";
+import { type Field, type Value, type Values, columnKey, isSameValue } from "../workload/schema.ts";
 import { type Workload, contextOf } from "../workload/workload.ts";
-import { type CellReader, RepeatedTime, Unreadable, cellReader } from "./cells.ts";
+import { type CellReader, type IdRole, RepeatedTime, Unreadable, cellReader } from "./cells.ts";
 import { badValue, describeIssue } from "./reasons.ts";
 
 export interface ParsedRecord {
@@ -17,6 +17,8 @@ export interface ParsedRecord {
   outcome: Values;
   /** Whether the outcome is complete. */
   labelled: boolean;
+  /** For each field, its column in the source, or -1 if the source says nothing of it. */
+  positions: readonly number[];
 }
 
 /** Gives raw records their types and applies the workload's rules. */
@@ -44,7 +46,9 @@ export class RecordParser {
     this.#outcome = parts === "input" ? [] : workload.outcome;
     this.fields = [...workload.input, ...this.#outcome];
     this.binder = new ColumnBinder(workload, this.fields);
-    this.#readers = this.fields.map((field) => cellReader(field, workload.zone));
+    this.#readers = this.fields.map((field) =>
+      cellReader(field, workload.zone, idRoleOf(workload, field)),
+    );
     const names = this.fields.map(({ name }) => name);
     this.#toInput = fromList(names.slice(0, workload.input.length));
     this.#toOutcome = fromList(names.slice(workload.input.length), workload.input.length);
@@ -68,15 +72,31 @@ export class RecordParser {
     }
   }
 
-  #read({ columns, cells }: RawRecord, conventions: Conventions): Value[] | Rejection {
-    const { positions, contested } = this.binder.binding(columns);
-    if (contested[0]) return new Rejection(`${contested[0].name} is given twice`);
+  #read(raw: RawRecord, conventions: Conventions): Value[] | Rejection {
+    const { cells, hasNull } = raw;
+    const { positions, others } = this.binder.binding(raw.columns);
     const values: Value[] = [];
     for (let index = 0; index < this.fields.length; index++) {
       const { name, absent } = this.fields[index]!;
       const position = positions[index]!;
-      const value = position < 0 ? undefined : this.#readers[index]!(cells[position], conventions);
+      const read = this.#readers[index]!;
+      let value = position < 0 ? undefined : read(cells[position], conventions, hasNull);
       if (value instanceof Unreadable) return badValue(name, value.why, cells[position]);
+      for (const other of others[index]!) {
+        const second = read(cells[other], conventions, hasNull);
+        // An alias gives way to the name, but two spellings of one name have equal claims.
+        const isTwin = columnKey(raw.columns[other]!) === columnKey(raw.columns[position]!);
+        if (second instanceof Unreadable) {
+          if (isTwin) return badValue(name, second.why, cells[other]);
+        } else if (
+          isTwin &&
+          value !== undefined &&
+          second !== undefined &&
+          !isSameValue(value, second)
+        )
+          return badValue(name, "is given twice, with two values", [cells[position], cells[other]]);
+        else value ??= second;
+      }
       values.push(value ?? absent);
     }
     for (const span of this.#spans) this.#measure(values, span);
@@ -101,12 +121,12 @@ export class RecordParser {
 
   #validate(values: Value[], raw: RawRecord): ParsedRecord | Rejection {
     const { input: inputFields, schemas } = this.workload;
+    const { positions } = this.binder.binding(raw.columns);
     const missing = inputFields.find(
       ({ required }, index) => required && values[index] === undefined,
     );
     if (missing) {
-      const hasColumn =
-        this.binder.binding(raw.columns).positions[inputFields.indexOf(missing)]! >= 0;
+      const hasColumn = positions[inputFields.indexOf(missing)]! >= 0;
       return new Rejection(
         `${missing.name} is missing`,
         hasColumn ? undefined : foundColumns(raw.columns),
@@ -127,7 +147,7 @@ export class RecordParser {
     const outcome = labelled
       ? check<Values>(schemas.outcome, given)
       : this.#checkPartialOutcome(given);
-    return outcome instanceof Rejection ? outcome : { input, outcome, labelled };
+    return outcome instanceof Rejection ? outcome : { input, outcome, labelled, positions };
   }
 
   #checkPartialOutcome(values: Values): Values | Rejection {
@@ -140,6 +160,11 @@ export class RecordParser {
     }
     return outcome;
   }
+}
+
+export function idRoleOf({ key, identity }: Workload, { name }: Field): IdRole {
+  if (key !== undefined) return name === key ? "key" : "none";
+  return identity.includes(name) ? "identity" : "none";
 }
 
 function check<T extends Value | Values>(
@@ -155,4 +180,18 @@ function check<T extends Value | Values>(
   const field = issue.path[0];
   if (typeof field !== "string") return new Rejection(issue.message);
   return badValue(field, issue.message, (value as Values)[field]);
+}
+
+/** Makes the function that reads a raw record's event time alone. */
+export function eventTimeReader(
+  workload: Workload,
+): (raw: RawRecord, conventions: Conventions) => number | undefined {
+  const field = workload.input.find(({ eventTime }) => eventTime);
+  if (!field) return () => undefined;
+  const binder = new ColumnBinder(workload, [field]);
+  const read = cellReader(field, workload.zone);
+  return ({ columns, cells }, conventions) => {
+    const time = read(cells[binder.binding(columns).positions[0]!], conventions);
+    return time instanceof Date ? time.getTime() : undefined;
+  };
 }

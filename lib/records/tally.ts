@@ -1,9 +1,18 @@
+import { count, listOf } from "../util/wording.ts";
+
 /** What became of each row. Always, read = accepted + rejected + duplicates. */
 export class Tally {
   read = 0;
   accepted = 0;
   rejected = 0;
   duplicates = 0;
+  /** Of the duplicates, those that differ from the stored record; and of those, the ones that replaced it. */
+  conflicts = 0;
+  corrected = 0;
+  /** By field, the conflicts in it. */
+  conflicting: Record<string, number> = {};
+  /** The first conflict, in words. */
+  example: string | undefined;
   reasons: Record<string, number> = {};
   /** Of the accepted, those with no outcome yet. */
   unlabelled = 0;
@@ -18,12 +27,15 @@ export class Tally {
       "accepted",
       "rejected",
       "duplicates",
+      "conflicts",
+      "corrected",
       "unlabelled",
       "late",
     ] as const) {
       this[count] += other[count];
     }
-    for (const group of ["reasons", "unknown"] as const) {
+    this.example ??= other.example;
+    for (const group of ["reasons", "conflicting", "unknown"] as const) {
       for (const [name, count] of Object.entries(other[group])) increase(this[group], name, count);
     }
   }
@@ -31,4 +43,16 @@ export class Tally {
 
 export function increase(counts: Record<string, number>, name: string, by = 1): void {
   counts[name] = (Object.hasOwn(counts, name) ? counts[name]! : 0) + by;
+}
+
+/** The conflicts in words. `command` is the one that applies them. */
+export function describeConflicts(
+  { conflicts, conflicting, example }: Tally,
+  command: string,
+): string {
+  return (
+    `${count(conflicts, "duplicate")} ${conflicts === 1 ? "differs" : "differ"} from the stored record in ${listOf(Object.keys(conflicting), "or")}, ` +
+    `and the stored one stands. For example, ${example}.\nIf these are corrections, run: ${command}\n` +
+    `If they are other records, add what tells them apart to "identity" or set "byOccurrence", and load the file again.`
+  );
 }

@@ -60,7 +60,7 @@ function reviverOf(schema: z.ZodType, zone: TimeZone, conventions: Conventions):
   }
   const read = cellReader(describeField("cell", schema), zone);
   return (value) => {
-    const cell = value instanceof Date ? value : read(value, conventions);
+    const cell = value instanceof Date ? value : read(value, conventions, true);
     return cell instanceof Unreadable ? value : cell;
   };
 }

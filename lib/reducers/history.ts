@@ -1,13 +1,13 @@
-import type { Services } from "../ports/services.ts";
 import type { Row, Sql } from "../ports/warehouse.ts";
+import type { ClockOwner } from "../warehouse/read-clock.ts";
 import { column, joinSql, sql, table } from "../warehouse/sql.ts";
 import { storedInput } from "../warehouse/stored-input.ts";
 import { timeSpan } from "../warehouse/time-span.ts";
-import type { TimedRecord, ReducerOutput } from "./sequencer.ts";
+import type { ReducerOutput, TimedRecord } from "./sequencer.ts";
 
 /** Gives `take` the stored records that meet `condition`, oldest first and without strays. */
 export async function scanHistory(
-  services: Pick<Services, "warehouse" | "workload">,
+  services: ClockOwner,
   condition: Sql,
   take: (events: TimedRecord[]) => Promise<void> | void,
 ): Promise<void> {

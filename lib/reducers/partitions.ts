@@ -1,6 +1,13 @@
 import { digest } from "../util/hash.ts";
+import { groupBy } from "../util/statistics.ts";
 import { type Workload, contextOf } from "../workload/workload.ts";
-import { type TimedRecord, type Partition, type ReducerOutput, Sequencer } from "./sequencer.ts";
+import {
+  type Partition,
+  type ReducerOutput,
+  Sequencer,
+  type TimedRecord,
+  type Timing,
+} from "./sequencer.ts";
 
 type SettingValues = Record<string, unknown>;
 
@@ -38,24 +45,33 @@ export class Partitions {
     );
   }
 
-  /** `times` are those that a feed has vouched for. */
+  /** Those of the records' partitions that exist, each with its records. */
+  affectedBy(
+    events: readonly TimedRecord[],
+  ): { key: string; sequencer: Sequencer; events: TimedRecord[] }[] {
+    return [...this.#byKey(events)].flatMap(([key, own]) => {
+      const sequencer = this.#sequencers.get(key);
+      return sequencer ? [{ key, sequencer, events: own }] : [];
+    });
+  }
+
+  /** Replaces one partition by that of `rebuilt`, and sets its clock to `time`. */
+  replace(key: string, rebuilt: Partitions, time: number): void {
+    const sequencer = rebuilt.#sequencers.get(key) ?? new Sequencer(this.workload, this.settings);
+    sequencer.takeOverFrom(this.#sequencers.get(key)!, time);
+    this.#sequencers.set(key, sequencer);
+  }
+
   take(
     events: readonly TimedRecord[],
-    { vetted = false, times = [] as readonly number[] } = {},
+    timing: Timing = {},
   ): { outputs: ReducerOutput[]; late: string[]; failures: string[] } {
-    const groups = new Map<string, TimedRecord[]>(
-      [...this.#sequencers.keys()].map((key) => [key, []]),
-    );
-    for (const event of events) {
-      const key = partitionKey(this.workload, this.settings, event);
-      if (!groups.has(key)) groups.set(key, []);
-      groups.get(key)!.push(event);
-    }
-    const results = [...groups].map(([key, own]) => {
+    const groups = this.#byKey(events);
+    const keys = new Set([...this.#sequencers.keys(), ...groups.keys()]);
+    const results = [...keys].map((key) => {
       const sequencer = this.#sequencers.get(key) ?? new Sequencer(this.workload, this.settings);
       this.#sequencers.set(key, sequencer);
-      const late = sequencer.add(own, vetted);
-      for (const time of times) sequencer.noteTime(time, vetted);
+      const late = sequencer.add(groups.get(key) ?? [], timing);
       return { late, outputs: sequencer.release(), failures: sequencer.failures.splice(0) };
     });
     return {
@@ -67,5 +83,9 @@ export class Partitions {
 
   save(): [key: string, partition: Partition][] {
     return [...this.#sequencers].map(([key, { partition }]) => [key, partition]);
+  }
+
+  #byKey(events: readonly TimedRecord[]): Map<string, TimedRecord[]> {
+    return groupBy(events, (event) => partitionKey(this.workload, this.settings, event));
   }
 }

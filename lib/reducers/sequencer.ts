@@ -1,3 +1,4 @@
+import { type ClockState, DataClock, newClockState } from "../time/data-clock.ts";
 import { DAY, HOUR } from "../time/duration.ts";
 import { messageOf } from "../util/errors.ts";
 import { reviveTimes } from "../warehouse/stored-input.ts";
@@ -14,12 +15,8 @@ export interface TimedRecord {
 }
 
 /** All that is kept for one partition key, as plain JSON once its records' times are text. */
-export interface Partition {
+export interface Partition extends ClockState {
   state: unknown;
-  /** The newest event time that is believed. The watermark is the lateness behind it. */
-  newest: number | null;
-  /** Events in a row that lie far ahead of it: how many, and the earliest. */
-  ahead: { count: number; first: number } | null;
   waiting: TimedRecord[];
   /** Ids lately passed on, with their times, where a repeat may come under another time. */
   passed: [id: string, time: number][];
@@ -27,10 +24,18 @@ export interface Partition {
   lastTick: number;
 }
 
+export interface Timing {
+  /** Whether the times are known to be right, as those of stored history are. */
+  vetted?: boolean;
+  /** Times that a feed's snapshots have reached. */
+  times?: readonly number[];
+  wallTime?: number;
+}
+
 export type ReducerOutput = Output<Record<string, unknown>>;
 
-/** A jump of the event time is believed at once up to the first size, and else from several events. */
-const JUMP = { believed: HOUR, quorum: 3, stray: 30 * DAY, strayQuorum: 25 };
+/** A record this far ahead of the clock is not kept waiting for its time to come. */
+const LONGEST_WAIT = 30 * DAY;
 const IDLE_TICKS = 200;
 const REPEATS_WITHIN = HOUR;
 
@@ -53,6 +58,7 @@ export class Sequencer {
   readonly #context: Context<Record<string, unknown>>;
   readonly #lateness: number;
   readonly #remembers: boolean;
+  readonly clock: DataClock;
   readonly partition: Partition;
   /** For the caller to take and report. */
   readonly failures: string[] = [];
@@ -62,15 +68,18 @@ export class Sequencer {
     this.#context = { ...contextOf(workload, settings), settings };
     this.#lateness = this.#reducer.lateness(settings);
     this.#remembers = !idFixesTime(workload);
-    this.partition = saved ?? {
-      state: this.#reducer.initial(),
-      newest: null,
-      ahead: null,
-      waiting: [],
-      passed: [],
-      lastEvent: null,
-      lastTick: 0,
+    // Release 1 kept only `newest` of the clock, so the rest has defaults.
+    this.partition = {
+      ...newClockState(),
+      ...(saved ?? {
+        state: this.#reducer.initial(),
+        waiting: [],
+        passed: [],
+        lastEvent: null,
+        lastTick: 0,
+      }),
     };
+    this.clock = new DataClock(this.partition, this.#lateness);
     for (const { record } of this.partition.waiting) reviveTimes(workload, record);
   }
 
@@ -78,8 +87,11 @@ export class Sequencer {
     return (this.partition.newest ?? -Infinity) - this.#lateness;
   }
 
-  /** Takes events in any order, and returns the ids of those that are too late. `vetted` ones have no strays. */
-  add(events: readonly TimedRecord[], vetted = false): string[] {
+  /** Takes records in the order of their arrival, and returns the ids of those that are too late. */
+  add(
+    events: readonly TimedRecord[],
+    { vetted = false, times = [], wallTime }: Timing = {},
+  ): string[] {
     const { partition } = this;
     const known = new Set([
       ...partition.waiting.map(({ id }) => id),
@@ -87,33 +99,47 @@ export class Sequencer {
     ]);
     const watermark = this.#watermark;
     const late: string[] = [];
-    for (const event of events.toSorted(inOrder)) {
+    const arrivals: number[] = [];
+    for (const event of events) {
       if (known.has(event.id)) continue;
       known.add(event.id);
+      arrivals.push(event.time);
       if (event.time < watermark) late.push(event.id);
-      else {
-        partition.waiting.push(event);
-        this.noteTime(event.time, vetted);
-      }
+      else partition.waiting.push(event);
     }
+    if (vetted) for (const time of [...arrivals, ...times]) this.clock.vouchFor(time);
+    else this.clock.advance([...arrivals, ...times], wallTime);
     return late;
   }
 
-  /** Notes that the data's time has reached `time`, as an event or a feed's snapshot shows. */
-  noteTime(time: number, vetted = false): void {
-    const { partition } = this;
-    const { newest, ahead } = partition;
-    if (newest === null || vetted || time - newest <= JUMP.believed) {
-      partition.newest = Math.max(newest ?? time, time);
-      partition.ahead = null;
-      return;
+  /**
+   * The time from which the state must be rebuilt before it takes these records: where the clock goes
+   * back to, or where it jumps ahead to after it has gone back. A repeat of an old record shows
+   * nothing about the clock, so `withoutStored` is asked before any counts.
+   */
+  async rebuildPoint(
+    events: readonly TimedRecord[],
+    withoutStored: (events: readonly TimedRecord[]) => Promise<TimedRecord[]>,
+    wallTime: number,
+  ): Promise<number | undefined> {
+    const { clock, partition } = this;
+    const timesOf = (some: readonly TimedRecord[]): number[] => some.map(({ time }) => time);
+    let verdict = clock.weighReturn(timesOf(events));
+    if (verdict.to !== undefined) verdict = clock.weighReturn(timesOf(await withoutStored(events)));
+    partition.votesBehind = verdict.votes;
+    if (verdict.to !== undefined) {
+      clock.returnTo(verdict.to);
+      return verdict.to;
     }
-    const count = (ahead?.count ?? 0) + 1;
-    const first = Math.min(ahead?.first ?? time, time);
-    partition.ahead = { count, first };
-    if (count < (first - newest > JUMP.stray ? JUMP.strayQuorum : JUMP.quorum)) return;
-    partition.newest = time - first > JUMP.stray ? first : time;
-    partition.ahead = null;
+    if (partition.returns === 0) return undefined;
+    return new DataClock({ ...partition }, this.#lateness).advance(timesOf(events), wallTime);
+  }
+
+  /** Carries on from the sequencer that this one was rebuilt to replace, at `time`. */
+  takeOverFrom({ partition: earlier }: Sequencer, time: number): void {
+    const { partition } = this;
+    partition.waiting.push(...earlier.waiting.filter((event) => event.time >= time));
+    Object.assign(partition, { newest: time, returns: earlier.returns, sinceJump: 0 });
   }
 
   /** Passes on what the watermark has left behind. */
@@ -122,9 +148,9 @@ export class Sequencer {
     const watermark = this.#watermark;
     const outputs: ReducerOutput[] = [];
     const due = partition.waiting.filter(({ time }) => time < watermark).sort(inOrder);
-    const horizon = partition.ahead ? Infinity : partition.newest! + JUMP.stray;
+    const horizon = partition.newest! + LONGEST_WAIT;
     partition.waiting = partition.waiting.filter(
-      ({ time }) => time >= watermark && time <= horizon,
+      ({ time }) => time >= watermark && (time <= horizon || partition.votesAhead.includes(time)),
     );
     for (const { id, time, record } of due) {
       this.#tickTo(time, outputs, "event");

@@ -1,5 +1,6 @@
 import type { Incident } from "../monitor/incident.ts";
 import type { Drift } from "../monitor/state.ts";
+import { elapsedSince } from "../time/data-clock.ts";
 import { DAY, SECOND, describeDuration } from "../time/duration.ts";
 import { count } from "../util/wording.ts";
 import type { Settings } from "../workload/settings.ts";
@@ -71,23 +72,30 @@ export function decide(situation: Situation, settings: Settings): Decision {
   if (!due) return { start: false, reason: "Nothing calls for a run" };
   if (situation.drift?.faulty) return { start: false, reason: "Values are missing from the data" };
   if (hasCanary) return { start: false, reason: "A canary is being tried" };
-  if (due.trigger === "new-reducer") return { start: true, ...due };
+  const start = { start: true, trigger: due.trigger, reason: due.reason } as const;
+  if (due.trigger === "new-reducer") return start;
   // With no model, waiting protects nothing.
-  if (champion && last && now - Date.parse(last.startedAt) < settings.cooldown) {
+  if (champion && last && ago(Date.parse(last.startedAt), now) < settings.cooldown) {
     return { start: false, reason: "The last run is cooling down" };
   }
-  if (newRows >= settings.retrainRows) return { start: true, ...due };
+  if (newRows >= settings.retrainRows) return start;
   return {
     start: false,
     reason: `${due.reason}. A run needs ${count(settings.retrainRows, "new labelled row")}, and has ${newRows}`,
-    needsLabels: due.trigger === "drift",
+    needsLabels:
+      due.trigger === "drift" || (due.trigger === "schedule" && newRows === 0 && due.isOverdue),
   };
+}
+
+/** What happened at a time that the clock has come back from counts as long ago. */
+function ago(then: number, now: number): number {
+  return elapsedSince(then, now) ?? Infinity;
 }
 
 function whatIsDue(
   { state, champion, drift, alert, now }: Situation,
   settings: Settings,
-): { trigger: Trigger; reason: string } | undefined {
+): { trigger: Trigger; reason: string; isOverdue?: boolean } | undefined {
   if (!champion) return { trigger: "first-model", reason: "No model is in service" };
   if (champion.outdated) return { trigger: "new-reducer", reason: "The reducer has changed" };
   if (alert !== undefined) return { trigger: "drift", reason: alert };
@@ -110,7 +118,19 @@ function whatIsDue(
       reason: "The error is still well above what it was before the drift",
     };
   }
-  const waited = now - Math.max(champion.trainedTo, last ? Date.parse(last.startedAt) : -Infinity);
-  if (waited < settings.retrainEvery) return undefined;
-  return { trigger: "schedule", reason: `The last training was ${describeDuration(waited)} ago` };
+  const waited = Math.min(
+    ago(champion.trainedTo, now),
+    last ? ago(Date.parse(last.startedAt), now) : Infinity,
+  );
+  if (waited < settings.retrainEvery || settings.retrainEvery === Infinity) return undefined;
+  if (waited === Infinity)
+    return {
+      trigger: "schedule",
+      reason: "The data's clock has gone back to before the last training",
+    };
+  return {
+    trigger: "schedule",
+    reason: `The last training was ${describeDuration(waited)} ago`,
+    isOverdue: waited >= 2 * settings.retrainEvery,
+  };
 }

@@ -6,6 +6,7 @@ import { rolloutState } from "../rollout/state.ts";
 import { UserError } from "../util/errors.ts";
 import { digest } from "../util/hash.ts";
 import { count } from "../util/wording.ts";
+import { revisionOf } from "../warehouse/revision.ts";
 import { perDialect, sql, table } from "../warehouse/sql.ts";
 import { modelOf } from "../workload/workload.ts";
 
@@ -27,6 +28,7 @@ export async function planRun(services: Services, codeHash: string): Promise<Tra
     throw tooFewRows(workload.name, labels?.total ?? 0);
 
   const { trials, candidates, maxTrainingRows, gateMargin } = settings;
+  const revision = await revisionOf(services);
   const inputs = [
     labels.total,
     labels.fingerprint,
@@ -36,6 +38,7 @@ export async function planRun(services: Services, codeHash: string): Promise<Tra
     maxTrainingRows,
     gateMargin,
     modelSettings(services),
+    ...(revision > 0 ? [revision] : []),
   ];
   const { champion } = await rolloutState(models).read();
   const { drift } = await monitorState(models).read();

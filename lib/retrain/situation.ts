@@ -1,11 +1,11 @@
 import { readCard, unlessDamaged } from "../models/folder.ts";
 import { errorOf } from "../models/metrics.ts";
 import { cardOf } from "../models/versions.ts";
-import { dataClock } from "../monitor/data-clock.ts";
 import { monitorState } from "../monitor/state.ts";
 import type { Services } from "../ports/services.ts";
 import { reducerHash } from "../reducers/partitions.ts";
 import { type RolloutState, rolloutState } from "../rollout/state.ts";
+import { dataClock } from "../warehouse/read-clock.ts";
 import { sql, table } from "../warehouse/sql.ts";
 import { idFixesTime } from "../warehouse/tables.ts";
 import { firstRowPerId } from "../warehouse/views.ts";

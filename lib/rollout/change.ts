@@ -1,7 +1,7 @@
 import type { ModelCard } from "../models/card.ts";
 import { lossOf } from "../models/metrics.ts";
-import { dataClock } from "../monitor/data-clock.ts";
 import type { Services } from "../ports/services.ts";
+import { dataClock } from "../warehouse/read-clock.ts";
 import { isLive } from "../workload/workload.ts";
 import { type RolloutState, rolloutState } from "./state.ts";
 import { type Cause, offer } from "./transitions.ts";
@@ -27,10 +27,16 @@ export async function offerVersion(
 ): Promise<void> {
   const numbers = {
     rows: gate.rows,
-    loss: lossOf(target, gate.metrics),
+    loss: lossOf(target, gate.champion?.challengerMetrics ?? gate.metrics),
     rivalLoss: lossOf(target, (gate.champion ?? gate.baseline).metrics),
   };
   await changeRollout(services, { reason: gate.reason, numbers }, (state, cause) =>
-    offer(state, version, gate, cause, isLive(services.workload)),
+    offer(
+      state,
+      version,
+      gate,
+      cause,
+      isLive(services.workload) && gate.incomparable !== state.champion,
+    ),
   );
 }

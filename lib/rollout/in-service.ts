@@ -20,9 +20,18 @@ export async function requireChampion({
   models,
 }: Pick<Services, "workload" | "models">): Promise<string> {
   modelOf(workload);
-  const { champion } = await rolloutState(models).read();
-  if (champion !== null) return champion;
-  throw new UserError(
-    `${workload.name} has no model in service yet. Run: millrace train ${workload.name}`,
+  const state = await rolloutState(models).read();
+  if (state.champion !== null) return state.champion;
+  const advice = failedGateAdvice(workload.name, state) ?? `Run: millrace train ${workload.name}`;
+  throw new UserError(`${workload.name} has no model in service yet. ${advice}`);
+}
+
+/** What to do when no model serves because the last one did not beat the baseline. */
+export function failedGateAdvice(workload: string, { moves }: RolloutState): string | undefined {
+  const last = moves.at(-1);
+  if (last?.to !== "rejected") return undefined;
+  return (
+    `${last.version} did not beat the baseline. Try more rows, add features that say more about the label, ` +
+    `or check that the newest labels are right. To serve it anyway, run: millrace promote ${workload} ${last.version}`
   );
 }

@@ -17,13 +17,24 @@ export interface Move {
   byHand?: boolean;
 }
 
+/** A new champion is still compared with the last. */
+export interface Probation {
+  previous: string;
+  /** Champions before that one, newest first, if its own probation had not ended. */
+  earlier?: string[];
+  since: string;
+  /** How many labels there were at the last look. */
+  judged: number;
+  /** Its time is up, and it goes on until there are labels enough to judge by. */
+  extended?: boolean;
+}
+
 /** What should be in service. The rollout handler brings the endpoint into line with it. */
 export interface RolloutState {
   champion: string | null;
   /** `since` is the data's time at the end of its deployment. */
   canary: { version: string; since: string | null } | null;
-  /** A new champion is still compared with the last. `judged` counts the labels of the last look. */
-  probation: { previous: string; since: string; judged: number } | null;
+  probation: Probation | null;
   moves: Move[];
 }
 

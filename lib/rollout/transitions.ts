@@ -1,6 +1,14 @@
 /** Every change of the rollout state. Each returns undefined when there is nothing to change. */
 import type { Gate } from "../models/card.ts";
-import { type Move, type RolloutState, type VersionStatus, statusOfVersion } from "./state.ts";
+import {
+  type Move,
+  type Probation,
+  type RolloutState,
+  type VersionStatus,
+  statusOfVersion,
+} from "./state.ts";
+
+const MOST_EARLIER_RIVALS = 2;
 
 /** When and why. */
 export type Cause = Omit<Move, "version" | "to">;
@@ -70,13 +78,40 @@ export function promote(
     previous === null
       ? alone
       : moved(alone, previous, "retired", because(cause, `Replaced by ${version}`));
-  const probation = previous === null ? null : { previous, since: cause.dataTime, judged: 0 };
+  // The oldest rival is the last one known to be good, so it is never the one to be dropped.
+  const unsettled = rivalsOf(state)
+    .filter((rival) => rival !== version)
+    .slice(-MOST_EARLIER_RIVALS);
+  const probation = previous === null ? null : probationAgainst([previous, ...unsettled], cause);
   return moved(
     { ...vacated, champion: version, canary: null, probation },
     version,
     "champion",
     cause,
   );
+}
+
+/** The versions that a champion on probation is compared with, newest first. */
+export function rivalsOf({ probation }: RolloutState): string[] {
+  return probation ? [probation.previous, ...(probation.earlier ?? [])] : [];
+}
+
+function probationAgainst(
+  [previous, ...earlier]: readonly string[],
+  { dataTime }: Cause,
+): Probation | null {
+  return previous === undefined ? null : { previous, earlier, since: dataTime, judged: 0 };
+}
+
+/** Stops comparing the champion with a version that can no longer be loaded. */
+export function withoutRival(state: RolloutState, version: string, cause: Cause): RolloutState {
+  return {
+    ...state,
+    probation: probationAgainst(
+      rivalsOf(state).filter((rival) => rival !== version),
+      cause,
+    ),
+  };
 }
 
 /** The champion before this one that was not itself rolled back. */
@@ -86,18 +121,26 @@ function previousChampion(state: RolloutState): string | undefined {
   )?.version;
 }
 
-/** Takes `version` out of service, whether it is the canary or the champion. */
+/** Takes `version` out of service, whether it is the canary or the champion, which `previous` then replaces. */
 export function rollBack(
   state: RolloutState,
   version: string,
   cause: Cause,
+  previous: string | undefined = previousChampion(state),
 ): RolloutState | undefined {
   if (version === state.canary?.version)
     return moved({ ...state, canary: null }, version, "rolled-back", cause);
-  const previous = previousChampion(state);
   if (version !== state.champion || previous === undefined) return undefined;
+  // It goes back on the probation that it had not finished.
+  const rivals = rivalsOf(state);
+  const probation = probationAgainst(rivals.slice(rivals.indexOf(previous) + 1), cause);
   const vacated = moved(
-    { ...state, champion: previous, probation: null },
+    {
+      ...state,
+      champion: previous,
+      probation,
+      canary: state.canary?.version === previous ? null : state.canary,
+    },
     version,
     "rolled-back",
     cause,

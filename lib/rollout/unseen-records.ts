@@ -21,10 +21,11 @@ export class UnseenRecords {
   ) {
     const latest = (time: "to" | "labelledThrough"): Date =>
       new Date(Math.max(...cards.map((card) => Date.parse(card[time]))));
-    const unseen =
-      source.workload.eventTime === undefined
-        ? sql`_labelled_at > ${latest("labelledThrough")}`
-        : sql`_labelled_at IS NOT NULL AND event_time > ${latest("to")}`;
+    // A model that learnt from wrongly dated rows has not seen everything up to their date.
+    const byTime = source.workload.eventTime !== undefined && latest("to") <= now;
+    const unseen = byTime
+      ? sql`_labelled_at IS NOT NULL AND event_time > ${latest("to")}`
+      : sql`_labelled_at > ${latest("labelledThrough")}`;
     this.#rows = sql`${modelInputs(source.workload).view} WHERE ${unseen} AND event_time <= ${now}`;
   }
 

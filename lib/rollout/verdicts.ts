@@ -10,7 +10,7 @@ export interface Verdict {
 }
 
 export interface CanaryEvidence {
-  /** With the champion, on labelled rows that neither has seen; none if there are too few. */
+  /** With the champion, on labelled rows that neither has seen; none while it is too early to look. */
   comparison: Comparison | undefined;
   served: number;
   errors: number;
@@ -23,6 +23,12 @@ export interface CanaryEvidence {
 const FEWEST_ERRORS = 3;
 /** In standard errors. */
 const SURE = 2;
+/** A champion is looked at many times, and with few rows the standard error is itself uncertain. */
+const SURE_ON_FEW_ROWS = 3;
+/** No verdict on a champion rests on fewer labelled rows, unless `canaryRows` is lower still. */
+export const FEWEST_JUDGED_ROWS = 10;
+/** A loss this many times the rival's needs no statistics to end a canary. */
+const FAR_WORSE = 1.5;
 
 function describe({ rows, lossName, loss, rivalLoss }: Comparison, rival: string): string {
   return `On ${count(rows, "new labelled row")} its ${lossName} is ${figure(loss)}, and ${rival}'s is ${figure(rivalLoss)}`;
@@ -62,24 +68,36 @@ export function judgeCanary(
     return { keep, reason: describe(comparison, champion), numbers };
   }
   if (!overdue) return undefined;
-  const gate = passedGate ? "passed the gate and served without errors" : "had failed the gate";
-  return {
-    keep: passedGate,
-    reason: `Too few labels came by the deadline, and it ${gate}`,
-    numbers,
-  };
+  if (!comparison?.rows) {
+    const gate = passedGate ? "passed the gate and served without errors" : "had failed the gate";
+    return { keep: passedGate, reason: `No label came by the deadline, and it ${gate}`, numbers };
+  }
+  // Few labels overrule the gate only where they differ from it by more than one standard error.
+  const { loss, rivalLoss, worseBy } = comparison;
+  const keep = passedGate
+    ? loss <= rivalLoss || (worseBy <= 1 && loss <= FAR_WORSE * rivalLoss)
+    : loss < rivalLoss && worseBy < -1;
+  return { keep, reason: `Its deadline has come. ${describe(comparison, champion)}`, numbers };
 }
 
-/** A champion is looked at many times, so only a loss that is clearly and surely higher ends it. */
+/**
+ * Only a loss that is clearly and surely higher ends a champion. It is `cleared` once there is
+ * evidence enough to stop looking: `canaryRows` labels, or fewer on which it does no worse.
+ */
 export function judgeProbation(
   comparison: Comparison,
   previous: string,
   settings: Settings,
-): Verdict {
+): Verdict & { cleared: boolean } {
   const { rows, loss, rivalLoss, worseBy } = comparison;
-  const worse =
-    rows >= settings.canaryRows &&
-    loss > rivalLoss * (1 + settings.rollbackMargin) &&
-    worseBy > SURE;
-  return { keep: !worse, reason: describe(comparison, previous), numbers: numbersOf(comparison) };
+  const enough = rows >= settings.canaryRows;
+  const judgeable = enough || rows >= FEWEST_JUDGED_ROWS;
+  const higher = loss > rivalLoss * (1 + settings.rollbackMargin);
+  const worse = judgeable && higher && worseBy > (enough ? SURE : SURE_ON_FEW_ROWS);
+  return {
+    keep: !worse,
+    cleared: !worse && (enough || (judgeable && loss <= rivalLoss)),
+    reason: describe(comparison, previous),
+    numbers: numbersOf(comparison),
+  };
 }

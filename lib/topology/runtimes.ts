@@ -43,6 +43,7 @@ export function runtimesOf(workload: Workload): Runtime[] {
       [
         "work for dataflow",
         "consume input",
+        "write state",
         "write warehouse",
         model && "predict",
         model && "publish predictions",

@@ -67,6 +67,15 @@ export function jsonMember(json: Sql, name: string): Sql {
   });
 }
 
+/** Whether a value is one of the texts. They go as one JSON text, since parameters are limited in number. */
+export function isAmong(value: Sql, texts: readonly string[]): Sql {
+  const list = JSON.stringify(texts);
+  return perDialect({
+    duckdb: sql`${value} IN (SELECT unnest(from_json(${list}, '["VARCHAR"]')))`,
+    bigquery: sql`${value} IN UNNEST(JSON_VALUE_ARRAY(${list}))`,
+  });
+}
+
 /** The start of the period that a time falls in, as milliseconds since 1970. */
 export function periodStart(time: Sql, length: number): Sql {
   return sql`FLOOR(${epochMillis(time)} / ${literal(length)}) * ${literal(length)}`;

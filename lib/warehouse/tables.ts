@@ -34,8 +34,10 @@ export function fieldColumns(fields: readonly Field[]): Column[] {
     .map(({ name, type, description }) => ({ name, type, description }));
 }
 
-export function idFixesTime({ key, eventTime, identity }: Workload): boolean {
-  return key === undefined && eventTime !== undefined && identity.includes(eventTime);
+export function idFixesTime({ key, eventTime, identity, byOccurrence }: Workload): boolean {
+  return (
+    key === undefined && !byOccurrence && eventTime !== undefined && identity.includes(eventTime)
+  );
 }
 
 export function tablesOf(workload: Workload): Table[] {
@@ -98,6 +100,7 @@ export function tablesOf(workload: Workload): Table[] {
     ...(model ? [predictions] : []),
     REJECTS,
     REPLAYS,
+    CONFLICTS,
   ];
 }
 
@@ -147,6 +150,23 @@ const REJECTS: Table = {
     { name: "raw", type: "text", description: "The row or message as it came" },
     { name: "bytes", type: "bytes", description: "The original bytes, if raw in UTF-8 differs" },
     { name: "layout", type: "text", description: "JSON: what is needed to read raw again" },
+    { name: "_stored_at", type: "time" },
+  ],
+};
+
+const CONFLICTS: Table = {
+  name: "conflict_log",
+  description: "Repeats that differ from the stored record, until a correction applies them",
+  partitionBy: "_stored_at",
+  idFixesTime: false,
+  columns: [
+    ID,
+    { name: "record_id", type: "text", description: "The stored record that it repeats" },
+    { name: "own_id", type: "text", description: "The id that it would have as a new record" },
+    { name: "detail", type: "text", description: "How it differs" },
+    { name: "origin", type: "text", description: "Its file or message" },
+    { name: "line", type: "integer" },
+    { name: "record", type: "text", description: "JSON: the fields that it gave" },
     { name: "_stored_at", type: "time" },
   ],
 };

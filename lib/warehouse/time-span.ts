@@ -1,8 +1,8 @@
-import type { Sql, Warehouse } from "../ports/warehouse.ts";
+import type { Services } from "../ports/services.ts";
+import type { Sql } from "../ports/warehouse.ts";
 import { DAY } from "../time/duration.ts";
 import { type DayOfEvents, withoutStrays } from "../time/strays.ts";
 import { sum } from "../util/statistics.ts";
-import type { Workload } from "../workload/workload.ts";
 import { epochMillis, literal, sql, table } from "./sql.ts";
 
 export interface TimeSpan {
@@ -12,7 +12,7 @@ export interface TimeSpan {
 
 /** From the oldest record to the newest, strays aside; undefined when there is no record. */
 export async function timeSpan(
-  { warehouse, workload }: { warehouse: Warehouse; workload: Workload },
+  { warehouse, workload, clock }: Pick<Services, "warehouse" | "workload" | "clock">,
   source: Sql = table("record_log"),
 ): Promise<(TimeSpan & { rows: number }) | undefined> {
   const days = await warehouse.query<DayOfEvents>(sql`
@@ -20,7 +20,7 @@ export async function timeSpan(
     FROM (SELECT ${epochMillis(sql`event_time`)} AS ms FROM ${source})
     GROUP BY FLOOR(ms / ${literal(DAY)}) ORDER BY first`);
   // Arrival times are Millrace's own, so none of them is a stray.
-  const kept = workload.eventTime === undefined ? days : withoutStrays(days);
+  const kept = workload.eventTime === undefined ? days : withoutStrays(days, clock.now().getTime());
   return (
     kept[0] && {
       from: new Date(kept[0].first),

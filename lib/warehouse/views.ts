@@ -10,6 +10,8 @@ export function viewsOf(workload: Workload): View[] {
     ...windows(workload),
     ...predictions(workload),
     REJECTS,
+    // Release 1 let a chart have this name.
+    ...(workload.charts.some(({ name }) => name === CONFLICTS.name) ? [] : [CONFLICTS]),
     ...workload.charts.map((chart) => chartView(workload, chart)),
   ];
 }
@@ -74,6 +76,12 @@ export function predictionsIn(workload: Workload, period?: Sql): Sql {
   o.${column(target.label)} AS outcome, p.features, p.unknown, p._stored_at
 FROM ${firstRowPerId("prediction_log", period)} p LEFT JOIN ${outcomes} o ON o.id = p.id`;
 }
+
+const CONFLICTS: View = {
+  name: "conflicts",
+  description: "Each repeat that differs from its stored record, until a correction applies it",
+  query: sql`SELECT * FROM ${firstRowPerId("conflict_log")}`,
+};
 
 const REJECTS: View = {
   name: "rejects",

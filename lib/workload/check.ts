@@ -52,7 +52,15 @@ function* namingProblems(workload: Workload): Generator<string> {
   }
 }
 
-function* referenceProblems({ input, outcome, key, identity }: Workload): Generator<string> {
+function* referenceProblems({
+  input,
+  outcome,
+  key,
+  identity,
+  byOccurrence,
+}: Workload): Generator<string> {
+  if (byOccurrence && key !== undefined)
+    yield `A "key" tells records apart already. Remove it, or "byOccurrence".`;
   const fields = [...input, ...outcome];
   const eventTimes = fields.filter((field) => field.eventTime);
   if (

@@ -68,6 +68,14 @@ export interface WorkloadDefinition<
    */
   identity?: readonly NoInfer<Name<Input>>[];
   /**
+   * Whether rows of one file that agree in every `identity` field are separate records, told apart by
+   * their occurrence. It is for times too coarse to tell rows apart, such as dates. A message is then
+   * identified by its `id` attribute.
+   * @default false, but always so with no key and no event time
+   * @example byOccurrence: true
+   */
+  byOccurrence?: boolean;
+  /**
    * Whether to read rows with no header: the input fields in order, then perhaps the outcome's.
    * @default false
    * @example headerless: true
@@ -156,6 +164,7 @@ const OPTIONS = [
   "outcome",
   "key",
   "identity",
+  "byOccurrence",
   "headerless",
   "derived",
   "reject",
@@ -203,6 +212,7 @@ export function defineWorkload<
     eventTime: input.find((field) => field.eventTime)?.name,
     key,
     identity: (definition.identity ?? input.map(({ name }) => name)).toSorted(),
+    byOccurrence: definition.byOccurrence ?? false,
     headerless: definition.headerless ?? false,
     reject: definition.reject as Workload["reject"],
     reducer,

@@ -89,3 +89,9 @@ export function columnKey(name: string): string {
     .toLowerCase()
     .replace(/[^\p{L}\p{N}]/gu, "");
 }
+
+export function isSameValue(one: Value, other: Value): boolean {
+  return one instanceof Date && other instanceof Date
+    ? +one === +other
+    : (one ?? null) === (other ?? null);
+}

@@ -85,6 +85,13 @@ export const COMMON_SETTINGS = {
   gateMargin: z.number().min(0).max(1).default(0.01),
 
   /**
+   * How long rows are kept. Older ones are removed with their outcomes and predictions.
+   * @default "never", which keeps them all
+   * @example retention: "90 days"
+   */
+  retention: duration("never", { never: true }),
+
+  /**
    * How often a feed is read.
    * @default "30 seconds"
    * @example pollEvery: "5 minutes"
@@ -169,6 +176,12 @@ export const COMMON_SETTINGS = {
    * @example unscoredShare: 0.01
    */
   unscoredShare: threshold(0.05),
+  /**
+   * The share of recent live records that alerts, when they are late or dated ahead of the data's clock.
+   * @default 0.2
+   * @example lateShare: 0.05
+   */
+  lateShare: threshold(0.2),
   /**
    * How long the stream may be silent before it alerts.
    * @default "6 hours"

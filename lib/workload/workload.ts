@@ -35,6 +35,7 @@ export interface Workload {
   eventTime: string | undefined;
   key: string | undefined;
   identity: readonly string[];
+  byOccurrence: boolean;
   headerless: boolean;
   reject: ((record: Values, context: Context) => string | undefined) | undefined;
   reducer: ReducerSpec | undefined;

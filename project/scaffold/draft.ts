@@ -17,6 +17,9 @@ export interface Draft {
   classes: LabelValue[] | undefined;
   /** By field, why it looks like a leak. */
   leaks: Map<string, string>;
+  /** The fields that make a record's id, and whether rows that agree in all of them can still differ. */
+  identity: SampledColumn[];
+  byOccurrence: boolean;
 }
 
 const MOST_NUMBERED_CLASSES = 10;
@@ -55,14 +58,19 @@ export function draftOf(
         label && column !== time && leakReason(column, label, !!classes, time),
       ] as const,
   );
-  return {
-    name,
-    inputs,
-    time,
-    label,
-    classes,
-    leaks: new Map(reasons.flatMap(([field, reason]) => (reason ? [[field, reason]] : []))),
-  };
+  const leaks = new Map(
+    reasons.flatMap(([field, reason]) => (reason ? [[field, reason] as const] : [])),
+  );
+  const known = inputs.filter((column) => !leaks.has(column.name));
+  const identity = known.length > 0 ? known : inputs;
+  const byOccurrence = time !== undefined && distinctRows(identity) < distinctRows(columns);
+  return { name, inputs, time, label, classes, leaks, identity, byOccurrence };
+}
+
+function distinctRows(columns: readonly SampledColumn[]): number {
+  return new Set(
+    columns[0]!.values.map((_, row) => JSON.stringify(columns.map(({ values }) => values[row]))),
+  ).size;
 }
 
 /** Of the times that every row has, the first to happen; a birthday is not when a row happened. */

@@ -5,6 +5,7 @@ import { readRows } from "../../lib/readers/file.ts";
 import { Rejection } from "../../lib/readers/rejection.ts";
 import { UserError } from "../../lib/util/errors.ts";
 import { defineWorkload } from "../../lib/workload/define.ts";
+import { columnKey } from "../../lib/workload/schema.ts";
 
 const MOST_ROWS = 100_000;
 
@@ -18,23 +19,30 @@ export async function sampleOf(
     input: z.object({ no_such_column: z.string().optional() }),
   });
   const columns = new Map<string, unknown[]>();
-  const enough = new Error("Enough has been read");
+
+  const headers = new Map<string, string>();
   let count = 0;
-  await readRows(file, new ColumnBinder(anything, anything.input), options, (rows) => {
+  for await (const { rows } of readRows(
+    file,
+    new ColumnBinder(anything, anything.input),
+    options,
+  )) {
     for (const { raw } of rows) {
       if (raw instanceof Rejection) continue;
       raw.columns.forEach((name, index) => {
-        // A name that stands twice gets a second entry, so that it is seen to be ambiguous.
-        const key = raw.columns.indexOf(name) === index ? name : `${name} `;
-        if (!columns.has(key)) columns.set(key, []);
-        columns.get(key)![count] = raw.cells[index];
+        // Two spellings of one name are one column, as they are to `load`.
+        const header = headers.get(columnKey(name)) ?? name;
+        headers.set(columnKey(name), header);
+        if (name !== "" && raw.columns.indexOf(name) !== index)
+          throw new UserError(`Two columns are named ${name}. Remove or rename one.`);
+        if (!columns.has(header)) columns.set(header, []);
+        const cells = columns.get(header)!;
+        if ((cells[count] ?? "") === "") cells[count] = raw.cells[index];
       });
       count++;
     }
-    return count < MOST_ROWS ? Promise.resolve() : Promise.reject(enough);
-  }).catch((error: unknown) => {
-    if (error !== enough) throw error;
-  });
+    if (count >= MOST_ROWS) break;
+  }
   if (count === 0)
     throw new UserError("It has no rows below a header. Give a sample that has both.");
   return new Map(

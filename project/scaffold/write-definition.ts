@@ -4,6 +4,7 @@ import type { Draft } from "./draft.ts";
 
 const WIDTH = 100;
 const HELPERS = [
+  "category",
   "classification",
   "defineWorkload",
   "eventTime",
@@ -40,7 +41,13 @@ function schemaOf(column: SampledColumn, base: string): string {
 function inputLines({ inputs, time, leaks }: Draft): string[] {
   return inputs.flatMap((column) => {
     const base =
-      column === time ? "eventTime" : column.type === "time" ? "timestamp" : SCHEMAS[column.type];
+      column === time
+        ? "eventTime"
+        : column.type === "time"
+          ? "timestamp"
+          : column.hasCodeNa
+            ? `category([${[...new Set(column.values)].filter(Boolean).sort().map(text).join(", ")}])`
+            : SCHEMAS[column.type];
     const leak = leaks.get(column.name);
     const isOptional = column !== time && (!column.complete || column.identifies || leak);
     return [
@@ -92,8 +99,7 @@ function modelLines(draft: Draft): string[] {
 }
 
 export function writeDefinition(draft: Draft): string {
-  const { name, inputs, time, leaks } = draft;
-  const identity = inputs.filter((column) => !leaks.has(column.name));
+  const { name, time, identity, byOccurrence } = draft;
   const body = [
     "export default defineWorkload({",
     `  name: ${text(name)},`,
@@ -104,10 +110,16 @@ export function writeDefinition(draft: Draft): string {
     "  // These make a record's id. Leave the list as it is when you add a field.",
     ...list(
       "identity: [",
-      (identity.length > 0 ? identity : inputs).map((column) => text(column.name)),
+      identity.map((column) => text(column.name)),
       "],",
       "  ",
     ),
+    ...(byOccurrence
+      ? [
+          "  // Different rows agree in all of these, so their order in the file tells them apart.",
+          "  byOccurrence: true,",
+        ]
+      : []),
     ...modelLines(draft),
     "});",
   ].join("\n");

@@ -41,15 +41,14 @@ class Blocks:
         return self.gate(hidden, signal if size is None else layers.Dense(size)(signal))
 
     def select(self, columns: Tensor, widths: list[int], context: Tensor = None) -> Tensor:
-        """Variable selection: each variable is embedded apart, and weighted step by step."""
+        """Variable selection: each variable is embedded and refined apart, and then weighted."""
         ends = np.cumsum(widths).tolist()
         variables = [
             layers.Dense(self.width)(columns[:, :, end - width : end])
             for width, end in zip(widths, ends, strict=True)
         ]
         weights = ops.softmax(self.residual(columns, context, size=len(widths)))
-        # A plain residual layer for each variable; gating each one costs thrice the time.
-        refined = [each + layers.Dense(self.width)(ops.elu(each)) for each in variables]
+        refined = [self.residual(each) for each in variables]
         return sum(weights[:, :, at : at + 1] * each for at, each in enumerate(refined))
 
     def attend(self, query: Tensor, steps: Tensor, present: Tensor) -> Tensor:

@@ -1,13 +1,14 @@
 import type { Example } from "../../lib/features/compute.ts";
-import type { Gate, ModelCard } from "../../lib/models/card.ts";
-import { type LabelledRecord, examplesFor, measureOn } from "../../lib/models/compare.ts";
+import type { ModelCard } from "../../lib/models/card.ts";
+import { examplesFor, measureOn } from "../../lib/models/compare.ts";
 import { baselineName, judge } from "../../lib/models/gate.ts";
 import { lossOf, measure } from "../../lib/models/metrics.ts";
 import { Predictor } from "../../lib/models/predictor.ts";
-import { cardOf, withVersion } from "../../lib/models/versions.ts";
+import { cardOf } from "../../lib/models/versions.ts";
 import { seededRandom } from "../../lib/util/random.ts";
 import type { Target } from "../../lib/workload/model.ts";
 import { modelOf } from "../../lib/workload/workload.ts";
+import { scoreChampion } from "../rival.ts";
 import { SEED } from "../split.ts";
 import type { StepContext } from "../workspace.ts";
 import { readChallenger } from "./tune.ts";
@@ -16,7 +17,7 @@ const IMPORTANCE_ROWS = 1000;
 
 /** Scores the challenger, its baseline and the champion on the gate's rows. */
 export async function evaluate(context: StepContext): Promise<void> {
-  const { services, workspace, reporter } = context;
+  const { services, run, workspace, reporter } = context;
   const { target } = modelOf(services.workload);
   reporter.progress("Testing the challenger on rows that it has not seen");
   const records = await workspace.readAll("gate");
@@ -26,6 +27,9 @@ export async function evaluate(context: StepContext): Promise<void> {
     const guesses = examples.map(({ features }) => challenger.scorer.baseline(features));
     const predictions = await challenger.score(examples.map(({ features }) => features));
     const labels = examples.map(({ label }) => label);
+    const challenged = examples.map((row, index) => ({ ...row, prediction: predictions[index]! }));
+    const champion =
+      run.champion === null ? undefined : await scoreChampion(services, run.champion, challenged);
     const scores = {
       rows: examples.length,
       metrics: measure(target, predictions, labels),
@@ -33,10 +37,12 @@ export async function evaluate(context: StepContext): Promise<void> {
         name: baselineName(modelOf(services.workload)),
         metrics: measure(target, guesses, labels),
       },
-      champion: await scoreChampion(context, target, records),
+      champion: champion ?? null,
+      ...(run.champion !== null && !champion && { incomparable: run.champion }),
     };
     await workspace.save("judged", {
-      gate: judge(target, scores, services.settings.gateMargin),
+      gate: judge(target, scores, services.settings.gateMargin, await isEdited(context)),
+      heldOut: Object.fromEntries(challenged.map(({ key, prediction }) => [key, prediction])),
       importance: await importance(target, challenger, examples),
       predictions: predictions.map((each, row) => ({ ...each, time: examples[row]!.time })),
     });
@@ -45,22 +51,14 @@ export async function evaluate(context: StepContext): Promise<void> {
   }
 }
 
-async function scoreChampion(
-  { services, run, workspace }: StepContext,
-  target: Target,
-  records: readonly LabelledRecord[],
-): Promise<Gate["champion"]> {
-  const version = run.champion;
-  if (version === null) return null;
-  const { split } = await workspace.load("prepared");
-  const card = await cardOf(services, version);
-  // Its stored score is from other windows, so only the canary can compare the two.
-  if (!split.gateIsFresh && card.reducerHash !== run.reducerHash) return null;
-  if (!split.gateIsFresh) return { version, metrics: card.gate.metrics, stored: true };
-  const metrics = await withVersion(services, version, (champion) =>
-    measureOn(target, champion, examplesFor(champion, records)),
+/** Whether the definition has changed since the champion was trained. */
+async function isEdited({ services, run }: StepContext): Promise<boolean> {
+  if (run.champion === null) return false;
+  const { sourceHash = services.workload.sourceHash, reducerHash } = await cardOf(
+    services,
+    run.champion,
   );
-  return { version, metrics, stored: false };
+  return sourceHash !== services.workload.sourceHash || reducerHash !== run.reducerHash;
 }
 
 async function importance(

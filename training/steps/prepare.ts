@@ -3,7 +3,7 @@ import { fitEncoders, trainingMatrix } from "../../lib/features/fitting.ts";
 import type { Learnt } from "../../lib/features/learnt.ts";
 import { featureContext, inputReader } from "../../lib/features/reader.ts";
 import type { ModelCard } from "../../lib/models/card.ts";
-import { cardOf } from "../../lib/models/versions.ts";
+import { cardOf, heldOutOf } from "../../lib/models/versions.ts";
 import { calendarFeatures } from "../../lib/monitor/reference.ts";
 import { FEWEST_TRAINING_ROWS, tooFewRows } from "../../lib/retrain/run.ts";
 import { UserError } from "../../lib/util/errors.ts";
@@ -12,7 +12,7 @@ import type { Values } from "../../lib/workload/schema.ts";
 import { modelOf } from "../../lib/workload/workload.ts";
 import { computeFeatures, learnFrom } from "../examples.ts";
 import { Fitter, styleOf } from "../fitter.ts";
-import { type TrainingSplit, splitAtRandom, splitByTime } from "../split.ts";
+import { type SplitRow, type TrainingSplit, splitAtRandom, splitByTime } from "../split.ts";
 import type { ExtractedRow, GateRow, PreparedRow, StepContext } from "../workspace.ts";
 
 /** Computes features, splits the rows, and encodes those that the search may see. */
@@ -39,7 +39,7 @@ export async function prepare(context: StepContext): Promise<void> {
   await workspace.save("prepared", { split, encoders, ...notes });
 }
 
-type UsableRow = PreparedRow & { position: number };
+type UsableRow = PreparedRow & SplitRow & { position: number };
 
 const FEWEST_CHANGED_ROWS = 200;
 const WATCHED_ROWS = 100;
@@ -64,7 +64,9 @@ async function readRows(
   const { workload, settings } = services;
   const model = modelOf(workload);
   const champion = run.champion === null ? undefined : await cardOf(services, run.champion);
-  const isFresh = freshness(champion, workload.eventTime !== undefined);
+  const { newest } = await context.workspace.load("extracted");
+  const isFresh = freshness(champion, workload.eventTime === undefined ? undefined : newest);
+  const heldOut = run.champion === null ? {} : await heldOutOf(services, run.champion);
   const learnt = await learnFrom(context, TRAINING_SHARE);
   const withSteps = chosenCandidates(model.candidates, settings.candidates).some(
     ({ kind }) => styleOf(kind) === "sequence",
@@ -74,7 +76,14 @@ async function readRows(
   const watched: Values[] = [];
   let synthetic = false;
   await computeFeatures(context, learnt, withSteps, (features, row, position) => {
-    rows.push({ features, label: row.label, time: row.time, fresh: isFresh(row), position });
+    rows.push({
+      features,
+      label: row.label,
+      time: row.time,
+      fresh: isFresh(row),
+      heldOut: row.key in heldOut,
+      position,
+    });
     synthetic ||= row.synthetic;
     if (watched.length < WATCHED_ROWS) watched.push(readInput(row.input) as Values);
   });
@@ -86,13 +95,16 @@ async function readRows(
   };
 }
 
+/** `newest` is the latest event time, if rows have one. */
 function freshness(
   champion: ModelCard | undefined,
-  timed: boolean,
+  newest: number | undefined,
 ): (row: ExtractedRow) => boolean {
   if (!champion) return () => false;
   const to = Date.parse(champion.to);
   const labelledThrough = Date.parse(champion.labelledThrough);
+  // A champion that learnt from wrongly dated rows has not seen everything up to their date.
+  const timed = newest !== undefined && to <= newest;
   return (row) => (timed ? row.time > to : row.labelledAt > labelledThrough);
 }
 
@@ -139,11 +151,12 @@ async function writeGateRows(
   split: TrainingSplit,
   rows: readonly UsableRow[],
 ): Promise<void> {
-  const positions = new Set(split.gate.map((index) => rows[index]!.position));
+  const byPosition = new Map(split.gate.map((index) => [rows[index]!.position, rows[index]!]));
   const gate: GateRow[] = [];
   let position = 0;
-  for await (const { input, label, time } of workspace.stream("extracted")) {
-    if (positions.has(position++)) gate.push({ input, label, time });
+  for await (const { key, input, label, time } of workspace.stream("extracted")) {
+    const row = byPosition.get(position++);
+    if (row) gate.push({ key, input, label, time, fresh: row.fresh });
   }
   await (
     await workspace.create("gate")

@@ -20,7 +20,7 @@ export async function register(context: StepContext): Promise<void> {
   const { target } = modelOf(services.workload);
   const { split, synthetic, calendar } = await workspace.load("prepared");
   const { trials, chosen } = await workspace.load("tuned");
-  const { gate, importance, predictions } = await workspace.load("judged");
+  const { gate, importance, predictions, heldOut } = await workspace.load("judged");
   const all = await workspace.readAll("examples");
 
   const parts = gate.passed ? await refit(context, chosen, all) : await readChallenger(context);
@@ -36,6 +36,7 @@ export async function register(context: StepContext): Promise<void> {
     workload: services.workload.name,
     runId: run.id,
     codeHash: digest(bundle),
+    sourceHash: services.workload.sourceHash,
     reducerHash: run.reducerHash,
     trainedAt: services.clock.now().toISOString(),
     target,
@@ -58,7 +59,7 @@ export async function register(context: StepContext): Promise<void> {
     predictions,
     gate,
   });
-  await writeModel(services.models, folderOf(run), parts, card, reference);
+  await writeModel(services.models, folderOf(run), parts, card, reference, heldOut);
   await services.registry.register(folderOf(run));
 }
 

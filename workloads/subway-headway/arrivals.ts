@@ -46,8 +46,13 @@ export function findArrivals(tracker: Tracker, { time, trips }: Snapshot): Parti
 
 /** How far apart the two are due at a stop that both list. */
 function distance(train: Trip, trip: Trip): number {
-  const gaps = trip.calls.flatMap(({ stop, due }) =>
-    train.calls.filter((call) => call.stop === stop).map((call) => Math.abs(call.due - due)),
+  const duesOf = ({ calls, onward = [] }: Trip): Pick<Call, "stop" | "due">[] => [
+    ...calls,
+    ...onward,
+  ];
+  const known = duesOf(train);
+  const gaps = duesOf(trip).flatMap(({ stop, due }) =>
+    known.filter((call) => call.stop === stop).map((call) => Math.abs(call.due - due)),
   );
   return Math.min(...gaps);
 }

@@ -15,8 +15,10 @@ const REGIMES = [
 ] as const;
 const TRACKS = new Map([
   ["a1", "local"],
+  ["a2", "local"],
   ["local", "local"],
   ["a3", "express"],
+  ["a4", "express"],
   ["express", "express"],
 ]);
 
@@ -34,7 +36,9 @@ const travel = (back: number): Record<string, VisitFeature> => ({
   [`travel_time_${back}`]: (visit) => visit.travel_times?.at(-back),
   [`travel_deviation_${back}`]: (visit, { learnt }, { route_id }) =>
     (visit.travel_times?.at(-back) ?? NaN) -
-      (learnt(`travel ${route_id} ${back}`)?.median ?? NaN) || 0,
+      (visit.usual_travel_times?.at(-back) ??
+        learnt(`travel ${route_id} ${back}`)?.median ??
+        NaN) || 0,
 });
 
 export const visitFeatures: Record<string, VisitFeature> = {
@@ -55,12 +59,13 @@ export const visitFeatures: Record<string, VisitFeature> = {
   hour_cos: (visit, context) => Math.cos(turn(visit.arrival_time, context)),
   time_idx: (visit, { learnt }) => inMinutes(visit.arrival_time) - (learnt("epoch")?.least ?? NaN),
   empirical_median: (visit, context, { route_id }) =>
+    visit.usual_headway ??
     groupsOf(route_id, visit.arrival_time, context)
       .map((group) => context.learnt(`headway ${group}`))
       .find(Boolean)?.median,
 };
 
-/** The epoch and the medians, which are stored with each model version. */
+/** The epoch, and the medians for a window that brings none. They are stored with each model version. */
 export function* observe(
   { route_id, arrivals }: Window,
   headway: number,

@@ -15,6 +15,7 @@ import { arrivals } from "./generator.ts";
 import { decode, recognises } from "./gtfs.ts";
 import { headways } from "./headways.ts";
 import { type Settings, WINDOW, arrival, directionOf, settings } from "./schema.ts";
+import { usualTrack } from "./tracks.ts";
 
 const watched = ({ upstream, stop }: Settings): string[] => [...upstream, stop];
 
@@ -30,11 +31,16 @@ export default defineWorkload({
       recognises,
       decode: (bytes, { settings }: Context<Settings>) => decode(bytes, watched(settings)),
       initial: (): Tracker => ({ trains: [], used: [] }),
-      derive: findArrivals,
+      derive: (tracker, snapshot, { settings }) =>
+        findArrivals(tracker, snapshot).map((found) => ({
+          ...found,
+          track: found.track ?? usualTrack(found.stop_id!, found.route_id, settings),
+        })),
     }),
   ],
   input: arrival,
-  identity: ["trip_uid", "stop_id"],
+  // A trip's id is reused, and can change on the way.
+  identity: ["route_id", "stop_id", "arrival_time"],
   derived: { direction: { type: z.string(), from: ({ stop_id }) => directionOf(stop_id) } },
   settings,
   reject({ route_id, stop_id }, { settings }) {

@@ -1,4 +1,4 @@
-import { duration, eventTime, field, timestamp, z } from "millrace";
+import { duration, eventTime, field, lookup, timestamp, z } from "millrace";
 
 export const MOST_UPSTREAM = 5;
 export const WINDOW = 20;
@@ -16,6 +16,15 @@ export const settings = z.object({
   /** In travel order. */
   upstream: z.array(stop).max(MOST_UPSTREAM).default(["A28S", "A30S", "A31S"]),
   routes: z.array(z.coerce.string().toUpperCase()).optional(),
+  /** The usual track of each route at each stop, for arrivals that the feed gives none. */
+  tracks: lookup(
+    z.object({
+      stop_id: field(z.string().toUpperCase(), { aliases: ["stop"] }),
+      route_id: field(z.string().toUpperCase(), { aliases: ["route"] }),
+      track: z.string(),
+    }),
+    ["stop_id", "route_id"],
+  ),
   lateness: duration("2 minutes", { zero: true }),
 });
 
@@ -38,6 +47,9 @@ const visit = z.object({
   upstream_headway: minutes,
   /** From each upstream stop, in travel order; null where the train did not stop. */
   travel_times: z.array(z.number().nullable()).max(MOST_UPSTREAM).optional(),
+  /** The medians of the days before: of this hour's headways, and of each travel time. */
+  usual_headway: minutes,
+  usual_travel_times: z.array(z.number().nullable()).max(MOST_UPSTREAM).optional(),
 });
 
 /** The newest arrivals of one route and direction, oldest first. */

@@ -5,6 +5,8 @@ import * as past from "./zone-history.ts";
 interface State {
   /** By zone, the trips of the hour that is open. */
   open: Record<string, number>;
+  /** The trips whose distance and fare are not yet known, with when they will be. */
+  underway: { zone: number; ends: number; amounts: past.Amounts }[];
   zones: Record<string, past.ZoneHistory>;
   weights: past.Weights;
   city: past.Pace;
@@ -14,6 +16,8 @@ interface State {
 
 const HOUR = 3_600_000;
 const GAP_HOURS = 6;
+/** A longer one is a meter that was left running. */
+const LONGEST_TRIP = 6 * HOUR;
 /** New York has 265. This only keeps wrong ids from filling the state. */
 const MOST_ZONES = 2000;
 
@@ -27,6 +31,7 @@ export const counter = reducer({
   lateness: (settings: Settings) => settings.lateness + hoursAhead(settings) * HOUR,
   initial: (): State => ({
     open: {},
+    underway: [],
     zones: {},
     weights: past.newWeights(),
     city: past.newPace(),
@@ -35,18 +40,32 @@ export const counter = reducer({
   onEvent(state, trip: Trip) {
     const zone = trip.pu_location_id;
     if (!state.zones[zone] && Object.keys(state.zones).length >= MOST_ZONES) return [];
-    past.addAverages((state.zones[zone] ??= past.newHistory()), trip);
+    state.zones[zone] ??= past.newHistory();
+    const ends = endOf(trip);
+    if (ends - +trip.pickup_datetime <= LONGEST_TRIP)
+      state.underway.push({ zone, ends, amounts: past.amountsOf(trip) });
     state.open[zone] = (state.open[zone] ?? 0) + (trip.trip_count ?? 1);
     return [];
   },
   tick: {
     every: HOUR,
-    on: (state, time, context) => [
-      ...close(state, +time - HOUR, context),
-      ...forecast(state, +time, context),
-    ],
+    on(state, time, context) {
+      for (const { zone, ends, amounts } of state.underway)
+        if (ends <= +time) past.addAverages(state.zones[zone]!, amounts);
+      state.underway = state.underway.filter(({ ends }) => ends > +time);
+      return [...close(state, +time - HOUR, context), ...forecast(state, +time, context)];
+    },
   },
 });
+
+/** With no dropoff time, as for a counted hour, the trips are taken to have ended two hours after the pickup time. */
+function endOf({ pickup_datetime, dropoff_datetime, trip_count }: Trip): number {
+  const isKnown =
+    trip_count === undefined &&
+    dropoff_datetime !== undefined &&
+    dropoff_datetime >= pickup_datetime;
+  return isKnown ? +dropoff_datetime : +pickup_datetime + 2 * HOUR;
+}
 
 function hoursAhead({ delay }: Settings): number {
   return Math.ceil(delay / HOUR);

@@ -53,12 +53,17 @@ export function slotOf({ weekday, hour }: { weekday: number; hour: number }): Sl
   return { weekly: (weekday - 1) * 24 + hour, daily: (weekday > 5 ? 24 : 0) + hour };
 }
 
-export function addAverages({ averages }: ZoneHistory, trip: Trip): void {
-  const weight = trip.trip_count ?? 1;
-  AVERAGED.forEach((name, index) => {
-    const value = trip[name];
+/** How many trips a record stands for, and then its value of each averaged field. */
+export type Amounts = [trips: number, ...values: (number | null)[]];
+
+export function amountsOf(trip: Trip): Amounts {
+  return [trip.trip_count ?? 1, ...AVERAGED.map((name) => trip[name] ?? null)];
+}
+
+export function addAverages({ averages }: ZoneHistory, [weight, ...values]: Amounts): void {
+  values.forEach((value, index) => {
     const [total, trips] = averages[index]!;
-    if (value !== undefined && value >= 0 && value <= LARGEST_AVERAGED)
+    if (value !== null && value >= 0 && value <= LARGEST_AVERAGED)
       averages[index] = [rounded(total + value * weight), rounded(trips + weight)];
   });
 }

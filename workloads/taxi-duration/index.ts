@@ -58,7 +58,7 @@ export default defineWorkload({
         (trip.trip_distance ??
           straightMiles(trip) ??
           (trip.pu_location_id && trip.do_location_id)) !== undefined,
-      "needs trip_distance, or zones or coordinates at both ends",
+      "needs trip_distance, or at both ends a zone or a longitude and latitude in degrees",
     ),
   outcome: z.object({
     dropoff_datetime: dropoffTime,

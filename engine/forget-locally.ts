@@ -1,0 +1,123 @@
+import { rm } from "node:fs/promises";
+import { join } from "node:path";
+import type { LocalServices } from "../adapters/local/home.ts";
+import { localFile } from "../adapters/local/input-file.ts";
+import { lockNow, withLock } from "../adapters/local/lock.ts";
+import { type Condition, holdsWord } from "../dataflow/forget/condition.ts";
+import { type Matches, findMatches, removeMatches } from "../dataflow/forget/forget.ts";
+import { heartbeatTime, openMessage } from "../dataflow/stream/messages.ts";
+import type { InputFile } from "../lib/ports/input-file.ts";
+import type { Delivery } from "../lib/ports/queue.ts";
+import { ColumnBinder } from "../lib/readers/columns.ts";
+import { readRows } from "../lib/readers/file.ts";
+import { readHead } from "../lib/readers/head.ts";
+import { conventionsOf, reread } from "../lib/readers/reread.ts";
+import { checkLabelCoding } from "../lib/records/label-coding.ts";
+import { isFileProblem } from "../lib/util/error-text.ts";
+import { UserError } from "../lib/util/errors.ts";
+import { hasLiveInbox } from "../lib/workload/workload.ts";
+import { engineLockOf } from "./local-workload.ts";
+
+export interface LocalMatches extends Matches {
+  /** Messages that wait in the queue. */
+  messages: number;
+  /** Inbox files with matching rows: the loaded ones are removed whole, and the others are the user's to mend. */
+  loadedFiles: string[];
+  unloadedFiles: string[];
+}
+
+/** Finds what a condition matches anywhere in a home, and with `remove`, leaves none of its bytes there. */
+export async function forgetLocally(
+  services: LocalServices,
+  condition: Condition,
+  remove: boolean,
+): Promise<LocalMatches> {
+  if (!remove) return sift(services, condition, false);
+  const unlock = lockNow(engineLockOf(services));
+  if (!unlock)
+    throw new UserError(
+      `An engine is running ${services.workload.name} on this home, and holds records in memory. Stop it, and run this again.`,
+    );
+  try {
+    return await withLock(join(services.folder, "training.lock"), async () => {
+      const matches = await sift(services, condition, true);
+      for (const path of [...matches.loadedFiles, join(services.folder, "training")])
+        await rm(path, { recursive: true, force: true });
+      await removeMatches(services, condition, matches);
+      return matches;
+    });
+  } finally {
+    unlock();
+  }
+}
+
+async function sift(
+  services: LocalServices,
+  condition: Condition,
+  removeMessages: boolean,
+): Promise<LocalMatches> {
+  const { workload, settings, topology, queue, inbox } = services;
+  const matches = await findMatches(services, condition);
+  const choose = async (deliveries: Delivery[]): Promise<Delivery[]> => {
+    const rows = deliveries
+      .filter((delivery) => heartbeatTime(delivery) === undefined)
+      .map((delivery) => {
+        const {
+          origin,
+          original: { text },
+          layout,
+        } = openMessage(delivery);
+        const raw = reread(workload, text, layout);
+        return {
+          delivery,
+          text,
+          raw,
+          conventions: conventionsOf(layout, settings),
+          origin,
+          live: true,
+          storedAt: delivery.publishedAt,
+        };
+      });
+    return (await condition.among(rows, matches.records)).map(({ delivery }) => delivery);
+  };
+  const input = topology.subscriptions.find(({ consumer }) => consumer === "stream");
+  const found: LocalMatches = {
+    ...matches,
+    messages: input ? await queue.sift(input.name, choose, removeMessages) : 0,
+    loadedFiles: [],
+    unloadedFiles: [],
+  };
+  for (const { path, name, done } of await inbox.files()) {
+    const verdict = await hasMatch(services, condition, matches.records, localFile(path, name));
+    if (verdict) (done && verdict === "read" ? found.loadedFiles : found.unloadedFiles).push(path);
+  }
+  return found;
+}
+
+/** A file that cannot be read was never loaded, and can only be searched for the condition's literals. */
+async function hasMatch(
+  services: LocalServices,
+  condition: Condition,
+  ids: ReadonlySet<string>,
+  file: InputFile,
+): Promise<"read" | "unreadable" | undefined> {
+  const { workload, settings, clock } = services;
+  const binder = new ColumnBinder(workload, [...workload.input, ...workload.outcome]);
+  const options = { ...settings, warn: () => undefined };
+  const stamps = { origin: file.name, live: hasLiveInbox(workload), storedAt: clock.now() };
+  try {
+    await checkLabelCoding(workload, file, options);
+    let matched = false;
+    for await (const { rows, layout } of readRows(file, binder, options)) {
+      const loose = rows.map(({ text, raw }) => ({ text, raw, conventions: layout, ...stamps }));
+      matched ||= (await condition.among(loose, ids)).length > 0;
+    }
+    return matched ? "read" : undefined;
+  } catch (error) {
+    if (!isFileProblem(error)) throw error;
+    const text = (await readHead(file).catch(() => "")).toString();
+    return condition.literals.some((literal) => holdsWord(text, literal))
+      ? "unreadable"
+      : undefined;
+  }
+}

@@ -1,0 +1,95 @@
+import type { Gauge } from "../ports/metric-sink.ts";
+import type { ObjectStore } from "../ports/object-store.ts";
+import type { Reporter } from "../ports/reporter.ts";
+import type { Services } from "../ports/services.ts";
+import { StoredState } from "../ports/stored-state.ts";
+import { DAY, HOUR } from "../time/duration.ts";
+import { GAUGE_LIMIT } from "./policies.ts";
+
+/** A problem that no query of the tables would show, kept until it has ended. */
+interface Warning {
+  message: string;
+  /** By the wall clock, for a problem whose end nobody reports. */
+  expires?: number;
+}
+
+type WarningKeeper = Pick<Services, "models" | "clock">;
+
+const MOST_WARNINGS = 50;
+const KEPT_FOR = DAY;
+
+function warningState(models: ObjectStore): StoredState<{ warnings: Record<string, Warning> }> {
+  return new StoredState(models, "state/warnings.json", { warnings: {} });
+}
+
+export async function currentWarnings({ models, clock }: WarningKeeper): Promise<string[]> {
+  const { warnings } = await warningState(models).read();
+  const now = clock.now().getTime();
+  return Object.values(warnings)
+    .filter(({ expires = Infinity }) => expires > now)
+    .map(({ message }) => message);
+}
+
+/** By subject, what is wrong now. A subject with no message is no longer a problem. */
+export async function setWarnings(
+  { models }: Pick<Services, "models">,
+  messages: Readonly<Record<string, string | undefined>>,
+): Promise<void> {
+  if (Object.keys(messages).length === 0) return;
+  await warningState(models).update(({ warnings }) => {
+    const changed = Object.entries(messages).filter(
+      ([subject, message]) => warnings[subject]?.message !== message,
+    );
+    if (changed.length === 0) return undefined;
+    const next = { ...warnings };
+    for (const [subject, message] of changed) {
+      if (message === undefined) delete next[subject];
+      else next[subject] = { message };
+    }
+    return { warnings: Object.fromEntries(Object.entries(next).slice(-MOST_WARNINGS)) };
+  });
+}
+
+/** Gives a warning, and keeps it for a day. It is rewritten at most once an hour. */
+export async function warnAndKeep(
+  { models, clock }: WarningKeeper,
+  reporter: Reporter,
+  subject: string,
+  message: string,
+): Promise<void> {
+  reporter.warn(message);
+  const expires = clock.now().getTime() + KEPT_FOR;
+  await warningState(models)
+    .update(({ warnings }) =>
+      expires - (warnings[subject]?.expires ?? 0) < HOUR
+        ? undefined
+        : { warnings: { ...warnings, [subject]: { message, expires } } },
+    )
+    // Whatever is being warned of may break this write too, and the caller's work must go on.
+    .catch(() => undefined);
+}
+
+/** Drops the warnings that may quote a record. Those that still hold are given again. */
+export async function dropQuotingWarnings({ models }: WarningKeeper): Promise<void> {
+  await warningState(models).update(({ warnings }) => ({
+    warnings: Object.fromEntries(
+      Object.entries(warnings).filter(
+        ([subject, { expires }]) => !expires && !/^(training-rows|inbox )/.test(subject),
+      ),
+    ),
+  }));
+}
+
+/** Writes gauges that the monitor's own report does not hold, and keeps each breach as a warning. */
+export async function writeGauges(
+  services: Pick<Services, "models" | "metrics">,
+  gauges: readonly Gauge[],
+): Promise<void> {
+  await services.metrics.write(gauges);
+  await setWarnings(
+    services,
+    Object.fromEntries(
+      gauges.map(({ name, value, note }) => [name, value > GAUGE_LIMIT ? note : undefined]),
+    ),
+  );
+}

@@ -1,0 +1,47 @@
+import { UserError } from "../util/errors.ts";
+import type { Header } from "./header.ts";
+import { splitCells } from "./split-cells.ts";
+import { type RecordText, isFiller } from "./text.ts";
+
+const NAMES_SEEN = 1000;
+
+/**
+ * Whether each row starts with a name that the header has no column for, as R writes a table.
+ * Rows that merely end in a separator are one cell too long as well, but that cell is always empty.
+ */
+export async function hasRowNames(
+  { delimiter, columns, lastLine }: Header,
+  lines: AsyncIterable<RecordText[]>,
+): Promise<boolean> {
+  if (!columns) return false;
+  const names: string[] = [];
+  let fitting = 0;
+  let lastIsFilled = false;
+  let quoted = true;
+  for await (const batch of lines) {
+    for (const { text, line } of batch) {
+      const cells = line > lastLine && !isFiller(text) ? splitCells(text, delimiter) : "malformed";
+      if (typeof cells === "string") continue;
+      if (cells.length !== columns.length + 1) {
+        fitting++;
+        continue;
+      }
+      lastIsFilled ||= cells.at(-1)!.trim() !== "";
+      if (names.length >= NAMES_SEEN) continue;
+      names.push(cells[0]!);
+      quoted &&= text.startsWith('"');
+    }
+    if (fitting > names.length / 10) return false;
+    if (lastIsFilled) break;
+  }
+  const counts = names.every((name, index) => Number(name) === index + 1);
+  if (!lastIsFilled) return names.length > 1 && quoted && counts;
+  if (names.length < 2) return false;
+  const ascends = names.every(
+    (name, index) => /^\d+$/.test(name) && Number(name) > Number(names[index - 1] ?? -1),
+  );
+  if (new Set(names).size === names.length && (quoted || ascends)) return true;
+  throw new UserError(
+    `Its rows have ${columns.length + 1} cells, and its header has ${columns.length}. Name the missing column in the header.`,
+  );
+}

@@ -1,0 +1,148 @@
+import type { Services } from "../ports/services.ts";
+import type { Row } from "../ports/warehouse.ts";
+import { fromValue } from "../readers/raw-record.ts";
+import { Rejection } from "../readers/rejection.ts";
+import { RecordParser } from "../records/parser.ts";
+import { Tally } from "../records/tally.ts";
+import { batchesOf } from "../util/batches.ts";
+import type { Values } from "../workload/schema.ts";
+import type { Settings } from "../workload/settings.ts";
+import type { Workload } from "../workload/workload.ts";
+import { RecordRows } from "./record-rows.ts";
+import { noteRevision } from "./revision.ts";
+import { isAmong, sql, table } from "./sql.ts";
+import { type StoredRecord, rowsWithIds, storedRecords } from "./stored-records.ts";
+
+/** A repeat that is to replace the stored record. */
+export interface Correction {
+  recordId: string;
+  ownId: string;
+  /** The fields that it gives. The others keep their stored values. */
+  given: Values;
+  origin: string;
+}
+
+/**
+ * Applies corrections in order, so that the last for each record stands. A record that stood under a
+ * former id moves to its own, and takes its prediction along. Returns how many it could not apply.
+ */
+export async function applyCorrections(
+  services: Services,
+  corrections: readonly Correction[],
+): Promise<number> {
+  if (corrections.length === 0) return 0;
+  const { workload, warehouse } = services;
+  const ids = [...new Set(corrections.flatMap(({ recordId, ownId }) => [recordId, ownId]))];
+  const stored = await storedRecords(services, ids);
+  const predictions = await rowsWithIds(
+    services,
+    "prediction_log",
+    workload.model && !workload.reducer ? ids : [],
+  );
+  const rows = new RecordRows(services);
+  const corrected = new Map<string, StoredRecord & { prediction?: Row }>();
+  const replaced = new Set<string>();
+  let refused = 0;
+  for (const correction of corrections) {
+    const { recordId, ownId } = correction;
+    const next = correctedRecord(
+      services,
+      rows,
+      corrected.get(ownId) ?? stored.get(ownId) ?? stored.get(recordId),
+      correction,
+    );
+    if (!next) {
+      refused++;
+      continue;
+    }
+    const prediction =
+      corrected.get(ownId)?.prediction ??
+      predictions.get(ownId) ??
+      (replaced.has(recordId) ? undefined : predictions.get(recordId));
+    corrected.set(ownId, {
+      ...next,
+      prediction: prediction && { ...prediction, id: ownId, event_time: next.record.event_time },
+    });
+    replaced.add(recordId).add(ownId);
+  }
+
+  const isReplaced = isAmong(sql`id`, [...replaced]);
+  const all = [...corrected.values()];
+  // Noted before and after, so that neither a kill nor a reader in between leaves anything stale.
+  await noteRevision(services);
+  await warehouse.remove(
+    {
+      record_log: isReplaced,
+      ...(!workload.reducer && { outcome_log: isReplaced, prediction_log: isReplaced }),
+      conflict_log: isAmong(sql`own_id`, [...corrected.keys()]),
+    },
+    {
+      record_log: all.map(({ record }) => record),
+      outcome_log: all.flatMap(({ outcome }) => (outcome ? [outcome] : [])),
+      prediction_log: all.flatMap(({ prediction }) => (prediction ? [prediction] : [])),
+    },
+  );
+  await noteRevision(services);
+  return refused;
+}
+
+/** Undefined if the fields, once merged, break the workload's rules. */
+function correctedRecord(
+  { workload, settings, clock }: Services,
+  rows: RecordRows,
+  stored: StoredRecord | undefined,
+  { ownId, given, origin }: Correction,
+): StoredRecord | undefined {
+  const { record: old = {}, outcome } = stored ?? {};
+  const known = Object.entries(outcome ?? {}).filter(([, value]) => value !== null);
+  const merged = fromValue(workload, { ...old, ...Object.fromEntries(known), ...given });
+  const record = parserOf(workload, settings).parse(merged, {});
+  const derived = record instanceof Rejection ? record : rows.derive(record.input);
+  if (record instanceof Rejection || derived instanceof Rejection) return undefined;
+  const now = clock.now();
+  const next = rows.of(record, derived, {
+    id: ownId,
+    event_time: (workload.eventTime === undefined
+      ? (old.event_time ?? now)
+      : record.input[workload.eventTime]) as Date,
+    _stored_at: (old._stored_at as Date | undefined) ?? now,
+    _live: old._live === true,
+    _origin: (old._origin as string | undefined) ?? origin,
+  });
+  // A corrected label is news to training, though its record has not arrived again.
+  return {
+    record: { ...next.record, _late: old._late },
+    outcome: next.outcome && { ...next.outcome, _stored_at: now },
+  };
+}
+
+const parsers = new WeakMap<Settings, RecordParser>();
+
+function parserOf(workload: Workload, settings: Settings): RecordParser {
+  if (parsers.get(settings)?.workload !== workload)
+    parsers.set(settings, new RecordParser(workload, "input and outcome", settings));
+  return parsers.get(settings)!;
+}
+
+const PAGE_ROWS = 10_000;
+
+/** Applies the conflicts that earlier loads and the stream have kept, oldest first. */
+export async function applyKeptConflicts(services: Services): Promise<Tally> {
+  const tally = new Tally();
+  const kept = await services.warehouse.query<
+    Record<"record_id" | "own_id" | "record" | "origin", string>
+  >(
+    sql`SELECT record_id, own_id, record, origin FROM ${table("conflict_log")} ORDER BY _stored_at, line`,
+  );
+  for (const page of batchesOf(kept, PAGE_ROWS)) {
+    const corrections = page.map(({ record_id, own_id, record, origin }) => ({
+      recordId: record_id,
+      ownId: own_id,
+      given: JSON.parse(record) as Values,
+      origin,
+    }));
+    tally.corrected += page.length - (await applyCorrections(services, corrections));
+  }
+  tally.read = tally.duplicates = tally.conflicts = kept.length;
+  return tally;
+}

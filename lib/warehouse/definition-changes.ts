@@ -1,0 +1,93 @@
+import { identifiesItself } from "../records/ids.ts";
+import { type FieldType, columnKey } from "../workload/schema.ts";
+import type { Workload } from "../workload/workload.ts";
+
+/** What stored rows depend on in a definition, as plain JSON. */
+export interface DefinitionShape {
+  key: string | null;
+  identity: string[];
+  byOccurrence: boolean;
+  eventTime: string | null;
+  timeZone: string;
+  fields: FieldShape[];
+}
+
+interface FieldShape {
+  name: string;
+  part: "input" | "outcome";
+  type: FieldType;
+  required: boolean;
+  aliases: string[];
+}
+
+export function shapeOfDefinition(workload: Workload): DefinitionShape {
+  const fields = (["input", "outcome"] as const).flatMap((part) =>
+    workload[part].map(({ name, type, required, aliases = [] }) => ({
+      name,
+      part,
+      type,
+      required,
+      aliases: [...aliases],
+    })),
+  );
+  return {
+    key: workload.key ?? null,
+    identity: workload.key === undefined ? [...workload.identity] : [],
+    byOccurrence: !identifiesItself(workload),
+    eventTime: workload.eventTime ?? null,
+    timeZone: workload.zone.name,
+    fields,
+  };
+}
+
+/** Whether a row would get another id than it did. */
+export function changesIds(old: DefinitionShape, next: DefinitionShape): boolean {
+  return old.identity.join() !== next.identity.join() || old.timeZone !== next.timeZone;
+}
+
+/** The changes that would double or blank stored rows, each with the way out. */
+export function harmfulChanges(old: DefinitionShape, next: DefinitionShape): string[] {
+  return [...fieldChanges(old, next), ...idChanges(old, next)];
+}
+
+function* fieldChanges(old: DefinitionShape, next: DefinitionShape): Generator<string> {
+  const find = (shape: DefinitionShape, name: string): FieldShape | undefined =>
+    shape.fields.find((field) => field.name === name);
+  const removed = old.fields.filter(({ name }) => !find(next, name));
+  for (const { name, part, type, required, aliases } of next.fields) {
+    const before = find(old, name);
+    const spellings = [name, ...aliases].map(columnKey);
+    const renamed = before
+      ? undefined
+      : (removed.find((field) => spellings.includes(columnKey(field.name))) ??
+        removed.find((field) => field.type === type && field.part === part));
+    if (renamed) {
+      yield (
+        `The field ${renamed.name} seems to be renamed ${name}, which the stored rows and the trained models do not have. ` +
+        `Keep the name ${renamed.name}, and give it the alias "${name}". If ${name} is another field, keep ${renamed.name} beside it as optional.`
+      );
+    } else if (before && before.type !== type) {
+      yield `The field ${name} is stored as ${before.type}, and would become ${type}. Keep it as it was, optional if need be, and add a field with a new name.`;
+    } else if (before?.part === "outcome" && part === "input") {
+      yield `The field ${name} is stored as an outcome, so the stored rows would lack it as an input. Keep it an outcome, and add an optional input with a new name.`;
+    } else if (!before && required && part === "input") {
+      yield `The new field ${name} is required, and the stored rows lack it. Make it .optional(). To fill it, load their files again with --correct.`;
+    }
+  }
+}
+
+function* idChanges(old: DefinitionShape, next: DefinitionShape): Generator<string> {
+  if (old.eventTime !== next.eventTime) {
+    yield `The stored rows are timed by ${old.eventTime ?? "their arrival"}. Keep it so, and make any other time a timestamp().`;
+  }
+  if (old.key !== next.key) {
+    const before =
+      old.key === null ? `identity: ${JSON.stringify(old.identity)}` : `key: "${old.key}"`;
+    yield `The ids of the stored rows come from ${before}, and under another key each could be stored twice. Put that back.`;
+    return;
+  }
+  for (const name of old.identity) {
+    if (next.fields.some((field) => field.name === name && field.part === "input")) continue;
+    yield `The ids of the stored rows are made with ${name}, which is part of their identity. Keep it an input, optional if need be. To keep it from the model, leave it out of "features".`;
+  }
+}

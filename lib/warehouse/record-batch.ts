@@ -1,0 +1,228 @@
+import type { Services } from "../ports/services.ts";
+import type { AppendedIds, Row, TableRows } from "../ports/warehouse.ts";
+import type { RawRecord } from "../readers/raw-record.ts";
+import { Rejection } from "../readers/rejection.ts";
+import type { Entry, FormerId, Identifier, Provenance } from "../records/entry.ts";
+import type { ParsedRecord } from "../records/parser.ts";
+import { Tally, increase } from "../records/tally.ts";
+import { digest } from "../util/hash.ts";
+import { type Value, isSameValue } from "../workload/schema.ts";
+import { conflictRow, differences, givenValues } from "./conflicts.ts";
+import { type Correction, applyCorrections } from "./corrections.ts";
+import { RecordRows } from "./record-rows.ts";
+import { type StoredRecord, rowsWithIds, storedRecords } from "./stored-records.ts";
+
+export interface IncomingRow {
+  raw: RawRecord | Rejection;
+  record: ParsedRecord | Rejection;
+  provenance: Provenance;
+}
+
+/** Gathers one batch of rows for the warehouse, and accounts for each. */
+export class RecordBatch {
+  readonly entries: Entry[] = [];
+  /** For each entry, its rows. */
+  readonly #rows: StoredRecord[] = [];
+  readonly #rejects: Row[] = [];
+  readonly #tally = new Tally();
+  readonly #maker: RecordRows;
+  readonly #now: Date;
+  #late: ReadonlySet<string> = new Set();
+
+  constructor(private readonly services: Services) {
+    this.#maker = new RecordRows(services);
+    this.#now = services.clock.now();
+  }
+
+  /** Takes a parsed row, and returns why if it is rejected. */
+  add(
+    { raw, record, provenance }: IncomingRow,
+    identifier: Identifier,
+    arrivedAt: Date = this.#now,
+  ): Rejection | undefined {
+    if (record instanceof Rejection) return this.reject(record, provenance);
+    const derived = this.#maker.derive(record.input);
+    if (derived instanceof Rejection) return this.reject(derived, provenance);
+
+    this.#tally.read++;
+    const { eventTime: timeField } = this.services.workload;
+    const eventTime = timeField === undefined ? arrivedAt : (record.input[timeField] as Date);
+    const id = identifier.own(record.input, provenance);
+    const formerIds = identifier.former(raw as RawRecord, provenance.layout);
+    this.entries.push({ id, ownId: id, formerIds, eventTime, record, provenance });
+    this.#rows.push(
+      this.#maker.of(record, derived, {
+        id,
+        event_time: eventTime,
+        _stored_at: this.#now,
+        _live: provenance.layout.live ?? false,
+        _origin: provenance.origin,
+      }),
+    );
+    return undefined;
+  }
+
+  reject(rejection: Rejection, { origin, line, original, layout }: Provenance): Rejection {
+    const { reason, detail } = rejection;
+    const { text, bytes } = original;
+    this.#tally.read++;
+    this.#tally.rejected++;
+    increase(this.#tally.reasons, reason);
+    this.#rejects.push({
+      // Not from the file's name, so that a copy of a file adds no rejects.
+      id: digest(
+        `${line ?? layout.id}:${text}${layout.partition ? JSON.stringify(layout.partition) : ""}`,
+      ),
+      reason,
+      detail,
+      origin,
+      line,
+      raw: text,
+      bytes,
+      layout: JSON.stringify(layout),
+      _stored_at: this.#now,
+    });
+    return rejection;
+  }
+
+  /** Gives each entry that is stored under a former id that id. This comes before any use of the ids. */
+  async adoptFormerIds(): Promise<void> {
+    const { workload } = this.services;
+    const others = (entry: Entry): FormerId[] =>
+      entry.formerIds.filter(({ id }) => id !== entry.ownId);
+    const unsure = this.entries.filter(
+      (entry) => entry.formerIds.length > 0 && others(entry).length > 0,
+    );
+    const stored = await rowsWithIds(
+      this.services,
+      "record_log",
+      unsure.flatMap((entry) => [entry.ownId, ...others(entry).map(({ id }) => id)]),
+    );
+    if (stored.size === 0) return;
+    const identity = workload.key === undefined ? workload.identity : [];
+    const standsFor = ({ id, values, until }: FormerId): boolean => {
+      const row = stored.get(id);
+      // Under a wider identity, one former id can stand for several records, of which one was stored.
+      const agrees = (name: string): boolean =>
+        row![name] === null || isSameValue(row![name] as Value, values[name]);
+      return row !== undefined && Number(row._stored_at) <= until && identity.every(agrees);
+    };
+    this.entries.forEach((entry, index) => {
+      const former = stored.has(entry.ownId) ? undefined : others(entry).find(standsFor);
+      if (!former) return;
+      entry.id = former.id;
+      const { record, outcome } = this.#rows[index]!;
+      for (const row of [record, outcome])
+        if (row)
+          Object.assign(row, { id: former.id, event_time: stored.get(former.id)!.event_time });
+    });
+  }
+
+  /** These came too late for the reducer. They are stored, and training will see them. */
+  markLate(ids: ReadonlySet<string>): void {
+    for (const { record } of this.#rows) record._late = ids.has(record.id as string);
+    this.#late = ids;
+  }
+
+  /**
+   * Stores the batch, together with `more`. Storing it again would change nothing. A repeat that differs
+   * from the stored record is kept as a conflict, or with `correct`, replaces that record.
+   */
+  async store(more: TableRows = {}, { correct = false } = {}): Promise<Tally> {
+    const appended = await this.services.warehouse.appendNew({
+      record_log: this.#rows.map(({ record }) => record),
+      outcome_log: this.#rows.flatMap(({ outcome }) => (outcome ? [outcome] : [])),
+      reject_log: this.#rejects,
+      ...more,
+    });
+    const newRecords = new Set(appended.record_log);
+    const newOutcomes = new Set(appended.outcome_log);
+    const repeats: Repeat[] = [];
+    this.entries.forEach((entry, index) => {
+      const isNew = newRecords.delete(entry.id);
+      const labels = entry.record.labelled && newOutcomes.delete(entry.id);
+      if (isNew && this.#late.has(entry.id)) this.#tally.late++;
+      if (isNew) this.#countAccepted(entry.record);
+      else repeats.push({ entry, labels, rows: this.#rows[index]! });
+    });
+    if (repeats.length > 0)
+      await this.#settle(repeats, await this.#storedFor(repeats, appended), correct);
+    return this.#tally;
+  }
+
+  /** The records that repeats meet. Those from this very batch may not be readable yet, and need no query. */
+  async #storedFor(
+    repeats: readonly Repeat[],
+    appended: AppendedIds,
+  ): Promise<Map<string, StoredRecord>> {
+    const earlier = repeats.filter(({ entry }) => !appended.record_log?.has(entry.id));
+    const stored = await storedRecords(
+      this.services,
+      [...new Set(earlier.map(({ entry }) => entry.id))],
+      earlier.map(({ rows }) => rows.record.event_time as Date),
+    );
+    for (const { record, outcome } of this.#rows) {
+      const id = record.id as string;
+      if (!stored.has(id)) stored.set(id, { record, outcome });
+      else stored.get(id)!.outcome ??= outcome;
+    }
+    return stored;
+  }
+
+  async #settle(
+    repeats: readonly Repeat[],
+    stored: Map<string, StoredRecord>,
+    correct: boolean,
+  ): Promise<void> {
+    const { workload, warehouse } = this.services;
+    const tally = this.#tally;
+    const conflicts: Row[] = [];
+    const corrections: Correction[] = [];
+    const contested = new Set<string>();
+    for (const { entry, labels } of repeats) {
+      const given = givenValues(workload, entry.record);
+      const found = differences(workload, stored.get(entry.id)!, given);
+      if (labels && found.length === 0) this.#countAccepted(entry.record);
+      else tally.duplicates++;
+      if (found.length > 0) contested.add(entry.id);
+      // A later row that agrees with what was stored must win over an earlier one that did not.
+      if (contested.has(entry.id))
+        corrections.push({
+          recordId: entry.id,
+          ownId: entry.ownId,
+          given,
+          origin: entry.provenance.origin,
+        });
+      if (found.length === 0) continue;
+      const row = conflictRow(entry, given, found, this.#now);
+      conflicts.push(row);
+      tally.conflicts++;
+      for (const [name] of found) increase(tally.conflicting, name);
+      tally.example ??= `${entry.provenance.origin}${row.line ? `, line ${row.line as number}` : ""}: ${row.detail as string}`;
+    }
+    // They are kept even when they are applied at once, so that a kill halfway loses none.
+    if (conflicts.length > 0) await warehouse.appendNew({ conflict_log: conflicts });
+    if (correct)
+      tally.corrected += Math.max(
+        0,
+        conflicts.length - (await applyCorrections(this.services, corrections)),
+      );
+  }
+
+  #countAccepted({ input, labelled }: ParsedRecord): void {
+    const { workload } = this.services;
+    this.#tally.accepted++;
+    if (!labelled && workload.outcome.length > 0) this.#tally.unlabelled++;
+    for (const { name, codes } of workload.input) {
+      const value = codes?.length ? input[name] : undefined;
+      if (typeof value === "string" && !codes!.includes(value)) increase(this.#tally.unknown, name);
+    }
+  }
+}
+
+/** An entry whose record was stored already. It `labels` that record if it brought the first outcome. */
+interface Repeat {
+  entry: Entry;
+  rows: StoredRecord;
+  labels: boolean;
+}

@@ -1,0 +1,66 @@
+import type { Services } from "../ports/services.ts";
+import type { Row } from "../ports/warehouse.ts";
+import { Rejection } from "../readers/rejection.ts";
+import type { ParsedRecord } from "../records/parser.ts";
+import { fromList, fromParts } from "../util/compiled-objects.ts";
+import { messageOf } from "../util/errors.ts";
+import type { Context } from "../workload/model.ts";
+import type { Value, Values } from "../workload/schema.ts";
+import { type Workload, contextOf } from "../workload/workload.ts";
+import type { StoredRecord } from "./stored-records.ts";
+
+const STAMPS = ["id", "event_time", "_stored_at", "_live", "_origin"];
+const NO_OUTCOME = {};
+
+export interface Stamps {
+  id: string;
+  event_time: Date;
+  _stored_at: Date;
+  _live: boolean;
+  _origin: string;
+}
+
+/** Makes the rows that store a record. */
+export class RecordRows {
+  readonly #context: Context;
+  readonly #toDerived: (values: Value[]) => Values;
+  readonly #toRecord: (...parts: object[]) => Row;
+  readonly #toOutcome: (...parts: object[]) => Row;
+  readonly #derived: Workload["derived"];
+
+  constructor({ workload, settings }: Pick<Services, "workload" | "settings">) {
+    this.#context = contextOf(workload, settings);
+    this.#derived = workload.derived;
+    const namesOf = (part: "input" | "derived" | "outcome"): string[] =>
+      workload[part].map(({ name }) => name);
+    this.#toDerived = fromList(namesOf("derived"));
+    this.#toRecord = fromParts(namesOf("input"), namesOf("derived"), namesOf("outcome"), STAMPS);
+    this.#toOutcome = fromParts(namesOf("outcome"), STAMPS.slice(0, 3));
+  }
+
+  derive(input: Values): Values | Rejection {
+    const values: Value[] = [];
+    for (const { name, schema, from } of this.#derived) {
+      try {
+        values.push(schema.parse(from(input, this.#context)) as Value);
+      } catch (error) {
+        return new Rejection(
+          `the derived column ${name} failed`,
+          `(${messageOf(error).replace(/\s+/g, " ")})`,
+        );
+      }
+    }
+    return this.#toDerived(values);
+  }
+
+  of(
+    { input, outcome, labelled }: Omit<ParsedRecord, "positions">,
+    derived: Values,
+    stamps: Stamps,
+  ): StoredRecord {
+    return {
+      record: this.#toRecord(input, derived, labelled ? NO_OUTCOME : outcome, stamps),
+      outcome: labelled ? this.#toOutcome(outcome, stamps) : undefined,
+    };
+  }
+}

@@ -1,0 +1,42 @@
+import type { Services } from "../ports/services.ts";
+import type { Row, TableName } from "../ports/warehouse.ts";
+import { isAmong, sql } from "./sql.ts";
+import { idFixesTime } from "./tables.ts";
+import { firstRowPerId } from "./views.ts";
+
+/** A record's rows in `record_log` and, once it is labelled, in `outcome_log`. */
+export interface StoredRecord {
+  record: Row;
+  outcome: Row | undefined;
+}
+
+type Tables = Pick<Services, "warehouse" | "workload">;
+
+/** The rows that a table has for the ids. Their `times` narrow the search where an id fixes its time. */
+export async function rowsWithIds(
+  { warehouse, workload }: Tables,
+  name: TableName,
+  ids: readonly string[],
+  times?: readonly Date[],
+): Promise<Map<string, Row>> {
+  if (ids.length === 0) return new Map();
+  const sorted = times && idFixesTime(workload) && Float64Array.from(times, Number).sort();
+  const period = sorted
+    ? sql`event_time BETWEEN ${new Date(sorted[0]!)} AND ${new Date(sorted.at(-1)!)}`
+    : sql`TRUE`;
+  const rows = await warehouse.query(
+    sql`SELECT * FROM ${firstRowPerId(name, sql`${period} AND ${isAmong(sql`id`, ids)}`)}`,
+  );
+  return new Map(rows.map((row) => [row.id as string, row]));
+}
+
+export async function storedRecords(
+  tables: Tables,
+  ids: readonly string[],
+  times?: readonly Date[],
+): Promise<Map<string, StoredRecord>> {
+  const records = await rowsWithIds(tables, "record_log", ids, times);
+  const labelled = tables.workload.outcome.length > 0 ? [...records.keys()] : [];
+  const outcomes = await rowsWithIds(tables, "outcome_log", labelled, times);
+  return new Map([...records].map(([id, record]) => [id, { record, outcome: outcomes.get(id) }]));
+}

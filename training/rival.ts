@@ -1,0 +1,71 @@
+import type { GateRival } from "../lib/models/card.ts";
+import { examplesFor } from "../lib/models/compare.ts";
+import { type Metrics, lossOf, measure } from "../lib/models/metrics.ts";
+import { cardOf, heldOutOf, withVersion } from "../lib/models/versions.ts";
+import type { Prediction } from "../lib/ports/endpoint.ts";
+import type { Services } from "../lib/ports/services.ts";
+import type { Target } from "../lib/workload/model.ts";
+import { modelOf } from "../lib/workload/workload.ts";
+import type { GateRow } from "./workspace.ts";
+
+/** Fewer rows that the champion has not seen say less than all of the gate's rows do. */
+const FEWEST_FAIR_ROWS = 20;
+
+/** A gate's row with the challenger's prediction. */
+export type ChallengedRow = GateRow & { prediction: Prediction };
+
+/**
+ * Scores the champion on the gate's rows. It has learnt from those that are not fresh, which would
+ * flatter it, so for them it is held to what it predicted at its own gate. Where the definition has
+ * changed so much that it now does worse than that, the worse score stands.
+ * Undefined if the two cannot be compared.
+ */
+export async function scoreChampion(
+  services: Services,
+  version: string,
+  challenged: readonly ChallengedRow[],
+): Promise<GateRival | undefined> {
+  const { target } = modelOf(services.workload);
+  const card = await cardOf(services, version);
+  if (!predictsTheSame(card.target, target)) return undefined;
+  const scored = await withVersion(services, version, async (champion) => {
+    const taken = examplesFor(champion, challenged);
+    const predictions = await champion.score(taken.map(({ features }) => features));
+    return taken.map((row, index) => ({ ...row, now: predictions[index]! }));
+  });
+  if (scored.length === 0) return undefined;
+
+  const heldOut = scored.every(({ fresh }) => fresh) ? {} : await heldOutOf(services, version);
+  const fair = scored.filter(({ fresh, key }) => fresh || key in heldOut);
+  const rows = fair.length >= Math.min(FEWEST_FAIR_ROWS, scored.length) ? fair : scored;
+  const metricsOf = (predict: (row: (typeof rows)[number]) => Prediction): Metrics =>
+    measure(
+      target,
+      rows.map(predict),
+      rows.map(({ label }) => label),
+    );
+  const now = metricsOf((row) => row.now);
+  // Release 1 kept no predictions. With no new rows its gate had these same ones, and its metrics serve.
+  const hasSameGate = fair.length === 0 && rows.length === card.gate.rows;
+  const atItsGate = hasSameGate
+    ? card.gate.metrics
+    : metricsOf((row) => (row.fresh ? row.now : (heldOut[row.key] ?? row.now)));
+  const stored =
+    lossOf(target, atItsGate) >= lossOf(target, now) && rows.some(({ fresh }) => !fresh);
+  return {
+    version,
+    metrics: stored ? atItsGate : now,
+    stored,
+    rows: rows.length,
+    challengerMetrics: metricsOf((row) => row.prediction),
+  };
+}
+
+function predictsTheSame(one: Target, other: Target): boolean {
+  const meaning = (target: Target): string =>
+    JSON.stringify([
+      target.label,
+      target.task === "classification" && target.classes.map(({ value }) => value),
+    ]);
+  return meaning(one) === meaning(other);
+}
