@@ -13,7 +13,7 @@ export interface Champion {
   trainedTo: number;
   /** When it last took over, on the wall clock. */
   servingSince: number;
-  /** Its error at the gate over that of the champion that it was trained against. */
+  /** Its error at the gate over the lowest of the last few champions before it. */
   errorGrowth: number;
   /** The reducer has changed since, and no run has been made with the new one. */
   outdated: boolean;
@@ -28,6 +28,8 @@ export interface Situation {
   alert: string | undefined;
   /** Labelled rows that no run has seen. */
   newRows: number;
+  /** Labelled rows from since the champion's drift began, if it has drifted. */
+  changedRows?: number;
   /** On the data's clock. */
   now: number;
 }
@@ -37,6 +39,9 @@ export type Decision =
   | { start: false; reason: string; needsLabels?: boolean };
 
 const OLDEST_ALERT = DAY;
+const CHANGED_ROWS = 400;
+/** The world may simply have become harder to predict. */
+const MOST_FOLLOW_UPS = 3;
 
 /** Why an alert is to be passed over, if it is. `now` is the wall clock's. */
 export function whyIgnored(
@@ -78,6 +83,19 @@ export function decide(situation: Situation, settings: Settings): Decision {
   if (champion && last && ago(Date.parse(last.startedAt), now) < settings.cooldown) {
     return { start: false, reason: "The last run is cooling down" };
   }
+  // A run on the first hours of a change has too few rows to both learn it and prove that, and uses up the wait.
+  const { changedRows = Infinity } = situation;
+  if (
+    due.trigger === "drift" &&
+    newRows >= settings.retrainRows &&
+    changedRows < Math.min(settings.retrainRows, CHANGED_ROWS)
+  ) {
+    return {
+      start: false,
+      reason: `${due.reason}. A run waits for more labelled rows from since the change, and has ${changedRows}`,
+      needsLabels: changedRows === 0,
+    };
+  }
   if (newRows >= settings.retrainRows) return start;
   return {
     start: false,
@@ -108,14 +126,12 @@ function whatIsDue(
   }
   // A model fitted on a change's first hours takes its own high error for the norm.
   const last = state.runs.at(-1);
-  if (
-    last?.trigger === "drift" &&
-    last.run.id === champion.runId &&
-    champion.errorGrowth > settings.errorRatio
-  ) {
+  const followUps =
+    state.runs.length - 1 - state.runs.findLastIndex(({ trigger }) => trigger !== "follow-up");
+  if (champion.errorGrowth > settings.errorRatio && followUps < MOST_FOLLOW_UPS) {
     return {
       trigger: "follow-up",
-      reason: "The error is still well above what it was before the drift",
+      reason: "The error is still well above that of earlier champions",
     };
   }
   const waited = Math.min(

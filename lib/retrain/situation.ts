@@ -12,6 +12,8 @@ import { firstRowPerId } from "../warehouse/views.ts";
 import type { Champion, Situation } from "./decide.ts";
 import { retrainState } from "./state.ts";
 
+const EARLIER_CHAMPIONS = 3;
+
 /** Gathers what the decision to retrain rests on. */
 export async function readSituation(services: Services): Promise<Situation> {
   const { models, registry } = services;
@@ -20,9 +22,13 @@ export async function readSituation(services: Services): Promise<Situation> {
   // The newest version may have been trained by hand.
   const newest = (await registry.list()).at(-1);
   const card = newest && (await unlessDamaged(readCard(models, newest.folder)));
-  const seen = [state.runs.at(-1)?.run, card];
+  const last = state.runs.at(-1);
+  const seen = [last?.run, card];
+  // A run that is under way, or has failed, has left no version.
+  const isRegistered = !last || last.state === "succeeded";
   const hash = reducerHash(services.workload, services.settings);
   const champion = await describeChampion(services, rollout);
+  const { drift } = await monitorState(models).read();
   const seenThrough = Math.max(
     ...seen.map((each) => (each ? Date.parse(each.labelledThrough) : 0)),
   );
@@ -30,10 +36,17 @@ export async function readSituation(services: Services): Promise<Situation> {
     state,
     champion: champion && {
       ...champion,
-      outdated: seen.every((each) => each?.reducerHash !== hash),
+      outdated:
+        card !== undefined &&
+        card.reducerHash !== hash &&
+        (isRegistered || last.run.reducerHash !== hash),
     },
     hasCanary: rollout.canary !== null,
-    drift: (await monitorState(models).read()).drift,
+    drift,
+    changedRows:
+      drift?.version === rollout.champion
+        ? await countLabelledSince(services, new Date(drift.since))
+        : undefined,
     alert: undefined,
     newRows: await countLabelledAfter(services, new Date(seenThrough)),
     now: (await dataClock(services)).getTime(),
@@ -46,14 +59,21 @@ async function describeChampion(
 ): Promise<Omit<Champion, "outdated"> | null> {
   if (champion === null) return null;
   const { runId, to, gate, target } = await cardOf(services, champion);
-  const before =
-    gate.champion && (await unlessDamaged(cardOf(services, gate.champion.version)))?.gate;
+  const earlier = moves
+    .filter((move) => move.to === "retired" && move.version !== champion)
+    .slice(-EARLIER_CHAMPIONS);
+  const cards = await Promise.all(
+    earlier.map(({ version }) => unlessDamaged(cardOf(services, version))),
+  );
+  const errors = cards.flatMap((card) =>
+    card?.target.label === target.label ? [errorOf(target, card.gate.metrics)] : [],
+  );
   return {
     version: champion,
     runId,
     trainedTo: Date.parse(to),
     servingSince: Date.parse(moves.findLast((move) => move.to === "champion")!.at),
-    errorGrowth: before ? errorOf(target, gate.metrics) / errorOf(target, before.metrics) : 1,
+    errorGrowth: errorOf(target, gate.metrics) / Math.min(...errors),
   };
 }
 
@@ -73,5 +93,12 @@ async function countLabelledAfter(
     oldest === null ? sql`FALSE` : idFixesTime(workload) ? sql`event_time >= ${oldest}` : undefined;
   const [found] = await warehouse.query<{ total: number }>(sql`
     SELECT COUNT(*) + ${loaded} AS total FROM ${firstRowPerId("outcome_log", period)} WHERE _stored_at > ${storedAt}`);
+  return found!.total;
+}
+
+async function countLabelledSince({ warehouse }: Services, eventTime: Date): Promise<number> {
+  const [found] = await warehouse.query<{ total: number }>(
+    sql`SELECT COUNT(*) AS total FROM ${firstRowPerId("outcome_log", sql`event_time >= ${eventTime}`)}`,
+  );
   return found!.total;
 }

@@ -10,6 +10,7 @@ import { type Value, isSameValue } from "../workload/schema.ts";
 import { conflictRow, differences, givenValues } from "./conflicts.ts";
 import { type Correction, applyCorrections } from "./corrections.ts";
 import { RecordRows } from "./record-rows.ts";
+import { isAmong, sql, table } from "./sql.ts";
 import { type StoredRecord, rowsWithIds, storedRecords } from "./stored-records.ts";
 
 export interface IncomingRow {
@@ -145,9 +146,25 @@ export class RecordBatch {
       if (isNew) this.#countAccepted(entry.record);
       else repeats.push({ entry, labels, rows: this.#rows[index]! });
     });
+    await this.#dropSettledConflicts(appended);
     if (repeats.length > 0)
       await this.#settle(repeats, await this.#storedFor(repeats, appended), correct);
     return this.#tally;
+  }
+
+  /** A row that was once a conflict is a record of its own once the definition tells it apart. */
+  async #dropSettledConflicts({ record_log: added }: AppendedIds): Promise<void> {
+    const { workload, warehouse } = this.services;
+    const mayHaveBeen = ({ id, formerIds }: Entry): boolean =>
+      !!added?.has(id) && (formerIds.length > 0 || (workload.byOccurrence && id.includes("-")));
+    const given = this.entries
+      .filter(mayHaveBeen)
+      .map(({ record }) => JSON.stringify(givenValues(workload, record)));
+    if (given.length === 0) return;
+    const kept = await warehouse.query<{ id: string }>(
+      sql`SELECT id FROM ${table("conflict_log")} LIMIT 1`,
+    );
+    if (kept.length > 0) await warehouse.remove({ conflict_log: isAmong(sql`record`, given) });
   }
 
   /** The records that repeats meet. Those from this very batch may not be readable yet, and need no query. */

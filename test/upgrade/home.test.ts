@@ -56,6 +56,16 @@ const ASKED = {
   boiler: write(jsonLines(range(0, 10).map((gas) => ({ gas, readings: 1 })))),
 };
 
+/** Release 1 kept the .0, lost the NA, and took the last time for a count since 1970. */
+const MISREAD = write(
+  jsonLines([
+    { seen: "2024-01-31 10:15", shop_id: "1001.0", region: "EU", pages: 1 },
+    { seen: "2024-01-31 10:15", shop_id: "1002", region: "NA", pages: 2 },
+    { seen: "2024-01-31 10:15:00.123456", shop_id: "1003", region: "EU", pages: 3 },
+    { seen: "202401311015", shop_id: "1004", region: "EU", pages: 4 },
+  ]),
+);
+
 /** The command as the project has it installed. */
 const installedIn = (root, home) =>
   millrace(home, root, { bin: join(root, "node_modules/millrace/bin/millrace.js") });
@@ -81,6 +91,8 @@ async function makeHome(cli) {
   await cli.json("publish", "boiler", write(jsonLines([late])));
   await cli.json("run", "boiler", "--until-idle", "--set", "address=");
   await cli.json("load", "subway-headway", ...[0, 90, 180, 270].map(trainAt));
+
+  await cli.json("load", "visits", MISREAD);
 
   // These stay in the queues.
   await cli.json("publish", "parcels", write(jsonLines(unlabelled(parcelRows(700, 800)))));
@@ -174,7 +186,8 @@ describe("when it goes on", () => {
   test("a shipped feed still follows the train that it was following", async () => {
     const snapshots = [360, 450, 540].map(trainAt);
     await expectSame((cli) => cli.json("load", "subway-headway", ...snapshots));
-    expect(await expectSame(viewOf("subway-headway", "records", UNTIMED))).toHaveLength(4);
+    const query = "SELECT trip_uid, stop_id, arrival_time FROM records ORDER BY arrival_time";
+    expect(await expectSame((cli) => cli.json("query", "subway-headway", query))).toHaveLength(4);
   });
 
   test.each(TRAINED)("%s has started no training run and raised no alert", async (name) => {
@@ -186,6 +199,38 @@ describe("when it goes on", () => {
       return { verdict, rows };
     });
   });
+
+  test("a file that is now read better does not double, and can be corrected", async () => {
+    const records = () =>
+      current.json(
+        "query",
+        "visits",
+        "SELECT shop_id, region, year(seen) AS year FROM records ORDER BY pages",
+      );
+    const before = await records();
+    expect(await current.json("load", "visits", MISREAD)).toMatchObject({
+      accepted: 0,
+      duplicates: 4,
+      conflicts: 3,
+    });
+    expect(await records()).toEqual(before);
+    await current.json("load", "visits", MISREAD, "--correct");
+    expect(await current.json("load", "visits", MISREAD)).toMatchObject({
+      accepted: 0,
+      conflicts: 0,
+    });
+    expect(await records()).toEqual([
+      { shop_id: "1001", region: "EU", year: 2024 },
+      { shop_id: "1002", region: "NA", year: 2024 },
+      { shop_id: "1003", region: "EU", year: 2024 },
+      { shop_id: "1004", region: "EU", year: 2024 },
+    ]);
+  });
+
+  test("a shipped workload whose identity has changed knows its stored rows", async () =>
+    expect(
+      await current.json("load", "subway-headway", ...[0, 90, 180, 270].map(trainAt)),
+    ).toMatchObject({ accepted: 0, duplicates: 2 }));
 
   test("a new version can be trained beside the old ones", async () => {
     await current.json("load", "parcels", write(jsonLines(parcelRows(800, 1400))));

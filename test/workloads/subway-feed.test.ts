@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import fc from "fast-check";
-import { expect, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { poll } from "../../functions/poll.ts";
 import { UNREAD, advanceFeed, decodeSnapshot } from "../../lib/readers/feed.ts";
 import { UserError } from "../../lib/util/errors.ts";
@@ -119,6 +119,18 @@ test.each([
     ],
     [],
   ],
+  [
+    "an id that changes at the stop, with no train id",
+    [snapshot(0, near("t")), snapshot(30, past("u"))],
+    ["t A32S 20"],
+  ],
+  [
+    "a cancelled trip",
+    [snapshot(0, near("t")), snapshot(30, past("t"))].map((text) =>
+      text.replaceAll('"routeId"', '"scheduleRelationship":"CANCELED","routeId"'),
+    ),
+    [],
+  ],
   ["an outage", [snapshot(0, near("t")), snapshot(1800, past("t"))], []],
 ])("%s", (_, snapshots, expected) => expect(arrivals(snapshots)).toEqual(expected));
 
@@ -197,3 +209,48 @@ test.skipIf(!hasRealData)(
     );
   },
 );
+
+describe("what the feed leaves out or gets wrong", () => {
+  const derive = (texts, set = {}) => {
+    const owner = { workload, settings: resolveSettings(workload, set) };
+    const progress = { ...UNREAD };
+    return texts.flatMap(
+      (text) => advanceFeed(owner, progress, decodeSnapshot(owner, Buffer.from(text))) ?? [],
+    );
+  };
+  const passing = [snapshot(0, near("t")), snapshot(30, past("t"))];
+  const timed = (text, seconds) =>
+    text.replaceAll('"stopTimeUpdate"', `"timestamp":${T0 + seconds},"stopTimeUpdate"`);
+
+  test("a missing track comes from the lookup, or else from the route", () => {
+    const bare = passing.map((text) => text.replaceAll("nyctStopTimeUpdate", "other"));
+    const tracks = { "A32S A": { stop_id: "A32S", route_id: "A", track: "B1" } };
+    expect(
+      [derive(bare), derive(bare, { tracks }), derive(passing, { tracks })].map(
+        ([{ track }]) => track,
+      ),
+    ).toEqual(["A3", "B1", "A1"]);
+  });
+
+  test("the M runs the J's way at the stops that they share", () =>
+    expect(
+      derive(
+        passing.map((text) => text.replaceAll("A32S", "M11S").replaceAll('"A"', '"M"')),
+        { stop: "M11N" },
+      ),
+    ).toMatchObject([{ stop_id: "M11N" }]));
+
+  test("a list with no header takes its time from its trips", () =>
+    expect(
+      derive(
+        passing.map((text, index) => JSON.stringify(JSON.parse(timed(text, 30 * index)).entity)),
+      ),
+    ).toHaveLength(1));
+
+  test("a header that runs on past frozen trips is no news", () => {
+    const times = [600, 630].map(
+      (seconds) => decodeSnapshot(reader, Buffer.from(timed(snapshot(seconds, other), 0))).time,
+    );
+    expect(times[1]).toBe(times[0]);
+  });
+});

@@ -2,6 +2,8 @@ import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { Learner } from "../../lib/features/learnt.ts";
 import { featureReader, inputReader } from "../../lib/features/reader.ts";
+import { DAY, MINUTE } from "../../lib/time/duration.ts";
+import { range } from "../../lib/util/statistics.ts";
 import { resolveSettings } from "../../lib/workload/settings.ts";
 import { contextOf } from "../../lib/workload/workload.ts";
 import workload from "../../workloads/subway-headway/index.ts";
@@ -209,4 +211,32 @@ test("a model trains on history, scores the stream from warm state, takes raw wi
   const { stdout } = await cli.run("run", W, "--until-idle", "--set", "upstream=A28S,A31S");
   expect(stdout).toMatch(/training \(new-reducer\)/);
   expect(await cli.value(W, "SELECT count(*) FROM records WHERE _late")).toBe(1);
+});
+
+test("the usual headway follows the service from day to day, with no new model", () => {
+  const start = Date.UTC(2024, 4, 6);
+  const day = (number, minutes) =>
+    range(0, 1440 / minutes).map((train) => ({
+      trip_uid: `t${train}`,
+      route_id: "E",
+      stop_id: "A32S",
+      arrival_time: new Date(start + number * DAY + train * minutes * MINUTE),
+    }));
+  const outputs = replay(
+    workload,
+    [...day(0, 10), ...day(1, 4), ...day(2, 4)],
+    new Date(start + 4 * DAY),
+  );
+  const usualOn = (number) =>
+    new Set(
+      outputs
+        .filter(
+          ({ window, time }) =>
+            window &&
+            Math.floor((Date.parse(time) - start) / DAY) === number &&
+            time.includes("T15"),
+        )
+        .map(({ window }) => window.arrivals.at(-1).usual_headway),
+    );
+  expect([0, 1, 2].map(usualOn)).toEqual([new Set([undefined]), new Set([10]), new Set([4])]);
 });

@@ -165,3 +165,29 @@ test("a shuffled file in the inbox is forecast and labelled, with the lookup tha
   expect(rows.length).toBeGreaterThan(5);
   expect(rows).toEqual(rows.map(({ trips }) => ({ outcome: trips, trips, borough: "Manhattan" })));
 });
+
+test("a trip's fare is in no window before the trip has ended", () => {
+  const at = (minutes) => new Date(Date.UTC(2024, 4, 6, 10, minutes));
+  const trip = (from, to, fare_amount) => ({
+    pickup_datetime: at(from),
+    dropoff_datetime: to && at(to),
+    pu_location_id: 1,
+    ratecode_id: 1,
+    fare_amount,
+  });
+  const windows = replay(
+    workload,
+    [
+      trip(10, 20, 10),
+      trip(50, 100, 90),
+      trip(55, undefined, 500),
+      trip(70, 80, 10),
+      trip(130, 140, 10),
+    ],
+    at(200),
+  ).filter(({ window }) => window);
+  const [atEleven, atNoon, atOne] = windows.map(({ window }) => window.avg_fare);
+  expect(atEleven).toBe(10);
+  expect(atNoon).toBeCloseTo(110 / 3, 0);
+  expect(atOne).toBeGreaterThan(100);
+});

@@ -24,6 +24,21 @@ test.each(
       next: "/a[",
       links: [{}],
     }),
+    "pandas' table": JSON.stringify({
+      schema: { fields: [{ name: "weight" }], primaryKey: ["index"] },
+      data: rows,
+    }),
+    "pandas' split": JSON.stringify({
+      columns: ["note", "weight", "placed_at"],
+      index: [0, 1],
+      data: rows.map(({ note, weight, placed_at }) => [note, weight, placed_at]),
+    }),
+    "pandas' columns": JSON.stringify(
+      Object.fromEntries(
+        Object.keys(rows[0]).map((name) => [name, { 0: rows[0][name], 1: rows[1][name] ?? null }]),
+      ),
+    ),
+    "pandas' index": pretty({ ...rows }),
     "a request to the server": JSON.stringify({ instances: rows }),
     "indented objects, one after another": rows.map(pretty).join("\n"),
     "records that have lists of their own": jsonLines(

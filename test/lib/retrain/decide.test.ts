@@ -37,8 +37,11 @@ test.each([
     "follow-up",
   ],
   [
-    "the same after a follow-up",
-    { champion: { ...champion, errorGrowth: 2 }, runs: ran(DAY, { trigger: "follow-up" }) },
+    "the same after three follow-ups",
+    {
+      champion: { ...champion, errorGrowth: 2 },
+      runs: [3, 2, 1].flatMap((days) => ran(days * DAY, { trigger: "follow-up" })),
+    },
     /Nothing/,
   ],
   ["a schedule that is due", { set: { retrainEvery: "weekly" } }, "schedule"],
@@ -46,6 +49,12 @@ test.each([
     "a schedule that has just run",
     { set: { retrainEvery: "weekly" }, runs: ran(6 * DAY) },
     /Nothing/,
+  ],
+  ["an alert in the first hours of a change", { alert: "x", changedRows: 50 }, /since the change/],
+  [
+    "an alert after a run at a time that the clock has come back from",
+    { alert: "x", runs: ran(-400 * DAY) },
+    "drift",
   ],
   ["autoTrain off", { alert: "x", set: { autoTrain: false } }, /off/],
 ])("%s", (_, { runs = [], alerted = null, set = {}, ...changes }, expected) => {

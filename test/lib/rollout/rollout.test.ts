@@ -1,7 +1,13 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { NO_ROLLOUT, statusOfVersion, wantedSplit } from "../../../lib/rollout/state.ts";
-import { offer, promote, rollBack, startCanary } from "../../../lib/rollout/transitions.ts";
+import {
+  offer,
+  promote,
+  rivalsOf,
+  rollBack,
+  startCanary,
+} from "../../../lib/rollout/transitions.ts";
 import { judgeCanary, judgeProbation } from "../../../lib/rollout/verdicts.ts";
 import { DAY } from "../../../lib/time/duration.ts";
 import { sum } from "../../../lib/util/statistics.ts";
@@ -61,6 +67,21 @@ test.each([
   ["is better and fails requests", { comparison: better, errors: 5 }, false],
   ["has too few labels", { comparison: { ...better, rows: 199 } }, undefined],
   ["has none by the deadline", { age: DAY }, true],
+  [
+    "is worse on the few that came by the deadline",
+    { age: DAY, comparison: { ...worse, rows: 5 } },
+    false,
+  ],
+  [
+    "is worse on them by no more than chance",
+    { age: DAY, comparison: { ...worse, rows: 5, loss: 2.1, worseBy: 0.5 } },
+    true,
+  ],
+  [
+    "is better on them, though it failed the gate",
+    { age: DAY, passedGate: false, comparison: { ...better, rows: 50 } },
+    true,
+  ],
   ["has none by the deadline, and failed the gate", { age: DAY, passedGate: false }, false],
   ["has none by the deadline, and errors", { age: DAY, errors: 2 }, false],
 ])("a canary that %s", (_, evidence, keep) =>
@@ -76,3 +97,23 @@ test("a champion is rolled back only when it is clearly and surely worse", () =>
       (each) => judgeProbation(each, "v1", settings).keep,
     ),
   ).toEqual([false, true, true]));
+
+test("probation ends only on evidence", () =>
+  expect(
+    [{ rows: 3 }, { rows: 30 }, { rows: 30, loss: 2.5, worseBy: 1 }, { loss: 2.5, worseBy: 1 }].map(
+      (each) => judgeProbation({ ...better, ...each }, "v1", settings).cleared,
+    ),
+  ).toEqual([false, true, false, true]));
+
+test("a promotion does not end the probation of the champion that it replaces", () => {
+  const state = VERSIONS.slice(0, 3).reduce(
+    (each, version) => promote(each, version, cause),
+    NO_ROLLOUT,
+  );
+  expect(rivalsOf(state)).toEqual(["v2", "v1"]);
+  expect(rollBack(state, "v3", cause)).toMatchObject({
+    champion: "v2",
+    probation: { previous: "v1" },
+  });
+  expect(rollBack(state, "v3", cause, "v1")).toMatchObject({ champion: "v1", probation: null });
+});

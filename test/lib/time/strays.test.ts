@@ -24,3 +24,9 @@ test("sparse data is kept, less what lies years away", () => {
   expect(withoutStrays([...weekly, ...days([20_000], 1)])).toEqual(weekly);
   expect(withoutStrays(days([3], 1))).toHaveLength(1);
 });
+
+test("a group of any size that stands apart in the future is a stray, and one that runs on into it is not", () => {
+  const month = days(range(5000, 5030), 10);
+  expect(withoutStrays([...month, ...days([9000], 5000)], 5100 * DAY)).toEqual(month);
+  expect(withoutStrays(month, 5010 * DAY)).toEqual(month);
+});
