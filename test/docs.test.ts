@@ -4,6 +4,7 @@ import { expect, test } from "vitest";
 import { createProgram } from "../cli/program.ts";
 import { CONFIG_KEYS } from "../infra/config.ts";
 import * as api from "../lib/index.ts";
+import { range } from "../lib/util/statistics.ts";
 import { platformSettings } from "../lib/workload/settings.ts";
 import { PACKAGE_ROOT } from "../project/paths.ts";
 import { findWorkload } from "../project/workloads.ts";
@@ -90,4 +91,28 @@ test("the manual's other commands are understood, and its queries run", async ()
     );
   }
   expect(commands.length).toBeGreaterThan(5);
+});
+
+test("the workload for counted rows with no date loads them from its inbox, trains and predicts", async () => {
+  const root = scratch();
+  write(
+    /```ts\n(.*?)```/s.exec(page("docs/workloads.md"))[1],
+    "workloads/usual-demand/index.ts",
+    root,
+  );
+  const usual = (hour, weekday, zone) => zone * (hour > 6 ? 10 : 2) * (weekday > 4 ? 2 : 1);
+  const rows = range(0, 24 * 7 * 4).map((row) => {
+    const place = [row % 24, Math.floor(row / 24) % 7, 1 + Math.floor(row / 168)];
+    return [place[0], place[1], usual(...place), place[2], 1, 2, 1, 1, 2.5, 11.5].join();
+  });
+  const cli = millrace(scratch(), root);
+  const header =
+    "hour,weekday,trip_count,Zone_num,Borough_num,service_zone_num,RatecodeID,payment_type,trip_distance,fare_amount";
+  write([header, ...rows].join("\n"), "usual-demand/inbox/counts.csv", cli.home);
+  await cli.json("run", "usual-demand", "--until-idle", "--set", "trials=3");
+  const [{ prediction }] = await cli.predict(
+    "usual-demand",
+    write("hour,weekday,Zone_num\n18,5,3"),
+  );
+  expect(prediction / usual(18, 5, 3)).toBeCloseTo(1, 0);
 });

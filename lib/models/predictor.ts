@@ -16,6 +16,18 @@ interface Bundle {
 /** The runtime's memory never shrinks, so it is kept from seeing a large matrix. */
 const ROWS_PER_RUN = 1024;
 
+/** Successive versions mostly have the same code, and compiling it takes longer than loading their weights. */
+const bundles = new Map<string, Bundle>();
+const KEPT_BUNDLES = 3;
+
+function evaluated(code: string): Bundle {
+  const bundle = bundles.get(code) ?? evaluateModule<Bundle>(code, "features.cjs");
+  bundles.delete(code);
+  bundles.set(code, bundle);
+  if (bundles.size > KEPT_BUNDLES) bundles.delete(bundles.keys().next().value!);
+  return bundle;
+}
+
 /** A model in memory: raw records in, predictions out. Every path that scores goes through here. */
 export class Predictor {
   private constructor(
@@ -30,7 +42,7 @@ export class Predictor {
     // With one thread, sums run in one order, and a row scores the same in any batch.
     runtime.env.wasm.numThreads = 1;
     const session = await runtime.InferenceSession.create(onnx, { logSeverityLevel: 3 });
-    const scorer = evaluateModule<Bundle>(bundle, `${version}/features.cjs`).scorer(fitted);
+    const scorer = evaluated(bundle).scorer(fitted);
     return new Predictor(version, scorer, session, runtime.Tensor);
   }
 

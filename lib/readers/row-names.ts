@@ -32,7 +32,7 @@ export async function hasRowNames(
       quoted &&= text.startsWith('"');
     }
     if (fitting > names.length / 10) return false;
-    if (lastIsFilled) break;
+    if (lastIsFilled && names.length >= NAMES_SEEN) break;
   }
   const counts = names.every((name, index) => Number(name) === index + 1);
   if (!lastIsFilled) return names.length > 1 && quoted && counts;

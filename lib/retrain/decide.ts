@@ -30,6 +30,8 @@ export interface Situation {
   newRows: number;
   /** Labelled rows from since the champion's drift began, if it has drifted. */
   changedRows?: number;
+  /** Of those, the ones from the last quarter of the monitor's window. */
+  recentLabels?: number;
   /** On the data's clock. */
   now: number;
 }
@@ -93,7 +95,7 @@ export function decide(situation: Situation, settings: Settings): Decision {
     return {
       start: false,
       reason: `${due.reason}. A run waits for more labelled rows from since the change, and has ${changedRows}`,
-      needsLabels: changedRows === 0,
+      needsLabels: situation.recentLabels === 0,
     };
   }
   if (newRows >= settings.retrainRows) return start;

@@ -29,6 +29,7 @@ export async function readSituation(services: Services): Promise<Situation> {
   const hash = reducerHash(services.workload, services.settings);
   const champion = await describeChampion(services, rollout);
   const { drift } = await monitorState(models).read();
+  const now = (await dataClock(services)).getTime();
   const seenThrough = Math.max(
     ...seen.map((each) => (each ? Date.parse(each.labelledThrough) : 0)),
   );
@@ -43,13 +44,16 @@ export async function readSituation(services: Services): Promise<Situation> {
     },
     hasCanary: rollout.canary !== null,
     drift,
-    changedRows:
-      drift?.version === rollout.champion
-        ? await countLabelledSince(services, new Date(drift.since))
-        : undefined,
+    ...(drift?.version === rollout.champion && {
+      changedRows: await countLabelledSince(services, new Date(drift.since)),
+      recentLabels: await countLabelledSince(
+        services,
+        new Date(now - services.settings.monitorWindow / 4),
+      ),
+    }),
     alert: undefined,
     newRows: await countLabelledAfter(services, new Date(seenThrough)),
-    now: (await dataClock(services)).getTime(),
+    now,
   };
 }
 

@@ -59,6 +59,7 @@ export async function applyCorrections(
       corrected.get(ownId)?.prediction ??
       predictions.get(ownId) ??
       (replaced.has(recordId) ? undefined : predictions.get(recordId));
+    corrected.delete(recordId);
     corrected.set(ownId, {
       ...next,
       prediction: prediction && { ...prediction, id: ownId, event_time: next.record.event_time },
@@ -74,7 +75,7 @@ export async function applyCorrections(
     {
       record_log: isReplaced,
       ...(!workload.reducer && { outcome_log: isReplaced, prediction_log: isReplaced }),
-      conflict_log: isAmong(sql`own_id`, [...corrected.keys()]),
+      conflict_log: isAmong(sql`own_id`, [...replaced]),
     },
     {
       record_log: all.map(({ record }) => record),

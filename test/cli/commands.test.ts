@@ -11,7 +11,7 @@ const trips = `${header}2024-01-13 10:00,1,300\n2024-01-13 10:01,0,300\n`;
 
 test.each([
   [["frobnicate"], 2, /unknown command/],
-  [["load", W], 2, /missing required argument/],
+  [["load", W], 2, /Give the files to load/],
   [["load", "taxi", "x"], 2, /no workload "taxi".*taxi-duration/],
   [["models", W, "--set", "trials"], 2, /NAME=VALUE/],
   [["publish", W], 2, /either files or --generate/],

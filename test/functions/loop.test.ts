@@ -173,13 +173,13 @@ describe("a challenger trained on shuffled labels", () => {
       startCanary(state, "v2", cause),
     );
     expect(await stream(services, parcelRows(2600, 3000))).toMatch(
-      /v2 is rolled back. On 400 new labelled rows/,
+      /v2 is rolled back. On 280 new labelled rows/,
     );
     const [{ total }] = await select(
       services,
       "SELECT count(*) AS total FROM predictions WHERE version = 'v2'",
     );
-    expect(total / 400).toBeCloseTo(0.1, 1);
+    expect(total / 280).toBeCloseTo(0.1, 1);
     expect(await unscored(services)).toBe(0);
     expect(await services.endpoint.deployments()).toEqual([
       { version: "v1", ready: true, traffic: 100 },

@@ -94,7 +94,7 @@ test.each([
       snapshot(3600, ["t", { A32S: 3620, A33S: 3700 }]),
       snapshot(3630, past("t")),
     ],
-    ["t A32S 20", "t_2 A32S 3620"],
+    ["t A32S 20", "t A32S 3620"],
   ],
   [
     "two trains under one id",

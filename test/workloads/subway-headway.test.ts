@@ -34,7 +34,11 @@ describe("a timetable of locals and expresses", () => {
     ...train("C3", "A1", 14, 17, 19, 21),
     ...train("C4", "B2", null, null, null, 120),
   ];
-  const outputs = replay(workload, timetable, at(200));
+  // Each id ends in its arrival's time.
+  const outputs = replay(workload, timetable, at(200)).map((each) => ({
+    ...each,
+    id: each.id.replace(` ${each.time}`, ""),
+  }));
   const labels = new Map(
     outputs.filter((each) => "label" in each).map(({ id, label }) => [id, label]),
   );

@@ -38,7 +38,7 @@ test.each([
 
 test("a trip that says nothing of where or how far is rejected", async () =>
   expect((await one({ trip_distance: null })).rejected).toMatch(
-    /needs trip_distance, or zones or coordinates/,
+    /needs trip_distance, or at both ends a zone/,
   ));
 
 test.each([

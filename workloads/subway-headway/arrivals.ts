@@ -15,8 +15,6 @@ interface Train extends Trip {
 
 export interface Tracker {
   trains: Train[];
-  /** By trip id: how many trains have had it, and when the last was first seen. */
-  used: [id: string, count: number, time: number][];
 }
 
 const SECOND = 1000;
@@ -30,7 +28,6 @@ const OLDEST_TIME = MINUTE;
 const MISSING = 5 * MINUTE;
 const SAME_DUE = MINUTE;
 const NEXT_TRAIN = 10 * MINUTE;
-const IDS_KEPT = 48 * 60 * MINUTE;
 
 export function findArrivals(tracker: Tracker, { time, trips }: Snapshot): Partial<Arrival>[] {
   if (trips.length === 0) return [];
@@ -38,9 +35,10 @@ export function findArrivals(tracker: Tracker, { time, trips }: Snapshot): Parti
   const trainOf = match(known, trips, time);
   const tripOf = new Map([...trainOf].map(([trip, train]) => [train, trip]));
   const arrivals = known.flatMap((train) => update(train, tripOf.get(train), time));
-  tracker.used = tracker.used.filter(([, , since]) => time - since <= IDS_KEPT);
+
   const newcomers = trips.filter((trip) => !trainOf.has(trip) && trip.calls.length > 0);
-  tracker.trains = [...known, ...newcomers.map((trip) => follow(tracker, trip, time))];
+  tracker.trains = known;
+  for (const trip of newcomers) known.push(follow(known, trip, time));
   return arrivals;
 }
 
@@ -117,9 +115,9 @@ function update(train: Train, trip: Trip | undefined, time: number): Partial<Arr
   return arrivals;
 }
 
-function follow(tracker: Tracker, trip: Trip, time: number): Train {
-  const count = (tracker.used.find(([id]) => id === trip.id)?.[1] ?? 0) + 1;
-  tracker.used = [...tracker.used.filter(([id]) => id !== trip.id), [trip.id, count, time]];
+/** Only trains that the feed lists together are numbered, so that a uid does not depend on what was loaded before. */
+function follow(trains: readonly Train[], trip: Trip, time: number): Train {
+  const count = 1 + trains.filter(({ id, seen }) => id === trip.id && seen === time).length;
   // One that is first seen standing at a stop came before anyone watched, at a time that is not known.
   const there = trip.calls.filter(
     ({ stop, due }) => stop === trip.next && stop === trip.standingAt && due < time,

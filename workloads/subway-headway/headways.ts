@@ -125,7 +125,7 @@ function arrive(state: State, arrival: Arrival, context: Context<Settings>): Out
     usual_travel_times: upstream.map((_, stop) => daily.medians[`travel ${route} ${stop}`] ?? null),
   };
   const visits = [...(line?.visits ?? []), visit].slice(-WINDOW);
-  const id = `${route} ${arrival.stop_id} ${arrival_time.toISOString()}`;
+  const id = `${trip_uid} ${arrival.stop_id} ${arrival_time.toISOString()}`;
   state.tracks = [...state.tracks.filter((each) => each !== ahead), { track, route, time }];
   state.lines = [...state.lines.filter((each) => each !== line), { route, visits, id, time }];
 

@@ -30,7 +30,7 @@ export default defineWorkload({
       url: "feedUrl",
       recognises,
       decode: (bytes, { settings }: Context<Settings>) => decode(bytes, watched(settings)),
-      initial: (): Tracker => ({ trains: [], used: [] }),
+      initial: (): Tracker => ({ trains: [] }),
       derive: (tracker, snapshot, { settings }) =>
         findArrivals(tracker, snapshot).map((found) => ({
           ...found,
@@ -39,8 +39,8 @@ export default defineWorkload({
     }),
   ],
   input: arrival,
-  // A trip's id is reused, and can change on the way.
-  identity: ["route_id", "stop_id", "arrival_time"],
+  // A trip's id is used again, on other days and even within the hour.
+  identity: ["trip_uid", "stop_id", "arrival_time"],
   derived: { direction: { type: z.string(), from: ({ stop_id }) => directionOf(stop_id) } },
   settings,
   reject({ route_id, stop_id }, { settings }) {

@@ -105,9 +105,8 @@ describe("warehouse", () => {
       { floor: null },
       { floor: 7 },
     ]);
-    const changed = await open(orders({ input: { boxes: z.string() } }), { home });
-    await expect(select(changed, "FROM records")).rejects.toThrow(
-      /boxes is stored as BIGINT.*new name/,
+    await expect(open(orders({ input: { floor: z.string() } }), { home })).rejects.toThrow(
+      /floor is stored as BIGINT.*new name/,
     );
   });
 });
@@ -132,12 +131,16 @@ describe("home", () => {
     const { inbox, home } = await open(orders(), { clock });
     write("half", "a.csv", inbox.folder);
     write("", "b.csv.part", inbox.folder);
-    expect(await inbox.look()).toEqual({ ready: [], settling: 1 });
+    expect(await inbox.look()).toEqual({ ready: [], settling: 1, gone: [] });
     write("half and the rest", "a.csv", inbox.folder);
-    expect(await inbox.look()).toEqual({ ready: [], settling: 1 });
+    expect(await inbox.look()).toEqual({ ready: [], settling: 1, gone: [] });
     const { ready } = await inbox.look();
     expect(ready.map(({ name }) => name)).toEqual(["a.csv"]);
     await inbox.markDone(ready[0]);
-    expect(await (await open(orders(), { home })).inbox.look()).toEqual({ ready: [], settling: 0 });
+    expect(await (await open(orders(), { home })).inbox.look()).toEqual({
+      ready: [],
+      settling: 0,
+      gone: [],
+    });
   });
 });

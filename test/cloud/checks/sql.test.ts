@@ -7,17 +7,25 @@ import { monitoredColumns } from "../../../adapters/gcp/vertex/monitored-columns
 import { DuckDbWarehouse } from "../../../adapters/local/warehouse.ts";
 import { readDashboardData } from "../../../dashboard/data.ts";
 import { replayRejects } from "../../../dataflow/batch/replay.ts";
+import { Condition } from "../../../dataflow/forget/condition.ts";
+import { expireOldRows } from "../../../dataflow/forget/retention.ts";
+import { forgetLocally } from "../../../engine/forget-locally.ts";
 import { judgeVersions } from "../../../functions/judge.ts";
+import { retrain } from "../../../functions/retrain.ts";
 import { bigquerySchema } from "../../../infra/workload/bigquery-schema.ts";
 import { referenceOf } from "../../../lib/models/versions.ts";
+import { currentReport } from "../../../lib/rollout/in-service.ts";
 import { rolloutState } from "../../../lib/rollout/state.ts";
-import { bigqueryDialect } from "../../../lib/warehouse/sql.ts";
+import { DAY } from "../../../lib/time/duration.ts";
+import { applyKeptConflicts } from "../../../lib/warehouse/corrections.ts";
+import { followDefinition } from "../../../lib/warehouse/definition-history.ts";
+import { bigqueryDialect, sql, table } from "../../../lib/warehouse/sql.ts";
 import { isLive } from "../../../lib/workload/workload.ts";
 import { PACKAGE_ROOT } from "../../../project/paths.ts";
 import { workloadNames } from "../../../project/workloads.ts";
 import { runUntilIdle, stream } from "../../support/engine.ts";
 import { jsonLines } from "../../support/files.ts";
-import { generate, load, openShipped, silent } from "../../support/local.ts";
+import { drain, generate, load, openShipped, send, silent } from "../../support/local.ts";
 import { parcelRows, parcels } from "../../support/project.ts";
 import { checkersPython } from "../world/tools.ts";
 
@@ -57,13 +65,42 @@ async function exercise(services, records) {
   }
   await replayRejects(services, silent);
   await readDashboardData(services);
+  await exerciseRepairs(services, records);
+}
+
+/** What a wrong clock, a correction, an upgrade and the removal of rows ask. */
+async function exerciseRepairs(services, records) {
+  const { workload, settings } = services;
+  const { eventTime } = workload;
+  if (eventTime && isLive(workload)) {
+    const moved = (days) =>
+      records
+        .slice(0, 120)
+        .map((row) => ({ ...row, [eventTime]: new Date(+row[eventTime] + days * DAY) }));
+    for (const days of [-40, 9000]) {
+      await send(services, ...moved(days));
+      await drain(services);
+      await currentReport(services);
+    }
+  }
+  await rolloutState(services.models).update((state) => ({ ...state, champion: null }));
+  await retrain({ ...services, settings: { ...settings, autoTrain: false } }, "code");
+  await services.models.write("state/definition.json", JSON.stringify({ format: 1 }));
+  const formerIds = await followDefinition(services);
+  const later = records
+    .slice(-5)
+    .map((row) => ({ ...row, ...(eventTime && { [eventTime]: new Date(+row[eventTime] - 1) }) }));
+  await load({ ...services, formerIds }, jsonLines([...records.slice(0, 5), ...later]));
+  await applyKeptConflicts(services);
+  await forgetLocally(services, await Condition.checked(services, "_origin = 'data'"), true);
+  await expireOldRows({ ...services, settings: { ...settings, retention: DAY } });
 }
 
 test("every statement that the product can emit passes BigQuery's analyzer", async () => {
   const tables = {};
   const statements = new Set();
   const callers = new Map();
-  let say;
+  let say = () => undefined;
   for (const method of ["scan", "exportParquet"]) {
     const real = DuckDbWarehouse.prototype[method];
     DuckDbWarehouse.prototype[method] = function (statement, ...rest) {
@@ -77,6 +114,13 @@ test("every statement that the product can emit passes BigQuery's analyzer", asy
       return real.call(this, statement, ...rest);
     };
   }
+
+  const { remove } = DuckDbWarehouse.prototype;
+  DuckDbWarehouse.prototype.remove = function (conditions, ...rest) {
+    for (const [name, condition] of Object.entries(conditions))
+      say(sql`SELECT id FROM ${table(name)} WHERE ${condition}`);
+    return remove.call(this, conditions, ...rest);
+  };
 
   const classes = (names, outcome, result) => [
     () =>
@@ -97,6 +141,7 @@ test("every statement that the product can emit passes BigQuery's analyzer", asy
     ),
   ];
   for (const [index, [opening, making]] of cases.entries()) {
+    say = () => undefined;
     const services = await opening();
     const { topology, workload } = services;
     const plain = bigqueryDialect(`p.d${index}`);

@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import { MatrixEncoder } from "../../../lib/features/encoding.ts";
 import { fitEncoders, trainingMatrix } from "../../../lib/features/fitting.ts";
+import { batchesOf } from "../../../lib/util/batches.ts";
 import { deviation, mean, range } from "../../../lib/util/statistics.ts";
 
 const target = { task: "regression", label: "y" };
@@ -18,15 +19,27 @@ test("categories are one-hot, and an unknown one is all zeros", () =>
 test("a missing number becomes the training median, with a flag", () =>
   expect(encode([1, 3, 8, null], "trees", [null, 5])).toEqual([3, 1, 5, 0]));
 
-test("linear models get scaled numbers, logarithms where skewed, held to the training range", () => {
+test("linear models get scaled numbers, and their logarithms too where skewed, held to the training range", () => {
   const skewed = range(0, 100).map((step) => Math.expm1(step / 10));
-  const scaled = encode(skewed, "linear", skewed);
-  expect(mean(scaled)).toBeCloseTo(0);
-  expect(deviation(scaled)).toBeCloseTo(1);
-  expect(scaled[1] - scaled[0]).toBeCloseTo(scaled[99] - scaled[98], 4);
-  expect(encode(skewed, "linear", [1e20, -5])).toEqual([scaled[99], scaled[0]]);
+  const rows = [...batchesOf(encode(skewed, "linear", skewed), 2)];
+  const [plain, logs] = [0, 1].map((column) => rows.map((row) => row[column]));
+  for (const scaled of [plain, logs]) {
+    expect(mean(scaled)).toBeCloseTo(0);
+    expect(deviation(scaled)).toBeCloseTo(1);
+  }
+  expect(logs[1] - logs[0]).toBeCloseTo(logs[99] - logs[98], 4);
+  expect(encode(skewed, "linear", [1e20, -5])).toEqual([...rows[99], ...rows[0]]);
   expect(encode([1, 2, 3], "linear", [2])).toEqual([0]);
 });
+
+test("trees can tell apart numbers that lie far from zero", () =>
+  expect(
+    encode(
+      [0, 1, 2].map((step) => 1.7e9 + step),
+      "trees",
+      [1.7e9, 1.7e9 + 2],
+    ),
+  ).toEqual([-1, 1]));
 
 test("a row's own label never shows through its rare level", () => {
   const examples = examplesOf(range(0, 50).map(String), range(0, 50));

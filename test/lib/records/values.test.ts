@@ -84,7 +84,7 @@ test.each([
   [
     "counts since 1970 of which one spells a date",
     { at: timestamp() },
-    "at\n2024013110\n2024019999\n2024099999",
+    "at\n2024013110\n2024019999\n2024099999\n",
     [1, 2, 3].map(() => expect.stringMatching(/^2034/)),
     /^$/,
   ],

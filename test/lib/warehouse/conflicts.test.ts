@@ -141,7 +141,7 @@ describe("a changed definition", () => {
       {},
       /depot seems to be renamed place/,
     ],
-    [{ at: eventTime(), depot: z.int() }, {}, /depot is stored as text/],
+    [{ at: eventTime(), depot: z.int() }, {}, /depot is stored as .*new name/],
     [{ ...BASE, size: z.int() }, {}, /size is required/],
     [{ at: eventTime() }, {}, /made with depot/],
     [BASE, { key: "depot" }, /come from identity: \["at","depot"\]/],
