@@ -42,7 +42,7 @@ export type Decision =
 
 const OLDEST_ALERT = DAY;
 const CHANGED_ROWS = 400;
-/** The world may simply have become harder to predict. */
+/** After so many that bring no new champion, the world has simply become harder to predict. */
 const MOST_FOLLOW_UPS = 3;
 
 /** Why an alert is to be passed over, if it is. `now` is the wall clock's. */
@@ -129,7 +129,11 @@ function whatIsDue(
   // A model fitted on a change's first hours takes its own high error for the norm.
   const last = state.runs.at(-1);
   const followUps =
-    state.runs.length - 1 - state.runs.findLastIndex(({ trigger }) => trigger !== "follow-up");
+    state.runs.length -
+    1 -
+    state.runs.findLastIndex(
+      ({ trigger, run }) => trigger !== "follow-up" || run.id === champion.runId,
+    );
   if (champion.errorGrowth > settings.errorRatio && followUps < MOST_FOLLOW_UPS) {
     return {
       trigger: "follow-up",

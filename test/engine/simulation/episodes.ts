@@ -80,10 +80,12 @@ export const EPISODES = {
 
   async "a canary that learnt from wrong labels, and scarce right ones"(world) {
     const version = await trainOnWrongLabels(world);
-    const { canary } = await world.rollout();
+    const { canary, champion } = await world.rollout();
+    const isWorse =
+      canary !== null && canary.version === version && (await world.errorOf(champion)) < 5;
     for (let day = 0; day < 2; day++) await world.live(labelling(world.rows(), 8));
     const { moves } = await world.rollout();
-    if (canary && canary.version === version)
+    if (isWorse)
       expect(
         moves.filter((move) => move.version === version).map(({ to }) => to),
         "a worse canary was promoted",

@@ -40,7 +40,9 @@ test.each([
     "the same after three follow-ups",
     {
       champion: { ...champion, errorGrowth: 2 },
-      runs: [3, 2, 1].flatMap((days) => ran(days * DAY, { trigger: "follow-up" })),
+      runs: [3, 2, 1].flatMap((days) =>
+        ran(days * DAY, { trigger: "follow-up", run: { id: `lost ${days}` } }),
+      ),
     },
     /Nothing/,
   ],
