@@ -30,6 +30,9 @@ const TIME_NAME =
 /** Such as 2.4.10. A date with points has a whole year, or two digits in every part. */
 const VERSION = /^(?!\d\d\.\d\d\.\d\d$)\d\d?\.\d\d?\.\d\d?$/;
 
+/** From 1990 to 2050. */
+const isSpreadsheetDay = (count: number): boolean => count > 32_874 && count < 54_790;
+
 /** Namibia and North America are NA, among codes of two or three capitals. */
 function hasCodeNa(cells: readonly unknown[]): boolean {
   const others = cells.filter(
@@ -73,7 +76,8 @@ function typed(
     texts.some((text) => /^(0\d+|\d{16,})$/.test(text) || VERSION.test(text));
   // A count since 1970 is a number too, so only its name and its size show it to be a time.
   const isCount =
-    TIME_NAME.test(name) && cells.every((cell) => !(Number(cell) > 0 && Number(cell) < 1e7));
+    TIME_NAME.test(name) &&
+    cells.map(Number).every((count) => !(count > 0 && count < 1e7) || isSpreadsheetDay(count));
   const types: SampledColumn["type"][] = isCode ? ["text"] : ["number", "boolean", "time", "text"];
   for (const type of isCount && !texts.some((text) => VERSION.test(text))
     ? (["time", ...types] as const)

@@ -73,12 +73,19 @@ function distinctRows(columns: readonly SampledColumn[]): number {
   ).size;
 }
 
-/** Of the times that every row has, the first to happen; a birthday is not when a row happened. */
+/** A stray row, such as one of units below the header, is a reject to come. */
+const isNearlyComplete = ({ values }: SampledColumn): boolean =>
+  values.filter((value) => value === undefined).length <= Math.max(1, 0.02 * values.length);
+
+/** Of the times that rows have, the first to happen; a birthday is not when a row happened. */
 function earliestTime(inputs: readonly SampledColumn[]): SampledColumn | undefined {
   const times = inputs.filter(
-    ({ type, complete, name }) => type === "time" && complete && !/birth|born|dob/.test(name),
+    (column) =>
+      column.type === "time" && isNearlyComplete(column) && !/birth|born|dob/.test(column.name),
   );
-  return times.sort((a, b) => median(a.values.map(Number)) - median(b.values.map(Number)))[0];
+  const middle = ({ values }: SampledColumn): number =>
+    median(values.filter((value) => value !== undefined).map(Number));
+  return times.sort((a, b) => middle(a) - middle(b))[0];
 }
 
 function classesOf({ header, type, values }: SampledColumn): LabelValue[] | undefined {
