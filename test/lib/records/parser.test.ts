@@ -48,7 +48,7 @@ test.each([
   [{ boxes: 1.5 }, "boxes must be a whole number", "(got 1.5)"],
   [{ minutes: -1 }, "minutes must be above 0", "(got -1)"],
   [{ weight: undefined, Gewicht: 2 }, "weight is missing", ""],
-  [{ WEIGHT: 3 }, "weight is given twice, with two values", "(got [1.5,3])"],
+  [{ WEIGHT: 3 }, "weight is given twice, with two values", "(got [2,3])"],
 ])("rejects %j with a reason free of the value", (change, reason, value) =>
   expect(parse({ ...order, ...change })).toMatchObject({
     reason,
