@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { Command, InvalidArgumentError, Option } from "commander";
 import { DEFAULT_HOME, PACKAGE_ROOT } from "../project/paths.ts";
-import { type CommonOptions, Session } from "./session.ts";
+import { Session, type CommonOptions } from "./session.ts";
 
 /** Takes the session, then the command's arguments, then its options. */
 type Action = (session: Session, ...args: never[]) => Promise<void>;
@@ -103,7 +103,7 @@ export function createProgram(): Command {
   );
   add(
     "serve <workload>",
-    "answer predictions over HTTP, on this machine only",
+    "score records and take outcomes over HTTP, on this machine only",
     () => import("./commands/serve.ts"),
   ).option("--port <n>", "0 takes any free port", wholeNumberFrom(0, 65535), 8080);
   add(
@@ -137,6 +137,11 @@ export function createProgram(): Command {
     "replay <workload>",
     "send the rejects through today's rules",
     () => import("./commands/replay.ts"),
+  );
+  add(
+    "rebuild <workload>",
+    "fill the live aggregates afresh from the stored records",
+    () => import("./commands/rebuild.ts"),
   );
   add(
     "plan",

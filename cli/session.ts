@@ -63,6 +63,9 @@ export class Session {
       : set;
     const services = await openHome(home, workload, { set: values, clock: this.clock });
     this.#opened.push(services);
+    // Every command sees what `serve` has answered, even if that was killed.
+    if ((await services.journal.position()) > 0)
+      await (await import("../dataflow/stream/answered.ts")).storeAnswered(services);
     return this.#withFlags({ ...services, file });
   }
 

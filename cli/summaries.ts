@@ -13,12 +13,16 @@ export function describeTally({
   reasons,
   unknown,
   unlabelled,
+  waiting,
 }: Tally): string[] {
   const byReason = Object.entries(reasons).sort((a, b) => b[1] - a[1]);
   const notes = [
     ...Object.entries(unknown).map(
       ([field, rows]) => `Kept with an unknown ${field}: ${count(rows, "row")}.`,
     ),
+    ...(waiting > 0
+      ? [`Kept until its record comes, in the view waiting_outcomes: ${count(waiting, "outcome")}.`]
+      : []),
     ...(unlabelled > 0
       ? [`Kept with no outcome yet, and so not for training: ${count(unlabelled, "row")}.`]
       : []),

@@ -3,22 +3,23 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { refuseIfInVersionedTable } from "../adapters/local/file-sources.ts";
 import type { Arrival } from "../adapters/local/inbox.ts";
 import { localFile } from "../adapters/local/input-file.ts";
-import { type Unlock, lockNow } from "../adapters/local/lock.ts";
+import { lockNow, type Unlock } from "../adapters/local/lock.ts";
 import { loadFile } from "../dataflow/batch/load.ts";
 import { Publisher } from "../dataflow/batch/publish.ts";
 import { SavedSnapshots } from "../dataflow/batch/snapshots.ts";
+import { storeAnswered } from "../dataflow/stream/answered.ts";
 import { processMessages } from "../dataflow/stream/process.ts";
 import { setWarnings, warnAndKeep } from "../lib/monitor/warnings.ts";
 import type { InputFile } from "../lib/ports/input-file.ts";
 import type { Delivery } from "../lib/ports/queue.ts";
 import type { Narrator } from "../lib/ports/reporter.ts";
-import { Tally, describeConflicts } from "../lib/records/tally.ts";
+import { describeConflicts, Tally } from "../lib/records/tally.ts";
 import { errorText, isFileProblem } from "../lib/util/error-text.ts";
 import { UserError } from "../lib/util/errors.ts";
 import { count } from "../lib/util/wording.ts";
 import { hasLiveInbox } from "../lib/workload/workload.ts";
 import { consume } from "./consume.ts";
-import { type LocalWorkload, engineLockOf } from "./local-workload.ts";
+import { engineLockOf, type LocalWorkload } from "./local-workload.ts";
 import { Loop } from "./loop.ts";
 import { Poller } from "./poller.ts";
 import { countBeforeNextCheck } from "./replay-pace.ts";
@@ -36,6 +37,7 @@ export class Engine {
   readonly #unlock: Unlock;
   readonly #loop: Loop;
   #loopFailedAt = -Infinity;
+  #journalPosition = 0;
   /** Whether the batch in hand ends where the handlers fall due. */
   #cutShort = false;
   readonly #poller: Poller | undefined;
@@ -68,6 +70,7 @@ export class Engine {
    */
   async turn(untilIdle: boolean): Promise<"worked" | "waiting" | "idle"> {
     const loop = this.#loop;
+    await this.#followJournal();
     if (await this.#turnLoop(false, untilIdle)) return "worked";
     if (untilIdle ? loop.trainer.busy : loop.outrunsTraining) return "waiting";
 
@@ -103,6 +106,15 @@ export class Engine {
   async close(): Promise<void> {
     await this.#loop.trainer.stop();
     this.#unlock();
+  }
+
+  /** Records that came over HTTP make the handlers due as the stream's do. */
+  async #followJournal(): Promise<void> {
+    const position = await this.services.journal.position();
+    if (position === this.#journalPosition) return;
+    await storeAnswered(this.services);
+    this.#journalPosition = position;
+    this.#loop.noteData();
   }
 
   /** In a standing engine, a handler that fails must not keep records from being stored. */

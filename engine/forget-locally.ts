@@ -3,8 +3,8 @@ import { join } from "node:path";
 import type { LocalServices } from "../adapters/local/home.ts";
 import { localFile } from "../adapters/local/input-file.ts";
 import { lockNow, withLock } from "../adapters/local/lock.ts";
-import { type Condition, holdsWord } from "../dataflow/forget/condition.ts";
-import { type Matches, findMatches, removeMatches } from "../dataflow/forget/forget.ts";
+import { holdsWord, type Condition } from "../dataflow/forget/condition.ts";
+import { findMatches, removeMatches, type Matches } from "../dataflow/forget/forget.ts";
 import { heartbeatTime, openMessage } from "../dataflow/stream/messages.ts";
 import type { InputFile } from "../lib/ports/input-file.ts";
 import type { Delivery } from "../lib/ports/queue.ts";
@@ -44,6 +44,8 @@ export async function forgetLocally(
       for (const path of [...matches.loadedFiles, join(services.folder, "training")])
         await rm(path, { recursive: true, force: true });
       await removeMatches(services, condition, matches);
+      await services.state.file.compact();
+      await services.journal.file.compact();
       return matches;
     });
   } finally {

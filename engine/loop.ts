@@ -1,5 +1,6 @@
 import { updateParquet } from "../dataflow/batch/parquet-output.ts";
 import { expireOldRows } from "../dataflow/forget/retention.ts";
+import { settleOutcomes } from "../dataflow/stream/store.ts";
 import { monitor } from "../functions/monitor.ts";
 import { retrain } from "../functions/retrain.ts";
 import { moveEndpoint, rollout } from "../functions/rollout.ts";
@@ -99,6 +100,7 @@ export class Loop {
     const began = performance.now();
     let dataTime = this.#last.dataTime;
     await expireOldRows(services);
+    if (!services.topology.endpoint) await settleOutcomes(services);
     await updateParquet(services);
     for (const handler of ORDER.filter((name) =>
       services.topology.schedules.some((each) => each.handler === name),

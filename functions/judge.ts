@@ -1,19 +1,26 @@
-import { type Comparison, compareOn } from "../lib/models/compare.ts";
+import { withPast } from "../lib/aggregates/bound.ts";
+import { recomputeFor } from "../lib/aggregates/recompute.ts";
+import { aggregatesOf } from "../lib/models/aggregates.ts";
+import { compareOn, type Comparison, type LabelledRecord } from "../lib/models/compare.ts";
 import { cardOf, withVersion } from "../lib/models/versions.ts";
 import type { Services } from "../lib/ports/services.ts";
-import { type RolloutState, rolloutState } from "../lib/rollout/state.ts";
-import { type Cause, promote, rivalsOf, rollBack } from "../lib/rollout/transitions.ts";
+import { rolloutState, type RolloutState } from "../lib/rollout/state.ts";
+import { promote, rivalsOf, rollBack, type Cause } from "../lib/rollout/transitions.ts";
 import { UnseenRecords } from "../lib/rollout/unseen-records.ts";
 import {
-  FEWEST_JUDGED_ROWS,
-  type Verdict,
+  CLOSE_RESULT_WAITS,
   failsTooOften,
+  FEWEST_JUDGED_ROWS,
   judgeCanary,
   judgeProbation,
+  type Verdict,
 } from "../lib/rollout/verdicts.ts";
 import { elapsedSince } from "../lib/time/data-clock.ts";
 import { dataClock } from "../lib/warehouse/read-clock.ts";
 import { sql, table } from "../lib/warehouse/sql.ts";
+import type { TimedRecord } from "../lib/warehouse/stored-records.ts";
+import { labelDelay } from "../lib/workload/aggregates.ts";
+import type { Settings } from "../lib/workload/settings.ts";
 import { modelOf } from "../lib/workload/workload.ts";
 
 const COMPARED_ROWS = 2000;
@@ -39,7 +46,8 @@ async function tryCanary(
   state: RolloutState,
   now: Date,
 ): Promise<RolloutState | undefined> {
-  const { warehouse, endpoint, settings } = services;
+  const { warehouse, endpoint } = services;
+  const settings = withLabelDelay(services);
   if (!state.canary) return undefined;
   const { version, since } = state.canary;
   const age = since === null ? undefined : elapsedSince(Date.parse(since), now.getTime());
@@ -60,7 +68,7 @@ async function tryCanary(
   // A canary that fails requests may not load here either, so it is not compared.
   const comparable =
     !failsTooOften(evidence, settings) &&
-    (await unseen.count()) >= (age >= settings.canaryDeadline ? 1 : settings.canaryRows);
+    (await unseen.evidence()) >= (age >= settings.canaryDeadline ? 1 : settings.canaryRows);
   const comparison = comparable ? await compare(services, pair, unseen) : undefined;
   const verdict = judgeCanary({ ...evidence, comparison }, pair[1], settings);
   return (
@@ -73,7 +81,7 @@ async function tryProbation(
   state: RolloutState,
   now: Date,
 ): Promise<RolloutState | undefined> {
-  const { settings } = services;
+  const settings = withLabelDelay(services);
   const { probation } = state;
   if (!probation) return undefined;
   if (settings.probation === 0) return { ...state, probation: null };
@@ -81,7 +89,7 @@ async function tryProbation(
   if (age === undefined) return { ...state, probation: { ...probation, since: now.toISOString() } };
   const isDue = age >= settings.probation;
   const champion = state.champion!;
-  const judged = await (await unseenBy(services, [champion, probation.previous], now)).count();
+  const judged = await (await unseenBy(services, [champion, probation.previous], now)).evidence();
   // Looks come at each doubling of the labels, then at each `canaryRows`, and at the end with any news.
   const needed = isDue
     ? 1
@@ -104,6 +112,16 @@ async function tryProbation(
   };
 }
 
+/** A trial's own records are labelled only after the delay, so its time runs from then. */
+function withLabelDelay({ workload, settings }: Services): Settings {
+  const later = (span: number): number => span && span + labelDelay(workload);
+  return {
+    ...settings,
+    canaryDeadline: later(settings.canaryDeadline),
+    probation: later(settings.probation),
+  };
+}
+
 type Pair = [version: string, rival: string];
 
 async function unseenBy(services: Services, pair: Pair, now: Date): Promise<UnseenRecords> {
@@ -120,9 +138,23 @@ async function compare(
   unseen: UnseenRecords,
 ): Promise<Comparison> {
   const { target } = modelOf(services.workload);
-  const records = await unseen.newest(Math.max(COMPARED_ROWS, services.settings.canaryRows));
+  const { canaryRows } = services.settings;
+  const newest = await unseen.newest(
+    Math.max(COMPARED_ROWS, unseen.rarity ? CLOSE_RESULT_WAITS * canaryRows : canaryRows),
+  );
+  const pasts = await recomputeFor(
+    services,
+    await aggregatesOf(services, version, rival),
+    newest as (LabelledRecord & TimedRecord)[],
+  );
+  const records = newest.map(({ input, label }, index) => ({
+    input: withPast(input, pasts[index]),
+    label,
+  }));
   return withVersion(services, version, (one) =>
-    withVersion(services, rival, (other) => compareOn(target, records, one, other)),
+    withVersion(services, rival, (other) =>
+      compareOn(target, records, [one, other], unseen.rarity),
+    ),
   );
 }
 

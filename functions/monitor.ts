@@ -6,15 +6,20 @@ import { writeGauges } from "../lib/monitor/warnings.ts";
 import type { Gauge } from "../lib/ports/metric-sink.ts";
 import type { Services } from "../lib/ports/services.ts";
 import { inServiceOf } from "../lib/rollout/in-service.ts";
-import { type RolloutState, rolloutState } from "../lib/rollout/state.ts";
+import { rolloutState, type RolloutState } from "../lib/rollout/state.ts";
 
 /** Checks the newest window and writes the gauges that the alert policies watch. */
 export async function monitor(services: Services): Promise<Report> {
   const { models, metrics, workload } = services;
   const rollout = await rolloutState(models).read();
-  const report = await checkWindow(services, inServiceOf(rollout));
+  const { skew, ...report } = await checkWindow(
+    services,
+    inServiceOf(rollout),
+    (await monitorState(models).read()).skew,
+  );
   await monitorState(models).update(({ drift }) => ({
     drift: driftAfter(drift, report, rollout.champion),
+    skew,
   }));
   const watched = new Set(alertPoliciesOf(workload).map(({ name }) => name));
   await metrics.write(gaugesOf(report, rollout).filter(({ name }) => watched.has(name)));

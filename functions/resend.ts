@@ -1,13 +1,17 @@
 import { predict } from "../dataflow/stream/scoring.ts";
+import { recomputeFor } from "../lib/aggregates/recompute.ts";
+import { aggregatesOf } from "../lib/models/aggregates.ts";
 import { readModel } from "../lib/models/folder.ts";
 import { findVersion } from "../lib/models/versions.ts";
 import type { Reporter } from "../lib/ports/reporter.ts";
 import type { Services } from "../lib/ports/services.ts";
 import { StoredState } from "../lib/ports/stored-state.ts";
 import type { Row } from "../lib/ports/warehouse.ts";
+import { HTTP } from "../lib/records/origins.ts";
 import { DAY, HOUR } from "../lib/time/duration.ts";
 import { sql, table } from "../lib/warehouse/sql.ts";
 import { modelInputs } from "../lib/warehouse/stored-input.ts";
+import type { Values } from "../lib/workload/schema.ts";
 
 /** How far the unscored records have been sent again, in the order of (stored at, id). */
 interface Progress {
@@ -45,10 +49,12 @@ export async function resendUnscored(
 
   const inputs = modelInputs(workload);
   const storedAt = new Date(from.storedAt);
+  // A caller of /score has had its answer, and the tables must not show another.
+  const isOwed = workload.reducer ? sql`_live` : sql`_live AND _origin <> ${HTTP}`;
   const rows = await warehouse.query<Row & { _id: string; _time: Date; _stored_at: Date }>(sql`
     SELECT id AS _id, event_time AS _time, _stored_at, ${inputs.columns}
     FROM ${table(inputs.log)} r
-    WHERE _live AND _stored_at >= ${storedAt} AND (_stored_at > ${storedAt} OR id > ${from.id})
+    WHERE ${isOwed} AND _stored_at >= ${storedAt} AND (_stored_at > ${storedAt} OR id > ${from.id})
       AND NOT EXISTS (SELECT 1 FROM ${table("prediction_log")} p WHERE p._stored_at >= ${new Date(from.storedAt - HOUR)} AND p.id = r.id)
     ORDER BY _stored_at, id LIMIT ${ROWS_PER_TICK}`);
   const newest = rows.at(-1);
@@ -59,10 +65,18 @@ export async function resendUnscored(
     return 0;
   }
 
-  const requests = rows.map((row) => ({
+  const records = rows.map((row) => ({
+    time: row._time.getTime(),
+    input: inputs.read(row) as Values,
+  }));
+  const serving = (await services.endpoint.deployments()).filter(({ traffic }) => traffic > 0);
+  const aggregates = await aggregatesOf(services, ...serving.map((each) => each.version));
+  const pasts = await recomputeFor(services, aggregates, records);
+  const requests = rows.map((row, index) => ({
     id: row._id,
     eventTime: row._time,
-    instance: inputs.read(row),
+    instance: records[index]!.input,
+    past: pasts[index],
   }));
   const predictions = await predict(services, requests, reporter);
   // If the model is to blame, this says so.

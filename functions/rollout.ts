@@ -1,10 +1,13 @@
+import { settleOutcomes } from "../dataflow/stream/store.ts";
+import { expireAggregates } from "../lib/aggregates/fill.ts";
 import { DamagedModel } from "../lib/models/folder.ts";
 import { findVersion } from "../lib/models/versions.ts";
 import type { Reporter } from "../lib/ports/reporter.ts";
 import type { Services } from "../lib/ports/services.ts";
-import { type Transition, changeRollout } from "../lib/rollout/change.ts";
-import { type EndpointMove, nextEndpointMove } from "../lib/rollout/endpoint-moves.ts";
-import { type RolloutState, rolloutState, wantedSplit } from "../lib/rollout/state.ts";
+import { fillAggregates, hasAggregatesFor } from "../lib/rollout/aggregate-sets.ts";
+import { changeRollout, type Transition } from "../lib/rollout/change.ts";
+import { nextEndpointMove, type EndpointMove } from "../lib/rollout/endpoint-moves.ts";
+import { rolloutState, wantedSplit, type RolloutState } from "../lib/rollout/state.ts";
 import { promote, rivalsOf, rollBack, withoutRival } from "../lib/rollout/transitions.ts";
 import { UserError } from "../lib/util/errors.ts";
 import { isLive } from "../lib/workload/workload.ts";
@@ -18,10 +21,12 @@ export async function rollout(
   services: Services,
   reporter: Reporter,
 ): Promise<RolloutStep | undefined> {
+  await settleOutcomes(services);
   const { champion } = await rolloutState(services.models).read();
   if (champion === null) return undefined;
   const move = await moveEndpoint(services);
   if (move) return move;
+  await expireAggregates(services);
   try {
     if (await judgeVersions(services)) return { kind: "judge" };
     const records = isLive(services.workload)
@@ -59,10 +64,11 @@ export async function moveEndpoint(services: Services): Promise<EndpointMove | u
   const { endpoint, models, settings } = services;
   const state = await rolloutState(models).read();
   if (state.champion === null) return undefined;
-  const move = nextEndpointMove(
-    wantedSplit(state, settings.canaryShare),
-    await endpoint.deployments(),
-  );
+  const wanted = wantedSplit(state, settings.canaryShare);
+  const move = nextEndpointMove(wanted, await endpoint.deployments());
+  // No version gets traffic before its aggregates are there. A rebuild gives way to any other move.
+  const mayFill = !move || !(await hasAggregatesFor(services, Object.keys(wanted)));
+  if (mayFill && (await fillAggregates(services))) return { kind: "fill" };
   if (move?.kind === "deploy") await deploy(services, move.version);
   if (move?.kind === "split") await endpoint.splitTraffic(move.split);
   if (move?.kind === "undeploy") await endpoint.undeploy(move.version);

@@ -21,8 +21,8 @@ export const DEPLOYER_ROLES = {
   "workloadidentity.admin": undefined,
 } as const;
 
-/** For the parts that are off by default. */
-export const OPTIONAL_ROLES = ["composer.admin", "notebooks.admin"];
+/** For the parts that not every stack has. */
+export const OPTIONAL_ROLES = ["composer.admin", "datastore.owner", "notebooks.admin"];
 
 /** Pulumi cannot enable anything without these. */
 export const FIRST_APIS = ["serviceusage.googleapis.com", "cloudresourcemanager.googleapis.com"];

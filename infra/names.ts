@@ -76,6 +76,10 @@ export class Names {
     return `millrace_${this.#stack}_${this.place.workload}`.replaceAll("-", "_");
   }
 
+  database(): string {
+    return this.resource("state", 63);
+  }
+
   /** Nine digits with no leading zero: the only form that both the provider and the API take. */
   endpoint(): string {
     return String(1e8 + (parseInt(digest(this.resource("endpoint")).slice(0, 12), 16) % 9e8));

@@ -20,3 +20,11 @@ export async function shutDown(server: Server, graceMs = 2000): Promise<void> {
 export function namesThisMachine({ headers }: IncomingMessage): boolean {
   return /^(localhost|127\.0\.0\.1|\[::1\])(:\d+)?$/i.test(headers.host ?? "");
 }
+
+/** A browser lets any page post to loopback, and says in `Origin` whose page it is. */
+export function isFromAnotherSite({ headers }: IncomingMessage): boolean {
+  return (
+    headers.origin !== undefined &&
+    !/^https?:\/\/(localhost|127\.0\.0\.1|\[::1\])(:\d+)?$/i.test(headers.origin)
+  );
+}

@@ -3,7 +3,7 @@ import { Learner, type Learnt } from "../lib/features/learnt.ts";
 import { featureReader, inputReader } from "../lib/features/reader.ts";
 import { setWarnings } from "../lib/monitor/warnings.ts";
 import { Rejection } from "../lib/readers/rejection.ts";
-import { modelSettings } from "../lib/retrain/run.ts";
+import { modelSettings, modelSignatures } from "../lib/retrain/run.ts";
 import { count } from "../lib/util/wording.ts";
 import { contextOf, modelOf } from "../lib/workload/workload.ts";
 import type { ExtractedRow, StepContext } from "./workspace.ts";
@@ -36,7 +36,7 @@ export async function computeFeatures(
 ): Promise<void> {
   const read = featureReader(
     services.workload,
-    { settings: modelSettings(services), learnt },
+    { settings: modelSettings(services), learnt, aggregates: modelSignatures(services) },
     withSteps,
   );
   let position = 0;

@@ -5,12 +5,12 @@ import type { Encoder } from "../lib/features/encoding.ts";
 import type { Learnt } from "../lib/features/learnt.ts";
 import type { ModelParts } from "../lib/models/folder.ts";
 import { Predictor } from "../lib/models/predictor.ts";
-import { modelSettings } from "../lib/retrain/run.ts";
+import { modelSettings, modelSignatures } from "../lib/retrain/run.ts";
 import { UserError } from "../lib/util/errors.ts";
-import { mean, quantiles } from "../lib/util/statistics.ts";
-import { type Target, hasInterval } from "../lib/workload/model.ts";
+import { mean, quantiles, sum } from "../lib/util/statistics.ts";
+import { hasInterval, type Target } from "../lib/workload/model.ts";
 import { modelOf } from "../lib/workload/workload.ts";
-import { Fitter, type SearchTrial, styleOf } from "./fitter.ts";
+import { Fitter, styleOf, type SearchTrial } from "./fitter.ts";
 import type { StepContext } from "./workspace.ts";
 
 export interface FitJob {
@@ -42,6 +42,7 @@ export async function fitAndExport(
       learnt: job.learnt,
       baseline,
       settings: modelSettings(services),
+      aggregates: modelSignatures(services),
     },
   };
 
@@ -69,7 +70,10 @@ function baselineScores(target: Target, examples: readonly Example[]): number[] 
   const labels = examples.map(({ label }) => label);
   if (target.task === "regression")
     return hasInterval(target) ? quantiles(labels, [0.1, 0.5, 0.9]) : [mean(labels)];
-  return target.classes.map((_, index) => mean(labels.map((label) => Number(label === index))));
+  const weightOf = (some: readonly Example[]): number => sum(some.map(({ weight = 1 }) => weight));
+  return target.classes.map(
+    (_, index) => weightOf(examples.filter(({ label }) => label === index)) / weightOf(examples),
+  );
 }
 
 async function lastValues(path: string, count: number): Promise<Float32Array> {

@@ -1,5 +1,6 @@
 import { mkdir, readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
+import type { Example } from "../lib/features/compute.ts";
 import type { MatrixEncoder, MatrixStyle } from "../lib/features/encoding.ts";
 import type { Metrics } from "../lib/models/metrics.ts";
 import type { Reporter } from "../lib/ports/reporter.ts";
@@ -47,11 +48,22 @@ export class Fitter {
   ) {}
 
   async write(
-    name: "labels.f64" | "folds.i8" | `${MatrixStyle}.f32`,
+    name: "labels.f64" | "weights.f64" | "folds.i8" | `${MatrixStyle}.f32`,
     values: NodeJS.TypedArray,
   ): Promise<void> {
     await mkdir(this.folder, { recursive: true });
     await writeFile(join(this.folder, name), values);
+  }
+
+  async writeLabels(examples: readonly Example[]): Promise<void> {
+    await this.write(
+      "labels.f64",
+      Float64Array.from(examples, ({ label }) => label),
+    );
+    await this.write(
+      "weights.f64",
+      Float64Array.from(examples, ({ weight = 1 }) => weight),
+    );
   }
 
   async writeMatrix(

@@ -1,6 +1,6 @@
 import type { GateRival } from "../lib/models/card.ts";
 import { examplesFor } from "../lib/models/compare.ts";
-import { type Metrics, lossOf, measure } from "../lib/models/metrics.ts";
+import { lossOf, measure, type Metrics } from "../lib/models/metrics.ts";
 import { cardOf, heldOutOf, withVersion } from "../lib/models/versions.ts";
 import type { Prediction } from "../lib/ports/endpoint.ts";
 import type { Services } from "../lib/ports/services.ts";
@@ -39,11 +39,7 @@ export async function scoreChampion(
   const fair = scored.filter(({ fresh, key }) => fresh || key in heldOut);
   const rows = fair.length >= Math.min(FEWEST_FAIR_ROWS, scored.length) ? fair : scored;
   const metricsOf = (predict: (row: (typeof rows)[number]) => Prediction): Metrics =>
-    measure(
-      target,
-      rows.map(predict),
-      rows.map(({ label }) => label),
-    );
+    measure(target, rows.map(predict), rows);
   const now = metricsOf((row) => row.now);
   // Release 1 kept no predictions. With no new rows its gate had these same ones, and its metrics serve.
   const hasSameGate = fair.length === 0 && rows.length === card.gate.rows;

@@ -1,3 +1,4 @@
+import { evidenceIn } from "../lib/models/rarity.ts";
 import { DAY } from "../lib/time/duration.ts";
 import { seededRandom } from "../lib/util/random.ts";
 import { range } from "../lib/util/statistics.ts";
@@ -9,6 +10,8 @@ export interface SplitRow {
   fresh: boolean;
   /** One of the rows of the champion's own gate. */
   heldOut?: boolean;
+  /** Set only where a class is rare. */
+  rare?: boolean | undefined;
 }
 
 export interface TrainingSplit {
@@ -24,6 +27,8 @@ export interface TrainingSplit {
   gate: number[];
   /** Whether the champion has not seen them either. */
   gateIsFresh: boolean;
+  /** How long before the gate's rows the learning stops. */
+  gap?: number;
 }
 
 const HELD_SHARE = 0.15;
@@ -34,20 +39,46 @@ const HISTORY_STEP = 4;
 const CROSS_VALIDATION_ROWS = 5000;
 const FOLDS = 5;
 
-/** Oldest to newest: training, validation, gate. `rows` are in time order. */
-export function splitByTime(rows: readonly SplitRow[]): TrainingSplit {
+/** With few rare rows, the held-out slices grow to this share, so as to have some of them. */
+const LARGEST_HELD_SHARE = 0.25;
+const FEWEST_RARE_HISTORY_ROWS = 10;
+
+/** The rows that can tell two models apart: where a class is rare, only its own. */
+export function countTelling(rows: readonly Pick<SplitRow, "rare">[]): number {
+  return rows.filter(({ rare = true }) => rare).length;
+}
+
+/**
+ * Oldest to newest: training, validation, gate. `rows` are in time order. A model in service knows no
+ * label of the last `labelDelay`, so where that leaves it half of its rows, the gate's model does not either.
+ */
+export function splitByTime(rows: readonly SplitRow[], labelDelay = 0): TrainingSplit {
   const firstFresh = rows.length - rows.filter(({ fresh }) => fresh).length;
-  const gateIsFresh = rows.length - firstFresh >= 2 * FEWEST_GATE_ROWS;
+  const gateIsFresh = countTelling(rows.slice(firstFresh)) >= 2 * FEWEST_GATE_ROWS;
+  const isRare = rows[0]!.rare !== undefined;
+  const heldShare = isRare
+    ? Math.min(
+        LARGEST_HELD_SHARE,
+        Math.max(HELD_SHARE, (2 * FEWEST_GATE_ROWS) / countTelling(rows)),
+      )
+    : HELD_SHARE;
   /** Where a held-out slice starts that ends at `end`. It takes at most half of the fresh rows. */
   const sliceStart = (end: number): number => {
-    const share = Math.ceil(end * HELD_SHARE);
+    const share = Math.ceil(end * heldShare);
     const start =
       end - (gateIsFresh ? Math.min(share, Math.ceil((end - firstFresh - 1) / 2)) : share);
     // Rows of one moment stay on one side.
     return range(start, end).find((index) => rows[index]!.time > rows[index - 1]!.time) ?? start;
   };
   const gateStart = sliceStart(rows.length);
-  const validationStart = sliceStart(gateStart);
+  const known = rows.findIndex(({ time }) => time > rows[gateStart]!.time - labelDelay);
+  const oldestWanted = gateIsFresh ? firstFresh : 0;
+  const hasGap =
+    labelDelay > 0 &&
+    known - oldestWanted >= (gateStart - oldestWanted) / 2 &&
+    countTelling(rows.slice(oldestWanted, known)) >= 2 * FEWEST_GATE_ROWS;
+  const learnEnd = hasGap ? Math.min(known, gateStart) : gateStart;
+  const validationStart = sliceStart(learnEnd);
 
   const starts = new Set([0]);
   for (
@@ -59,12 +90,19 @@ export function splitByTime(rows: readonly SplitRow[]): TrainingSplit {
   }
   if (validationStart - firstFresh >= FEWEST_HISTORY_ROWS) starts.add(firstFresh);
   return {
-    learn: range(0, gateStart),
-    folds: range(0, gateStart).map((index) => (index < validationStart ? -1 : 0)),
-    starts: [...starts].sort((a, b) => a - b),
+    learn: range(0, learnEnd),
+    folds: range(0, learnEnd).map((index) => (index < validationStart ? -1 : 0)),
+    starts: [...starts]
+      .filter(
+        (start) =>
+          start === 0 ||
+          countTelling(rows.slice(start, validationStart)) >= FEWEST_RARE_HISTORY_ROWS,
+      )
+      .sort((a, b) => a - b),
     lastFullDay: rows.findLastIndex(({ time }) => time <= rows[validationStart - 1]!.time - DAY),
     gate: range(gateStart, rows.length),
     gateIsFresh,
+    ...(hasGap && { gap: labelDelay }),
   };
 }
 
@@ -74,7 +112,7 @@ export function splitAtRandom(rows: readonly SplitRow[]): TrainingSplit {
     .shuffled(range(0, rows.length))
     .sort((a, b) => rows[a]!.label - rows[b]!.label);
   const fresh = stratified.filter((index) => rows[index]!.fresh);
-  const gateIsFresh = fresh.length >= 2 * FEWEST_GATE_ROWS;
+  const gateIsFresh = countTelling(rows.filter((row) => row.fresh)) >= 2 * FEWEST_GATE_ROWS;
   // With too few new rows, the champion's own gate is the one place where the two can meet.
   const heldOut = stratified.filter((index) => rows[index]!.heldOut);
   const pool = gateIsFresh ? fresh : heldOut.length >= FEWEST_GATE_ROWS ? heldOut : stratified;
@@ -85,7 +123,11 @@ export function splitAtRandom(rows: readonly SplitRow[]): TrainingSplit {
   );
 
   const rest = stratified.filter((index) => !gate.has(index));
-  const validated = rest.length <= CROSS_VALIDATION_ROWS ? FOLDS : 1;
+  const evidence = evidenceIn({
+    rows: rest.length,
+    rareRows: countTelling(rest.map((index) => rows[index]!)),
+  });
+  const validated = evidence <= CROSS_VALIDATION_ROWS ? FOLDS : 1;
   const foldOf = new Map(
     rest.map((index, place) => [index, place % FOLDS < validated ? place % FOLDS : -1]),
   );

@@ -6,6 +6,7 @@ import type { Example } from "../lib/features/compute.ts";
 import type { Encoder } from "../lib/features/encoding.ts";
 import type { Fitted } from "../lib/features/reader.ts";
 import type { Gate, HeldOutPredictions, ModelCard } from "../lib/models/card.ts";
+import type { Rarity } from "../lib/models/rarity.ts";
 import type { ReferenceRows } from "../lib/monitor/reference.ts";
 import type { TrainingRun } from "../lib/ports/pipeline-runner.ts";
 import type { Reporter } from "../lib/ports/reporter.ts";
@@ -23,6 +24,7 @@ export interface ExtractedRow {
   time: number;
   labelledAt: number;
   synthetic: boolean;
+  weight?: number | undefined;
 }
 
 export interface PreparedRow extends Example {
@@ -31,7 +33,7 @@ export interface PreparedRow extends Example {
   fresh: boolean;
 }
 
-export type GateRow = Pick<ExtractedRow, "key" | "input" | "label" | "time"> &
+export type GateRow = Pick<ExtractedRow, "key" | "input" | "label" | "time" | "weight"> &
   Pick<PreparedRow, "fresh">;
 
 export function rowKey(id: string): string {
@@ -40,8 +42,8 @@ export function rowKey(id: string): string {
 
 /** The small files that steps leave for later ones. */
 interface Documents {
-  /** `newest` is the latest event time among them. */
-  extracted: { rows: number; newest: number };
+  /** `newest` is the latest event time among them, and `labelDelay` how late their labels usually became known. */
+  extracted: { rows: number; newest: number; labelDelay?: number; rarity?: Rarity | undefined };
   prepared: {
     split: TrainingSplit;
     encoders: Encoder[];
@@ -60,6 +62,8 @@ interface Documents {
 
 /** The large ones, as JSON Lines. */
 interface Datasets {
+  /** The chosen rows, before they have their aggregates. */
+  selected: ExtractedRow;
   extracted: ExtractedRow;
   examples: PreparedRow;
   /** The gate's rows as raw records, which each model turns into its own features. */

@@ -10,7 +10,7 @@ import type {
 } from "../../lib/ports/warehouse.ts";
 import { MINUTE } from "../../lib/time/duration.ts";
 import type { WorkloadTopology } from "../../lib/topology/topology.ts";
-import { UserError, messageOf } from "../../lib/util/errors.ts";
+import { messageOf, UserError } from "../../lib/util/errors.ts";
 import { bigqueryDialect, sql, table } from "../../lib/warehouse/sql.ts";
 import type { Table } from "../../lib/warehouse/tables.ts";
 import { fromResultRow, toJsonRows } from "./bigquery-rows.ts";
@@ -52,6 +52,10 @@ export class BigQueryWarehouse implements Warehouse {
     });
     this.#dataset = client.dataset(dataset);
     this.#loader = new Loader(this.#dataset);
+  }
+
+  get avoidsQueries(): boolean {
+    return this.writing !== "checked";
   }
 
   /** Tables are written one by one. After a failure the caller writes all again, which mends it. */

@@ -18,6 +18,8 @@ export const deploymentSchema = z.object({
   sourceHash: z.string(),
   settings: z.record(z.string(), z.unknown()),
   dataset: z.string(),
+  /** The Firestore database of a workload with aggregates. */
+  database: z.string().optional(),
   buckets: z.object({
     models: z.string(),
     inbox: z.string().optional(),

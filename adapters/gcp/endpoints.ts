@@ -2,6 +2,7 @@ export type Service =
   | "storage"
   | "bigquery"
   | "pubsub"
+  | "firestore"
   | "aiplatform"
   | "dataflow"
   | "monitoring"

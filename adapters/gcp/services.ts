@@ -1,6 +1,7 @@
 import type { Services } from "../../lib/ports/services.ts";
 import { BigQueryWarehouse } from "./bigquery.ts";
-import { type DeployedWorkload, openDeployedWorkload, withPorts } from "./connect.ts";
+import { openDeployedWorkload, withPorts, type DeployedWorkload } from "./connect.ts";
+import { stateStoreOf } from "./firestore.ts";
 import { CloudMetrics } from "./monitoring.ts";
 import { PubSubQueue } from "./pubsub.ts";
 import { VertexEndpoint } from "./vertex/endpoint.ts";
@@ -18,5 +19,6 @@ export async function openDeployment(address: string): Promise<DeployedWorkload 
     endpoint: new VertexEndpoint(deployment, deployed.models),
     pipelines: new VertexPipelines(deployment, address),
     metrics: new CloudMetrics(deployment),
+    state: stateStoreOf(deployment),
   });
 }

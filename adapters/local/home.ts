@@ -3,7 +3,7 @@ import { join, resolve } from "node:path";
 import type { Clock } from "../../lib/ports/clock.ts";
 import type { Services } from "../../lib/ports/services.ts";
 import { StoredState } from "../../lib/ports/stored-state.ts";
-import { type WorkloadTopology, topologyOf } from "../../lib/topology/topology.ts";
+import { topologyOf, type WorkloadTopology } from "../../lib/topology/topology.ts";
 import { FORMATS, parseStamped } from "../../lib/util/formats.ts";
 import { followDefinition } from "../../lib/warehouse/definition-history.ts";
 import { resolveSettings } from "../../lib/workload/settings.ts";
@@ -11,11 +11,13 @@ import type { Workload } from "../../lib/workload/workload.ts";
 import { LocalEndpoint } from "./endpoint.ts";
 import { ifExists, writeAtomically } from "./files.ts";
 import { Inbox } from "./inbox.ts";
+import { SqliteJournal } from "./journal.ts";
 import { LocalMetrics } from "./metrics.ts";
 import { FolderStore } from "./object-store.ts";
 import { LocalPipelines } from "./pipelines.ts";
 import { FolderQueue } from "./queue.ts";
 import { LocalRegistry } from "./registry.ts";
+import { SqliteStateStore } from "./state-store.ts";
 import { DuckDbWarehouse } from "./warehouse.ts";
 
 export interface LocalServices extends Services {
@@ -26,6 +28,8 @@ export interface LocalServices extends Services {
   queue: FolderQueue;
   pipelines: LocalPipelines;
   metrics: LocalMetrics;
+  state: SqliteStateStore;
+  journal: SqliteJournal;
   /** Small files that only the local engine needs. */
   engineState: FolderStore;
   close(): Promise<void>;
@@ -59,6 +63,8 @@ export async function openHome(
     },
   );
   const endpoint = new LocalEndpoint(engineState, models);
+  const state = new SqliteStateStore(join(folder, "aggregates.sqlite"));
+  const journal = new SqliteJournal(join(folder, "journal.sqlite"));
   return {
     workload,
     settings,
@@ -70,6 +76,8 @@ export async function openHome(
     warehouse,
     models,
     endpoint,
+    state,
+    journal,
     queue,
     pipelines: new LocalPipelines(engineState),
     metrics: new LocalMetrics(engineState, topology, queue, clock),
@@ -77,6 +85,8 @@ export async function openHome(
     inbox: new Inbox(join(folder, "inbox"), engineState, clock),
     async close() {
       await endpoint.close();
+      await state.file.close();
+      await journal.file.close();
       await warehouse.close();
     },
   };

@@ -1,8 +1,9 @@
-import { type Evaluation, evaluateFile } from "../../dataflow/batch/score-file.ts";
+import { evaluateFile, type Evaluation } from "../../dataflow/batch/score-file.ts";
 import { evaluateWindows } from "../../dataflow/batch/score-windows.ts";
+import { evaluateWithPast, type EachFile } from "../../dataflow/batch/score-with-past.ts";
+import { aggregatesOf } from "../../lib/models/aggregates.ts";
 import { scoreboard } from "../../lib/models/metrics.ts";
 import { cardOf, withVersion } from "../../lib/models/versions.ts";
-import type { InputFile } from "../../lib/ports/input-file.ts";
 import { requireChampion } from "../../lib/rollout/in-service.ts";
 import { UserError } from "../../lib/util/errors.ts";
 import { count } from "../../lib/util/wording.ts";
@@ -26,10 +27,12 @@ export default async function evaluate(
     model: scoreboard(target),
     baseline: scoreboard(target),
   };
-  const tables = (use: (file: InputFile) => Promise<void>): Promise<void> =>
-    eachTable(session, services, sources, use, { remember: false });
+  const aggregates = await aggregatesOf(services, version);
+  const tables: EachFile = (use) => eachTable(session, services, sources, use, { remember: false });
   await withVersion(services, version, (predictor) => {
     const scoring = { ...services, predictor, reporter: session.terminal };
+    if (aggregates.length > 0)
+      return evaluateWithPast({ ...scoring, aggregates }, tables, evaluation);
     return services.workload.reducer
       ? evaluateWindows(scoring, tables, evaluation)
       : tables((file) => evaluateFile(scoring, file, evaluation));

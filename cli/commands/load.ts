@@ -1,7 +1,10 @@
 import { join } from "node:path";
 import { loadFile } from "../../dataflow/batch/load.ts";
 import { updateParquet } from "../../dataflow/batch/parquet-output.ts";
-import { Tally, describeConflicts } from "../../lib/records/tally.ts";
+import { requestRebuild } from "../../lib/aggregates/catalog.ts";
+import { expireAggregates } from "../../lib/aggregates/fill.ts";
+import { describeConflicts, Tally } from "../../lib/records/tally.ts";
+import { fillAggregatesWhole } from "../../lib/rollout/aggregate-sets.ts";
 import { UsageError } from "../../lib/util/errors.ts";
 import { applyKeptConflicts } from "../../lib/warehouse/corrections.ts";
 import { eachTable } from "../each-file.ts";
@@ -22,10 +25,15 @@ export default async function load(
     loadFile(services, file, tally, session.terminal, { correct }),
   );
   await updateParquet(services);
+  if (sources.length === 0 && tally.corrected > 0) await requestRebuild(services);
+  await expireAggregates(services);
+  // On a stack, the rollout function does this.
+  if (!("deployment" in services)) await fillAggregatesWhole(services);
   if (session.failed && tally.read === 0) return;
   if (tally.example && !correct)
     session.terminal.warn(describeConflicts(tally, session.command(`load ${name} --correct`)));
-  const trainable = services.workload.model && tally.accepted + tally.corrected > tally.unlabelled;
+  const trainable =
+    services.workload.model && tally.accepted + tally.corrected > tally.unlabelled + tally.waiting;
   session.terminal.result(tally, () => [
     ...describeTally(tally),
     services.workload.parquet &&

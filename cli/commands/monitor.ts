@@ -27,6 +27,16 @@ export default async function monitor(session: Session, name: string): Promise<v
         threshold,
       })),
     ),
+    formatTable(
+      measures
+        .filter(({ check }) => check === "aggregate-skew")
+        .map(({ subject, value, threshold, rows }) => ({
+          aggregate: subject,
+          skew: value,
+          threshold,
+          rows,
+        })),
+    ),
     findings.map(({ message }) => `${message}.`).join("\n"),
     report.warnings.map((warning) => `Warning: ${warning}`).join("\n"),
     `Next: ${session.command(verdict === "ok" ? `report ${name} --out report.html` : `run ${name}`)}`,

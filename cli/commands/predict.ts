@@ -1,6 +1,9 @@
 import { predictFile } from "../../dataflow/batch/score-file.ts";
 import { predictWindows } from "../../dataflow/batch/score-windows.ts";
+import { predictWithPast, type EachFile } from "../../dataflow/batch/score-with-past.ts";
+import { aggregatesOf } from "../../lib/models/aggregates.ts";
 import { withVersion } from "../../lib/models/versions.ts";
+import type { Answer } from "../../lib/ports/endpoint.ts";
 import { requireChampion } from "../../lib/rollout/in-service.ts";
 import { eachFile } from "../each-file.ts";
 import type { Session } from "../session.ts";
@@ -12,13 +15,15 @@ export default async function predict(
 ): Promise<void> {
   const services = await session.open(name);
   const { terminal } = session;
-  await withVersion(services, await requireChampion(services), (predictor) =>
-    eachFile(session, [source], (file) =>
-      (services.workload.reducer ? predictWindows : predictFile)(
-        { ...services, predictor, reporter: terminal },
-        file,
-        (answers) => terminal.jsonLines(answers),
-      ),
-    ),
-  );
+  const version = await requireChampion(services);
+  const aggregates = await aggregatesOf(services, version);
+  const files: EachFile = (use) => eachFile(session, [source], use);
+  const print = (answers: Answer[]): Promise<void> => terminal.jsonLines(answers);
+  await withVersion(services, version, (predictor) => {
+    const scoring = { ...services, predictor, reporter: terminal };
+    if (aggregates.length > 0) return predictWithPast({ ...scoring, aggregates }, files, print);
+    return files((file) =>
+      (services.workload.reducer ? predictWindows : predictFile)(scoring, file, print),
+    );
+  });
 }

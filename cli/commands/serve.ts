@@ -1,12 +1,12 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { loadVersion } from "../../lib/models/versions.ts";
+import { moveEndpoint } from "../../functions/rollout.ts";
 import { requireChampion } from "../../lib/rollout/in-service.ts";
 import { errorText } from "../../lib/util/error-text.ts";
-import { listenOnLoopback, shutDown } from "../../serving/listen.ts";
-import { predictionServer } from "../../serving/server.ts";
+import { listenOnLoopback } from "../../serving/listen.ts";
+import { LiveService } from "../../serving/live/service.ts";
 import type { Session } from "../session.ts";
 
-const CHAMPION_CHECK_MS = 1000;
+const KEEP_UP_MS = 1000;
 
 export default async function serve(
   session: Session,
@@ -16,28 +16,27 @@ export default async function serve(
   const { terminal } = session;
   const signal = session.stopSignal();
   const services = await session.open(name);
-  let predictor = await loadVersion(services, await requireChampion(services));
-  const server = predictionServer({ predictor: () => predictor, localOnly: true });
-  const url = await listenOnLoopback(server, options.port);
-  terminal.result({ url, version: predictor.version }, () => [
-    `Serving ${name} ${predictor.version} at ${url} until Ctrl-C.`,
-    `Next: curl ${url}/predict -d '{"instances": [{...}]}'`,
+  const isLocal = "journal" in services;
+  const takesRecords = isLocal && !services.workload.reducer;
+  if (!takesRecords) await requireChampion(services);
+  const service = new LiveService(services);
+  // A command that was killed may have left the endpoint behind the rollout.
+  if (isLocal) while (await moveEndpoint(services));
+  await service.keepUp();
+  const url = await listenOnLoopback(service.server, options.port);
+  const { version } = service.champion;
+  terminal.result({ url, version }, () => [
+    `Serving ${name} ${version ?? "with no model yet"} at ${url} until Ctrl-C.`,
+    `Next: curl ${url}/${takesRecords ? "score" : "predict"} -d '{"instances": [{...}]}'`,
   ]);
 
   while (!signal.aborted) {
-    await sleep(CHAMPION_CHECK_MS, undefined, { signal }).catch(() => undefined);
+    await sleep(KEEP_UP_MS, undefined, { signal }).catch(() => undefined);
     try {
-      const champion = await requireChampion(services);
-      if (champion === predictor.version) continue;
-      const retired = predictor;
-      predictor = await loadVersion(services, champion);
-      terminal.say(`Now serving ${champion}.`);
-      // Requests that have begun finish on the old model first.
-      await sleep(CHAMPION_CHECK_MS);
-      await retired.release();
+      if (await service.keepUp()) terminal.say(`Now serving ${service.champion.version}.`);
     } catch (error) {
-      terminal.warn(`${errorText(error)}\n${predictor.version} goes on serving.`);
+      terminal.warn(`${errorText(error)}\n${service.champion.version ?? "It"} goes on serving.`);
     }
   }
-  await shutDown(server);
+  await service.close();
 }

@@ -6,6 +6,7 @@ import { fileIdentifier } from "../../lib/records/former-ids.ts";
 import { parseFile } from "../../lib/records/parse-file.ts";
 import type { Tally } from "../../lib/records/tally.ts";
 import { RecordBatch } from "../../lib/warehouse/record-batch.ts";
+import { storeBatch } from "../stream/store.ts";
 
 const ROWS_PER_WRITE = 10_000;
 
@@ -31,7 +32,7 @@ export async function loadFile(
     before = storing;
     storing = storing.then(async () => {
       await full.adoptFormerIds();
-      tally.add(await full.store({}, options));
+      tally.add((await storeBatch(services, full, options)).tally);
     });
     storing.catch(() => undefined);
   };
@@ -39,7 +40,7 @@ export async function loadFile(
   try {
     await parseFile(
       services,
-      { file, parts: "input and outcome", reporter },
+      { file, parts: "input and outcome", takesOutcomes: true, reporter },
       async (rows, layout) => {
         for (const { row, record } of rows) {
           const line = row.line + (file.lineOffset ?? 0);

@@ -8,14 +8,14 @@ import type { RowLayout, SourceRow } from "../../lib/readers/rows.ts";
 import { fileIds } from "../../lib/records/ids.ts";
 import { parseFile } from "../../lib/records/parse-file.ts";
 import { eventTimeReader } from "../../lib/records/parser.ts";
-import { SECOND } from "../../lib/time/duration.ts";
+import { DAY, SECOND } from "../../lib/time/duration.ts";
 import { TOPICS } from "../../lib/topology/topology.ts";
 import { batchesOf } from "../../lib/util/batches.ts";
 import { UserError } from "../../lib/util/errors.ts";
 import { count } from "../../lib/util/wording.ts";
 import { isLive } from "../../lib/workload/workload.ts";
 import { recordMessage, rowMessage } from "../stream/messages.ts";
-import { TimeOrder } from "./time-order.ts";
+import { ExternalSort } from "./external-sort.ts";
 
 const SENDS_PER_SECOND = 5;
 
@@ -43,7 +43,7 @@ export class Publisher {
     if (this.services.workload.eventTime === undefined)
       return this.#read(file, (timed) => this.#send(timed.map(([, message]) => message)));
     // Files are seldom in order, and the stream runs on the data's clock.
-    await TimeOrder.with<[string, Message["attributes"]], void>(async (order) => {
+    await ExternalSort.with<[string, Message["attributes"]], void>(DAY, async (order) => {
       try {
         await this.#read(file, (timed) =>
           order.add(
@@ -54,7 +54,7 @@ export class Publisher {
           ),
         );
       } finally {
-        for await (const day of order.days())
+        for await (const day of order.parts())
           await this.#send(
             day.map(([, [text, attributes]]) => ({ data: Buffer.from(text), attributes })),
           );
@@ -66,15 +66,18 @@ export class Publisher {
     const { services, reporter } = this;
     const { eventTime } = services.workload;
     const idOf = fileIds(services.workload);
-    return parseFile(services, { file, parts: "input and outcome", reporter }, (rows, layout) =>
-      take(
-        rows.map(({ row, record }) => {
-          if (record instanceof Rejection)
-            return [this.#timeOfReject(row, layout), rowMessage(row, layout, file.name)];
-          this.#lastTime = eventTime ? Number(record.input[eventTime]) : 0;
-          return [this.#lastTime, recordMessage(record, idOf(record.input), file.name)];
-        }),
-      ),
+    return parseFile(
+      services,
+      { file, parts: "input and outcome", takesOutcomes: true, reporter },
+      (rows, layout) =>
+        take(
+          rows.map(({ row, record }) => {
+            if (record instanceof Rejection)
+              return [this.#timeOfReject(row, layout), rowMessage(row, layout, file.name)];
+            this.#lastTime = eventTime ? Number(record.input[eventTime]) : 0;
+            return [this.#lastTime, recordMessage(record, idOf(record.input), file.name)];
+          }),
+        ),
     );
   }
 

@@ -10,7 +10,7 @@ import { Tally } from "../../lib/records/tally.ts";
 import { count } from "../../lib/util/wording.ts";
 import { RecordBatch } from "../../lib/warehouse/record-batch.ts";
 import { sql, table } from "../../lib/warehouse/sql.ts";
-import { requestsFor, scoreAndStore } from "../stream/process.ts";
+import { scoreAndStore } from "../stream/process.ts";
 
 interface StoredReject {
   id: string;
@@ -42,7 +42,7 @@ export async function replayRejects(services: Services, reporter: Reporter): Pro
     page = await nextPage(services, page.at(-1))
   ) {
     const batch = new RecordBatch(services);
-    const live: Entry[] = [];
+
     const resolved: Row[] = [];
     for (const { id, origin, line, raw, bytes, layout: kept } of page) {
       const layout = JSON.parse(kept) as KeptLayout;
@@ -53,11 +53,12 @@ export async function replayRejects(services: Services, reporter: Reporter): Pro
       const provenance = { origin, line: line ?? undefined, original, layout };
       if (batch.add({ raw: cells, record, provenance }, identifier)) continue;
       resolved.push({ id, _stored_at: clock.now() });
-      // A reducer has long passed the time of a replayed record.
-      if (layout.live && !workload.reducer) live.push(batch.entries.at(-1)!);
     }
     await batch.adoptFormerIds();
-    total.add((await scoreAndStore(services, batch, requestsFor(live), reporter)).tally);
+    // A reducer has long passed the time of a replayed record.
+    const isLive = ({ provenance }: Entry): boolean =>
+      !!provenance.layout.live && !workload.reducer;
+    total.add((await scoreAndStore(services, batch, reporter, isLive)).tally);
     // Only after the records are safe may their rejects disappear.
     await warehouse.appendNew({ replay_log: resolved });
     reporter.progress(`Replayed ${count(total.read, "reject")}`);

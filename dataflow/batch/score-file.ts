@@ -8,6 +8,7 @@ import type { Reporter } from "../../lib/ports/reporter.ts";
 import type { Services } from "../../lib/ports/services.ts";
 import { Rejection } from "../../lib/readers/rejection.ts";
 import { parseFile } from "../../lib/records/parse-file.ts";
+import type { ParsedRecord } from "../../lib/records/parser.ts";
 import { modelOf } from "../../lib/workload/workload.ts";
 
 export interface Scoring extends Pick<Services, "workload" | "settings"> {
@@ -50,21 +51,32 @@ export function evaluateFile(
   file: InputFile,
   evaluation: Evaluation,
 ): Promise<void> {
-  const { workload, predictor, reporter } = scoring;
+  return parseFile(
+    scoring,
+    { file, parts: "input and outcome", reporter: scoring.reporter },
+    (rows) => {
+      const records = rows.flatMap(({ record }) => (record instanceof Rejection ? [] : [record]));
+      evaluation.rejected += rows.length - records.length;
+      return evaluateRecords(scoring, records, evaluation);
+    },
+  );
+}
+
+export function evaluateRecords(
+  { workload, predictor }: Scoring,
+  records: readonly Pick<ParsedRecord, "input" | "outcome">[],
+  evaluation: Evaluation,
+): Promise<void> {
   const { target } = modelOf(workload);
-  return parseFile(scoring, { file, parts: "input and outcome", reporter }, async (rows) => {
-    const examples: Example[] = [];
-    for (const { record } of rows) {
-      const features =
-        record instanceof Rejection ? record : predictor.scorer.features(record.input);
-      const label =
-        record instanceof Rejection ? undefined : labelNumber(target, record.outcome[target.label]);
-      if (!Array.isArray(features)) evaluation.rejected++;
-      else if (label === undefined) evaluation.unlabelled++;
-      else examples.push({ features, label });
-    }
-    await addExamples(predictor, examples, evaluation);
-  });
+  const examples: Example[] = [];
+  for (const { input, outcome } of records) {
+    const features = predictor.scorer.features(input);
+    const label = labelNumber(target, outcome[target.label]);
+    if (!Array.isArray(features)) evaluation.rejected++;
+    else if (label === undefined) evaluation.unlabelled++;
+    else examples.push({ features, label });
+  }
+  return addExamples(predictor, examples, evaluation);
 }
 
 export async function addExamples(

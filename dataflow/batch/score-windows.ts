@@ -9,15 +9,16 @@ import { fileIds } from "../../lib/records/ids.ts";
 import { parseFile } from "../../lib/records/parse-file.ts";
 import { labelJoiner, scanHistory } from "../../lib/reducers/history.ts";
 import { Partitions } from "../../lib/reducers/partitions.ts";
-import type { TimedRecord } from "../../lib/reducers/sequencer.ts";
+import type { SequencedRecord } from "../../lib/reducers/sequencer.ts";
+import { DAY } from "../../lib/time/duration.ts";
 import { batchesOf } from "../../lib/util/batches.ts";
 import { UserError } from "../../lib/util/errors.ts";
 import { quantiles } from "../../lib/util/statistics.ts";
 import type { ClockOwner } from "../../lib/warehouse/read-clock.ts";
 import { sql } from "../../lib/warehouse/sql.ts";
 import { reviveTimes } from "../../lib/warehouse/stored-input.ts";
+import { ExternalSort } from "./external-sort.ts";
 import { type Evaluation, type Scoring, addExamples } from "./score-file.ts";
-import { TimeOrder } from "./time-order.ts";
 
 /** Gives `take` one answer for each raw window of a JSON or JSON Lines file, in order. */
 export async function predictWindows(
@@ -70,8 +71,8 @@ export function evaluateWindows(
   evaluation: Evaluation,
 ): Promise<void> {
   const { workload, settings, predictor, reporter } = scoring;
-  return TimeOrder.with<Omit<TimedRecord, "time">, void>(async (order) => {
-    const add = (events: TimedRecord[]): Promise<void> =>
+  return ExternalSort.with<Omit<SequencedRecord, "time">, void>(DAY, async (order) => {
+    const add = (events: SequencedRecord[]): Promise<void> =>
       order.add(events.map(({ id, time, record }) => [time, { id, record }]));
     const times: number[] = [];
     await eachFile((file) => {
@@ -101,7 +102,7 @@ export function evaluateWindows(
 
     const partitions = new Partitions(workload, settings);
     const join = labelJoiner();
-    for await (const day of order.days()) {
+    for await (const day of order.parts()) {
       const events = day.map(([time, { id, record }]) => ({
         id,
         time,

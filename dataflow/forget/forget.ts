@@ -1,16 +1,19 @@
+import { requestRebuild } from "../../lib/aggregates/catalog.ts";
+import { removeReceipts } from "../../lib/aggregates/receipts.ts";
 import { intactVersions } from "../../lib/models/versions.ts";
 import { dropQuotingWarnings } from "../../lib/monitor/warnings.ts";
 import type { RegisteredVersion } from "../../lib/ports/model-registry.ts";
 import type { Services } from "../../lib/ports/services.ts";
 import { StoredState } from "../../lib/ports/stored-state.ts";
 import type { Row, TableName, Warehouse } from "../../lib/ports/warehouse.ts";
-import { FEED_STATES, type FeedProgress, UNREAD } from "../../lib/readers/feed.ts";
+import { FEED_STATES, UNREAD, type FeedProgress } from "../../lib/readers/feed.ts";
 import { fromText } from "../../lib/readers/raw-record.ts";
 import { conventionsOf, reread } from "../../lib/readers/reread.ts";
 import type { KeptLayout } from "../../lib/records/entry.ts";
 import { scanHistory } from "../../lib/reducers/history.ts";
 import { Partitions } from "../../lib/reducers/partitions.ts";
 import type { ReducerOutput } from "../../lib/reducers/sequencer.ts";
+import { fillAggregatesWhole } from "../../lib/rollout/aggregate-sets.ts";
 import { batchesOf } from "../../lib/util/batches.ts";
 import { digest } from "../../lib/util/hash.ts";
 import { noteRevision } from "../../lib/warehouse/revision.ts";
@@ -25,6 +28,8 @@ export interface Matches {
   records: Set<string>;
   rejects: string[];
   conflicts: string[];
+  /** Outcomes that came before their record. */
+  waiting: string[];
   /** The model versions that learnt from any of the records. */
   versions: RegisteredVersion[];
 }
@@ -62,6 +67,12 @@ export async function findMatches(services: Services, condition: Condition): Pro
     }
     return ids;
   };
+  const fromJson = (text: string): Pick<LooseRow, "text" | "raw" | "conventions" | "live"> => ({
+    text,
+    raw: fromText(workload, text),
+    conventions: {},
+    live: false,
+  });
   return {
     records,
     rejects: await matching("reject_log", (row) => {
@@ -74,10 +85,11 @@ export async function findMatches(services: Services, condition: Condition): Pro
         live: !!layout.live,
       };
     }),
-    conflicts: await matching("conflict_log", (row) => {
-      const text = row.record as string;
-      return { text, raw: fromText(workload, text), conventions: {}, live: false };
-    }),
+    conflicts: await matching("conflict_log", (row) => fromJson(row.record as string)),
+    waiting:
+      workload.outcome.length > 0
+        ? await matching("waiting_log", (row) => fromJson(row.outcome as string))
+        : [],
     versions: await versionsThatLearnt(services, condition),
   };
 }
@@ -113,7 +125,7 @@ async function versionsThatLearnt(
 export async function removeMatches(
   services: Services,
   condition: Condition,
-  { records, rejects, conflicts }: Matches,
+  { records, rejects, conflicts, waiting }: Matches,
 ): Promise<void> {
   const { workload, warehouse } = services;
   const remove = async (ids: Iterable<string>, ...tables: TableName[]): Promise<void> => {
@@ -124,9 +136,12 @@ export async function removeMatches(
   };
   await remove(rejects, "reject_log", "replay_log");
   await remove(conflicts, "conflict_log");
+  await remove(waiting, "waiting_log", "replay_log");
   await dropQuotingWarnings(services);
   if (records.size > 0) {
     await noteRevision(services);
+    await requestRebuild(services);
+    if (services.state) await removeReceipts(services.state, records);
     await resetFeedsHolding(services, condition.literals);
     if (workload.reducer) {
       await remove(
@@ -140,7 +155,11 @@ export async function removeMatches(
       await remove(records, "record_log", "outcome_log", "prediction_log");
     }
     await noteRevision(services);
+    // Another process may have begun the first rebuild while the records were still there.
+    if (services.state) await removeReceipts(services.state, records);
+    await requestRebuild(services);
   }
+  await fillAggregatesWhole(services);
   if (workload.reducer) await resetStoredPartitions(services);
   await updateParquet(services);
   await warehouse.compact();

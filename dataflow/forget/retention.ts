@@ -1,3 +1,5 @@
+import { reachOf } from "../../lib/aggregates/aggregator.ts";
+import { requestRebuild } from "../../lib/aggregates/catalog.ts";
 import type { Services } from "../../lib/ports/services.ts";
 import { StoredState } from "../../lib/ports/stored-state.ts";
 import type { TableConditions } from "../../lib/ports/warehouse.ts";
@@ -35,6 +37,7 @@ export async function expireOldRows(services: Services): Promise<void> {
   if (expired.some(({ total }) => total > 0)) {
     await warehouse.remove(conditions);
     await warehouse.compact();
+    if (settings.retention < reachOf(workload.aggregates)) await requestRebuild(services);
   }
   await state.update(() => ({ cutoff, at: wallTime }));
 }

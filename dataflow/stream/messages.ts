@@ -43,7 +43,7 @@ export function recordMessage(
   return { data: Buffer.from(JSON.stringify({ ...record.input, ...record.outcome })), attributes };
 }
 
-/** A row that does not parse, sent whole so that the stream rejects it with its original. */
+/** A row that is no record, sent whole so that the stream takes it as an outcome or rejects it with its original. */
 export function rowMessage(row: SourceRow, layout: RowLayout, origin: string): Message {
   const bytes = row.bytes && Buffer.from(row.bytes).toString("base64");
   const body = { line: row.line, text: row.text, bytes, layout: layoutToKeep(row, layout) };

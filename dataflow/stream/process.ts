@@ -1,3 +1,4 @@
+import { openLiveAggregates } from "../../lib/models/aggregates.ts";
 import { warnAndKeep } from "../../lib/monitor/warnings.ts";
 import type { Delivery } from "../../lib/ports/queue.ts";
 import type { Reporter } from "../../lib/ports/reporter.ts";
@@ -8,7 +9,7 @@ import { conventionsOf, reread } from "../../lib/readers/reread.ts";
 import type { Entry, Identifier } from "../../lib/records/entry.ts";
 import { formerIdFinder } from "../../lib/records/former-ids.ts";
 import { identifiesItself, recordId } from "../../lib/records/ids.ts";
-import { RecordParser } from "../../lib/records/parser.ts";
+import { parsersOf } from "../../lib/records/shared-parsers.ts";
 import type { Tally } from "../../lib/records/tally.ts";
 import type { ReducerOutput } from "../../lib/reducers/sequencer.ts";
 import { quantiles } from "../../lib/util/statistics.ts";
@@ -16,8 +17,9 @@ import { RecordBatch } from "../../lib/warehouse/record-batch.ts";
 import type { Values } from "../../lib/workload/schema.ts";
 import { modelOf } from "../../lib/workload/workload.ts";
 import { heartbeatTime, openMessage } from "./messages.ts";
-import { type PartitionStore, openLiveState, storedPartitions } from "./reducer-state.ts";
-import { type ScoringRequest, predict } from "./scoring.ts";
+import { openLiveState, storedPartitions, type PartitionStore } from "./reducer-state.ts";
+import { predict, predictLive, type Predictions } from "./scoring.ts";
+import { storeBatch, type Storing } from "./store.ts";
 
 export interface StreamResult {
   tally: Tally;
@@ -35,8 +37,7 @@ export async function processMessages(
 ): Promise<StreamResult> {
   const { batch, times } = readMessages(services, deliveries);
   await batch.adoptFormerIds();
-  if (!services.workload.reducer)
-    return scoreAndStore(services, batch, requestsFor(batch.entries), reporter);
+  if (!services.workload.reducer) return scoreAndStore(services, batch, reporter);
 
   const state = await openLiveState(services, store);
   const events = batch.entries.map(({ id, eventTime, record }) => ({
@@ -52,26 +53,24 @@ export async function processMessages(
   const windows = outputs.flatMap((output) =>
     "window" in output ? [{ id: output.id, eventTime: output.time, instance: output.window }] : [],
   );
-  const result = await scoreAndStore(
-    services,
-    batch,
-    windows,
-    reporter,
-    outputRows(services, [...state.labels, ...outputs]),
-  );
+  const predictions = await predict(services, windows, reporter);
+  const more = outputRows(services, [...state.labels, ...outputs]);
+  const result = await storeScored(services, batch, predictions, { more });
   // Saved last: after a crash the batch comes again, meets the same state, and gives the same rows.
   await state.save();
   return result;
 }
 
-/** `times` are those of the feed's heartbeats. */
+/** `times` are those of the feed's heartbeats. `results` has each other message's entry, or why it is none. */
 export function readMessages(
   services: Services,
   deliveries: readonly Delivery[],
-): { batch: RecordBatch; times: number[] } {
+  { takesOutcomes = true } = {},
+): { batch: RecordBatch; times: number[]; results: (Entry | Rejection | undefined)[] } {
   const { workload, settings } = services;
-  const parser = new RecordParser(workload, "input and outcome", settings);
-  const batch = new RecordBatch(services);
+  const parser = parsersOf(services).records;
+  const batch = new RecordBatch(services, takesOutcomes);
+  const results: (Entry | Rejection | undefined)[] = [];
   const times: number[] = [];
   const identifier: Identifier = identifiesItself(workload)
     ? { own: (input) => recordId(workload, input), former: formerIdFinder(services) }
@@ -86,9 +85,13 @@ export function readMessages(
     const { original, layout } = provenance;
     const raw = reread(workload, original.text, layout);
     const record = parser.parse(raw, conventionsOf(layout, settings));
-    batch.add({ raw, record, provenance }, identifier, delivery.publishedAt);
+    const place = batch.entries.length;
+    results.push(
+      batch.add({ raw, record, provenance }, identifier, delivery.publishedAt) ??
+        batch.entries[place],
+    );
   }
-  return { batch, times: times.sort((a, b) => a - b) };
+  return { batch, results, times: times.sort((a, b) => a - b) };
 }
 
 /** Keeps messages that could not be worked on at all, without running any of the workload's code. */
@@ -103,20 +106,37 @@ export function rejectMessages(
   return batch.store();
 }
 
-export function requestsFor(entries: readonly Entry[]): ScoringRequest[] {
-  return entries.map(({ id, eventTime, record }) => ({ id, eventTime, instance: record.input }));
-}
-
-/** Stores a batch together with its predictions. What cannot be scored is stored without. */
+/** Stores a batch together with the predictions for its `wanted` records. What cannot be scored is stored without. */
 export async function scoreAndStore(
   services: Services,
   batch: RecordBatch,
-  requests: readonly ScoringRequest[],
   reporter: Reporter,
-  more: TableRows = {},
+  isWanted: (entry: Entry) => boolean = () => true,
 ): Promise<StreamResult> {
-  const predictions = await predict(services, requests, reporter);
-  const tally = await batch.store({ ...more, prediction_log: predictions.rows });
+  const live = await openLiveAggregates(services);
+  if (!live?.sets.length) {
+    const requests = batch.entries
+      .filter(isWanted)
+      .map(({ id, eventTime, record }) => ({ id, eventTime, instance: record.input }));
+    return storeScored(services, batch, await predict(services, requests, reporter));
+  }
+  const records = batch.timedRecords().filter((_, index) => isWanted(batch.entries[index]!));
+  const countedIn = records.length === batch.entries.length ? live : undefined;
+  return storeScored(services, batch, await predictLive(services, live, records, reporter), {
+    countedIn,
+  });
+}
+
+export async function storeScored(
+  services: Services,
+  batch: RecordBatch,
+  predictions: Predictions,
+  storing: Storing = {},
+): Promise<StreamResult> {
+  const { tally } = await storeBatch(services, batch, {
+    ...storing,
+    more: { ...storing.more, prediction_log: predictions.rows },
+  });
   await predictions.announce();
   const times = batch.entries.map(({ eventTime }) => eventTime.getTime());
   const reached = times.length > 0 ? quantiles(times, [0.9])[0]! : NaN;

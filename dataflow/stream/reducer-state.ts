@@ -3,7 +3,7 @@ import { StoredState } from "../../lib/ports/stored-state.ts";
 import type { Sql } from "../../lib/ports/warehouse.ts";
 import { scanHistory } from "../../lib/reducers/history.ts";
 import { Partitions, partitionKey, reducerHash } from "../../lib/reducers/partitions.ts";
-import type { Partition, ReducerOutput, TimedRecord } from "../../lib/reducers/sequencer.ts";
+import type { Partition, ReducerOutput, SequencedRecord } from "../../lib/reducers/sequencer.ts";
 import { believedRecords } from "../../lib/warehouse/read-clock.ts";
 import { revisionOf } from "../../lib/warehouse/revision.ts";
 import { isAmong, sql, table } from "../../lib/warehouse/sql.ts";
@@ -41,7 +41,7 @@ export interface LiveState {
   /** Labels that loaded history has brought for live windows. */
   labels: ReducerOutput[];
   /** Rebuilds the partitions whose clocks these records move to another time. */
-  followClocks(events: readonly TimedRecord[]): Promise<void>;
+  followClocks(events: readonly SequencedRecord[]): Promise<void>;
   save(): Promise<void>;
 }
 
@@ -80,8 +80,8 @@ export async function openLiveState(services: Services, store: PartitionStore): 
 
 async function withoutStored(
   { warehouse }: Services,
-  events: readonly TimedRecord[],
-): Promise<TimedRecord[]> {
+  events: readonly SequencedRecord[],
+): Promise<SequencedRecord[]> {
   const stored = await warehouse.query<{ id: string }>(
     sql`SELECT id FROM ${table("record_log")} WHERE ${isAmong(
       sql`id`,

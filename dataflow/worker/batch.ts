@@ -1,13 +1,15 @@
 import * as z from "zod";
 import { BigQueryWarehouse } from "../../adapters/gcp/bigquery.ts";
-import { type DeployedWorkload, withPorts } from "../../adapters/gcp/connect.ts";
+import { withPorts, type DeployedWorkload } from "../../adapters/gcp/connect.ts";
 import { statusOf } from "../../adapters/gcp/errors.ts";
+import { stateStoreOf } from "../../adapters/gcp/firestore.ts";
 import { PubSubQueue } from "../../adapters/gcp/pubsub.ts";
 import { GcsBucket } from "../../adapters/gcp/storage.ts";
 import { withCopy } from "../../adapters/local/files.ts";
-import { type LocalFile, localFile } from "../../adapters/local/input-file.ts";
+import { localFile, type LocalFile } from "../../adapters/local/input-file.ts";
 import type { InboxObject } from "../../lib/ports/batch-runner.ts";
 import type { Reporter } from "../../lib/ports/reporter.ts";
+import type { StateStore } from "../../lib/ports/state-store.ts";
 import { readHead } from "../../lib/readers/head.ts";
 import { doneMarker } from "../../lib/readers/inbox.ts";
 import { Tally } from "../../lib/records/tally.ts";
@@ -16,7 +18,7 @@ import { feedOf, hasLiveInbox } from "../../lib/workload/workload.ts";
 import { loadFile } from "../batch/load.ts";
 import { updateParquet } from "../batch/parquet-output.ts";
 import { Publisher } from "../batch/publish.ts";
-import { type FileSplit, splitFile } from "../batch/splits.ts";
+import { splitFile, type FileSplit } from "../batch/splits.ts";
 
 const inboxObject = z.object({ name: z.string(), generation: z.string() });
 
@@ -31,12 +33,14 @@ interface Loaded {
 /** The batch job's three steps: cut each file into pieces, load each piece, and note what is done. */
 export class BatchWork {
   readonly #queue: PubSubQueue;
+  readonly #state: StateStore | undefined;
 
   constructor(
     private readonly deployed: DeployedWorkload,
     private readonly reporter: Reporter,
   ) {
     this.#queue = new PubSubQueue(deployed.deployment);
+    this.#state = stateStoreOf(deployed.deployment);
   }
 
   async split(request: { file: unknown; bytes: number }): Promise<InboxSplit[]> {
@@ -59,7 +63,7 @@ export class BatchWork {
     const settled = Object.entries(piece.conventions ?? {}).filter(([, value]) => value);
     const services = withPorts(
       { ...deployed, settings: { ...deployed.settings, ...Object.fromEntries(settled) } },
-      { warehouse, queue: this.#queue },
+      { warehouse, queue: this.#queue, state: this.#state },
     );
     const tally = new Tally();
     try {

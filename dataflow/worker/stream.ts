@@ -1,6 +1,7 @@
 import * as z from "zod";
 import { BigQueryWarehouse } from "../../adapters/gcp/bigquery.ts";
-import { type DeployedWorkload, withPorts } from "../../adapters/gcp/connect.ts";
+import { withPorts, type DeployedWorkload } from "../../adapters/gcp/connect.ts";
+import { stateStoreOf } from "../../adapters/gcp/firestore.ts";
 import { PubSubQueue } from "../../adapters/gcp/pubsub.ts";
 import { VertexPredictions } from "../../adapters/gcp/vertex/predictions.ts";
 import type { Delivery } from "../../lib/ports/queue.ts";
@@ -11,7 +12,7 @@ import { partitionKey } from "../../lib/reducers/partitions.ts";
 import { MINUTE } from "../../lib/time/duration.ts";
 import { feedOf } from "../../lib/workload/workload.ts";
 import { processMessages, readMessages, rejectMessages } from "../stream/process.ts";
-import { type SavedPartitions, historyStamp } from "../stream/reducer-state.ts";
+import { historyStamp, type SavedPartitions } from "../stream/reducer-state.ts";
 
 const deliveries = z.array(
   z.object({
@@ -39,6 +40,7 @@ export class StreamWork {
       warehouse: new BigQueryWarehouse(deployment, topology, "streamed"),
       queue: new PubSubQueue(deployment),
       endpoint: new VertexPredictions(deployment),
+      state: stateStoreOf(deployment),
     });
   }
 

@@ -7,6 +7,7 @@ import { currentReport } from "../../lib/rollout/in-service.ts";
 import { rolloutState } from "../../lib/rollout/state.ts";
 import { DAY, HOUR, describeDuration } from "../../lib/time/duration.ts";
 import { count } from "../../lib/util/wording.ts";
+import { labelDelay } from "../../lib/workload/aggregates.ts";
 import { isLive } from "../../lib/workload/workload.ts";
 import { Engine, drive } from "../engine.ts";
 import type { LocalWorkload } from "../local-workload.ts";
@@ -15,8 +16,6 @@ import { type DemoClock, SyntheticWorld } from "./world.ts";
 /** A short search and one retraining, to be done in about a minute. */
 export const DEMO_SETTINGS = { trials: 5, cooldown: "3 days" };
 
-const HISTORY = 7 * DAY;
-const STEP = DAY;
 const MOST_SHIFTED_STEPS = 5;
 
 interface Stage {
@@ -38,14 +37,21 @@ export async function tellStory(stage: Stage): Promise<void> {
 
 class Story {
   readonly #world: SyntheticWorld;
+  readonly #history: number;
+  readonly #step: number;
 
   constructor(
     private readonly stage: Stage,
     private readonly engine: Engine,
   ) {
+    // Aggregates of an outcome are empty until the first labels are due, and need time after that.
+    const delay = labelDelay(stage.services.workload);
+    this.#history = 7 * DAY + 4 * delay;
+    this.#step = Math.max(DAY, Math.ceil(delay / 2 / DAY) * DAY);
     // Always from a Monday, so that the story is the same on any day.
     const week = 7 * DAY;
-    const monday = Math.floor((Date.now() - HISTORY - 2 * week) / week) * week + 4 * DAY;
+    const monday =
+      Math.floor((Date.now() - this.#history - 14 * this.#step) / week) * week + 4 * DAY;
     this.#world = new SyntheticWorld(stage.services, monday);
   }
 
@@ -53,7 +59,7 @@ class Story {
     const { services, signal } = this.stage;
     await this.#loadHistory();
     if (!services.workload.model || !isLive(services.workload)) return;
-    await this.#live(2 * STEP);
+    await this.#live(2 * this.#step);
     await this.#sayVerdict(`served ${count(this.engine.scored, "live prediction")}`);
 
     const champion = async (): Promise<string | null> =>
@@ -66,21 +72,23 @@ class Story {
       step < MOST_SHIFTED_STEPS && !signal.aborted && (await champion()) === first;
       step++
     )
-      await this.#live(STEP);
-    await this.#live(STEP);
+      await this.#live(this.#step);
+    await this.#live(this.#step);
     await this.#sayVerdict(
-      (await champion()) === first ? "no challenger has done better" : "a day later",
+      (await champion()) === first
+        ? "no challenger has done better"
+        : `${describeDuration(this.#step)} later`,
     );
   }
 
   async #loadHistory(): Promise<void> {
     const { services, clock, output } = this.stage;
     const tally = new Tally();
-    const records = this.#world.advance(HISTORY);
+    const records = this.#world.advance(this.#history);
     clock.set(this.#world.time);
     await withSyntheticFile(records, (file) => loadFile(services, file, tally, output));
     this.#say(
-      `loaded ${describeDuration(HISTORY)} of synthetic history: ${count(tally.accepted, "record")}, ${count(tally.rejected, "reject")}.`,
+      `loaded ${describeDuration(this.#history)} of synthetic history: ${count(tally.accepted, "record")}, ${count(tally.rejected, "reject")}.`,
     );
     await this.#settle();
   }

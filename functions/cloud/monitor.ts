@@ -3,6 +3,7 @@ import { withPorts } from "../../adapters/gcp/connect.ts";
 import { CloudMetrics } from "../../adapters/gcp/monitoring.ts";
 import { VertexRegistry } from "../../adapters/gcp/vertex/registry.ts";
 import { updateParquet } from "../../dataflow/batch/parquet-output.ts";
+import { settleOutcomes } from "../../dataflow/stream/store.ts";
 import { isLive } from "../../lib/workload/workload.ts";
 import { monitor } from "../monitor.ts";
 import { defineFunction, onTick } from "./define.ts";
@@ -15,6 +16,8 @@ defineFunction("monitor", (deployed) => {
     metrics: new CloudMetrics(deployment),
   });
   return onTick(async () => {
+    // With a model, the rollout function does this.
+    if (!workload.model) await settleOutcomes(services);
     const { verdict, window, rows, findings } = await monitor(services);
     // A batch job updates the Parquet after its files; nothing else would after a stream's records.
     if (isLive(workload)) await updateParquet(services);

@@ -1,5 +1,6 @@
 import { BigQueryWarehouse } from "../../adapters/gcp/bigquery.ts";
 import { withPorts } from "../../adapters/gcp/connect.ts";
+import { stateStoreOf } from "../../adapters/gcp/firestore.ts";
 import { logReporter } from "../../adapters/gcp/log.ts";
 import { PubSubQueue } from "../../adapters/gcp/pubsub.ts";
 import { VertexEndpoint } from "../../adapters/gcp/vertex/endpoint.ts";
@@ -17,6 +18,7 @@ defineFunction("rollout", (deployed) => {
     registry: new VertexRegistry(deployment),
     endpoint: new VertexEndpoint(deployment, models),
     queue: new PubSubQueue(deployment),
+    state: stateStoreOf(deployment),
   });
   const monitors = deployment.modelMonitoring ? new ModelMonitors(deployment) : undefined;
   return onTick(async () => {

@@ -26,6 +26,7 @@ const ASSUMED = {
   recordsPerCoreSecond: 1000,
   /** Pub/Sub and streaming inserts both bill at least this much for each message and row. */
   recordGb: 1e-6,
+  entitiesPerRecord: 2,
   tickSeconds: 10,
   /** The queries of one tick, each billed for at least 10 MB. */
   tickTb: 5e-5,
@@ -101,6 +102,13 @@ function price({ type, name, inputs }: PlannedResource, rate: number): Priced {
         ["Functions", PRICES.schedulerJobMonth + ticks * running],
         ["BigQuery", polls ? 0 : ticks * ASSUMED.tickTb * bigquery.scannedTb],
       ];
+    }
+    case "Database": {
+      // A record reads its entities and its receipt twice, writes them once, and its receipt expires.
+      const { readMillion, writeMillion, deleteMillion } = PRICES.firestore;
+      const perMillion =
+        (ASSUMED.entitiesPerRecord + 1) * (2 * readMillion + writeMillion) + deleteMillion;
+      return [["Firestore", ((rate * HOURS * 3600) / 1e6) * perMillion]];
     }
     case "AlertPolicy":
       return [["Alerts", PRICES.alertConditionMonth]];

@@ -6,6 +6,7 @@ import { Component } from "../component.ts";
 import type { WorkloadArgs } from "./args.ts";
 import type { Buckets } from "./buckets.ts";
 import type { Serving } from "./serving.ts";
+import type { StateDatabase } from "./state-database.ts";
 import type { Topics } from "./topics.ts";
 import type { WarehouseDataset } from "./warehouse.ts";
 
@@ -14,6 +15,7 @@ export interface Targets {
   buckets: Buckets;
   warehouse: WarehouseDataset;
   serving: Serving | undefined;
+  state: StateDatabase | undefined;
 }
 
 type GrantTarget =
@@ -25,6 +27,7 @@ type GrantTarget =
   | "models"
   | "parquet"
   | "dataset"
+  | "database"
   | "input"
   | "predictions"
   | "subscription"
@@ -37,6 +40,7 @@ const ROLES: Record<Need, [GrantTarget, string][]> = {
   "read code": [["code", "storage.objectViewer"]],
   "read state": [["models", "storage.objectViewer"]],
   "write state": [["models", "storage.objectUser"]],
+  "write aggregates": [["database", "datastore.user"]],
   "read inbox": [["inbox", "storage.objectViewer"]],
   "write parquet": [["parquet", "storage.objectAdmin"]],
   "read warehouse": [
@@ -122,6 +126,12 @@ export class Identities extends Component<WorkloadArgs> {
     switch (target) {
       case "project":
         return this.grantOnProject(name, role, member);
+      case "database":
+        // Firestore's roles are granted on the project, and a condition narrows them to one database.
+        return this.grantOnProject(name, role, member, {
+          title: names.database(),
+          expression: `resource.name == "projects/${config.project}/databases/${names.database()}"`,
+        });
       case "code":
         return onBucket(shared.code.bucket);
       case "temp":

@@ -7,6 +7,7 @@ import { Identities, type Targets } from "./identities.ts";
 import { Monitoring } from "./monitoring.ts";
 import { Release } from "./release.ts";
 import { Serving } from "./serving.ts";
+import { StateDatabase } from "./state-database.ts";
 import { StreamJob } from "./stream-job.ts";
 import { Topics } from "./topics.ts";
 import { WarehouseDataset } from "./warehouse.ts";
@@ -26,6 +27,7 @@ export function createWorkload(args: WorkloadArgs, parent: pulumi.Resource): Bui
     buckets: new Buckets(args, parent),
     warehouse: new WarehouseDataset(args, parent),
     serving: topology.endpoint ? new Serving(args, parent) : undefined,
+    state: topology.stateStore ? new StateDatabase(args, parent) : undefined,
   };
   const identities = new Identities(args, targets, parent);
   const monitoring = new Monitoring(args, targets, parent);

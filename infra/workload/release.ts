@@ -81,6 +81,7 @@ export class Release extends Component<WorkloadArgs> {
         network.subnetwork,
         network.firewall,
         ...targets.warehouse.contents,
+        ...(targets.state?.ready ?? []),
         ...Object.values(targets.topics.all),
         ...shipped.map(({ resource }) => resource),
       ),
@@ -88,7 +89,7 @@ export class Release extends Component<WorkloadArgs> {
     this.registerOutputs();
   }
 
-  private dataParts(bundle: string, { serving }: Targets): Deployment {
+  private dataParts(bundle: string, { serving, state }: Targets): Deployment {
     const { names, config, workload, topology, given } = this.args;
     const streamed = topology.subscriptions.filter(({ consumer }) => consumer === "stream");
     return {
@@ -100,6 +101,7 @@ export class Release extends Component<WorkloadArgs> {
       sourceHash: workload.sourceHash,
       settings: given,
       dataset: names.dataset(),
+      database: state && names.database(),
       buckets: {
         models: names.bucket("models"),
         ...Object.fromEntries(topology.buckets.map(({ name }) => [name, names.bucket(name)])),

@@ -2,7 +2,7 @@ import * as gcp from "@pulumi/gcp";
 import type * as pulumi from "@pulumi/pulumi";
 import { Component } from "../component.ts";
 import type { WorkloadArgs } from "./args.ts";
-import { type Release, workerEnvironment } from "./release.ts";
+import { workerEnvironment, type Release } from "./release.ts";
 
 /** Dataflow gives a key to one thread at a time, so keys bound what more workers can do. */
 const SHARDS_PER_WORKER = 4;
@@ -24,7 +24,8 @@ export class StreamJob extends Component<WorkloadArgs> {
             topology.subscriptions.find(({ consumer }) => consumer === "stream")!.name,
           ),
           keyed: String(workload.reducer !== undefined),
-          shards: String(SHARDS_PER_WORKER * config.dataflow.maxWorkers),
+          // Batches that ran side by side would not see each other's records, and would wait for each other's locks.
+          shards: String(topology.stateStore ? 1 : SHARDS_PER_WORKER * config.dataflow.maxWorkers),
         },
         ...workerEnvironment(args, "stream"),
         enableStreamingEngine: true,

@@ -15,6 +15,8 @@ export type FeatureRow = FeatureCell[];
 export interface Example {
   features: FeatureRow;
   label: number;
+  /** How many rows it stands for, where the commonest class was sampled. */
+  weight?: number | undefined;
 }
 
 /** Models compute in 32 bits, where anything larger is infinite. */
@@ -24,13 +26,14 @@ export const AFTER_FEATURES = { baselineKey: 0, stepCount: 1, steps: 2 } as cons
 
 export function featureComputer(
   model: ModelSpec,
-  context: FeatureContext,
+  common: FeatureContext,
   withSteps: boolean,
-): (input: Values) => FeatureRow | Rejection {
+): (input: Values, past?: Values) => FeatureRow | Rejection {
   const { baseline, steps } = model;
   const features = Object.entries(model.features);
   const stepFeatures = Object.entries(steps?.features ?? {});
-  return (input) => {
+  return (input, past = {}) => {
+    const context = { ...common, past };
     const row: FeatureRow = [];
     let name = "";
     let feature: Steps<Values, Values, unknown>["features"][string];

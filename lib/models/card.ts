@@ -1,6 +1,8 @@
+import type { Signatures } from "../aggregates/bound.ts";
 import type { Prediction } from "../ports/endpoint.ts";
 import type { Target } from "../workload/model.ts";
 import type { Metrics } from "./metrics.ts";
+import type { Rarity } from "./rarity.ts";
 
 export interface Trial {
   candidate: string;
@@ -46,6 +48,11 @@ export interface ModelCard {
   sourceHash?: string;
   /** Of the reducer whose windows it was trained on, if there is one. */
   reducerHash: string | null;
+  /** The aggregates that it reads, if it reads any. */
+  aggregates?: Signatures;
+  /** The milliseconds before the gate's rows from which its challenger learnt nothing, as labels come late. */
+  gap?: number;
+  rarity?: Rarity;
   trainedAt: string;
   target: Target;
   /** The rows that the weights were fitted on. */

@@ -2,13 +2,15 @@ import type { Example, FeatureRow } from "../features/compute.ts";
 import type { Prediction } from "../ports/endpoint.ts";
 import { deviation, mean } from "../util/statistics.ts";
 import type { Target } from "../workload/model.ts";
-import { type Metrics, lossName, lossOf, measure, rowLoss } from "./metrics.ts";
+import { lossName, lossOf, measure, rowLoss, type Metrics } from "./metrics.ts";
 import type { Predictor } from "./predictor.ts";
+import { rareLabels, type Rarity } from "./rarity.ts";
 
 export interface LabelledRecord {
   /** A record, or a window. */
   input: object;
   label: number;
+  weight?: number | undefined;
 }
 
 /** The records as one model sees them, less those that it refuses. */
@@ -28,15 +30,13 @@ export async function measureOn(
   examples: readonly Example[],
 ): Promise<Metrics> {
   const predictions = await predictor.score(examples.map(({ features }) => features));
-  return measure(
-    target,
-    predictions,
-    examples.map(({ label }) => label),
-  );
+  return measure(target, predictions, examples);
 }
 
 export interface Comparison {
   rows: number;
+  /** Where a class is rare, the rows that have it. */
+  rareRows?: number | undefined;
   lossName: string;
   loss: number;
   rivalLoss: number;
@@ -48,7 +48,8 @@ export interface Comparison {
 export async function compareOn(
   target: Target,
   records: readonly LabelledRecord[],
-  ...pair: [model: Predictor, rival: Predictor]
+  pair: [model: Predictor, rival: Predictor],
+  rarity?: Rarity,
 ): Promise<Comparison> {
   const seen = records
     .map(({ input, label }) => ({ label, rows: pair.map(({ scorer }) => scorer.features(input)) }))
@@ -61,8 +62,10 @@ export async function compareOn(
   const gaps = labels.map(
     (label, row) => rowLoss(target, own[row]!, label) - rowLoss(target, rival[row]!, label),
   );
+  const isRare = rareLabels(target, rarity);
   return {
     rows: seen.length,
+    rareRows: isRare && labels.filter(isRare).length,
     lossName: lossName(target),
     loss: lossOf(target, measure(target, own, labels)),
     rivalLoss: lossOf(target, measure(target, rival, labels)),

@@ -1,7 +1,8 @@
+import type { Example } from "../features/compute.ts";
 import type { Prediction } from "../ports/endpoint.ts";
 import { mean, sum } from "../util/statistics.ts";
 import { LEAST_PROBABILITY } from "../warehouse/prediction-errors.ts";
-import { type Target, type TargetClass, hasInterval } from "../workload/model.ts";
+import { hasInterval, type Target, type TargetClass } from "../workload/model.ts";
 
 /** A figure is null where it is undefined, as AUC is when one class is absent. */
 export type Metrics = Record<string, number | null>;
@@ -52,7 +53,7 @@ function logLossOf(probability: number): number {
 
 /** Gathers predictions with their labels, as `labelNumber` gives them. */
 export interface Scoreboard {
-  add(prediction: Prediction, label: number): void;
+  add(prediction: Prediction, label: number, weight?: number): void;
   metrics(): Metrics;
 }
 
@@ -64,10 +65,13 @@ export function scoreboard(target: Target): Scoreboard {
 export function measure(
   target: Target,
   predictions: readonly Prediction[],
-  labels: readonly number[],
+  labels: readonly (number | Pick<Example, "label" | "weight">)[],
 ): Metrics {
   const board = scoreboard(target);
-  predictions.forEach((prediction, index) => board.add(prediction, labels[index]!));
+  labels.forEach((each, index) => {
+    if (typeof each === "number") board.add(predictions[index]!, each);
+    else board.add(predictions[index]!, each.label, each.weight);
+  });
   return board.metrics();
 }
 
@@ -114,24 +118,36 @@ function intervalBoard(): Scoreboard {
 }
 
 function classificationBoard(classes: readonly TargetClass[]): Scoreboard {
-  const rows: { label: number; decided: number; probabilities: number[] }[] = [];
+  const rows: { label: number; weight: number; decided: number; probabilities: number[] }[] = [];
+  type Measure = (row: (typeof rows)[number]) => number | boolean;
+  const total = (value: Measure): number => sum(rows.map((row) => row.weight * Number(value(row))));
+  const average = (value: Measure): number | null =>
+    ratio(
+      total(value),
+      total(() => 1),
+    );
   const ofClass = (index: number): Metrics => {
-    const hits = rows.filter(({ label, decided }) => label === index && decided === index).length;
-    const actual = rows.filter(({ label }) => label === index).length;
-    const claimed = rows.filter(({ decided }) => decided === index).length;
+    const hits = total(({ label, decided }) => label === index && decided === index);
+    const actual = total(({ label }) => label === index);
+    const claimed = total(({ decided }) => decided === index);
     return {
-      auc: areaUnderCurve(rows.map((row) => [row.probabilities[index]!, row.label === index])),
+      ...rankingMetrics(
+        rows.map(({ probabilities, label, weight }) => [
+          probabilities[index]!,
+          label === index,
+          weight,
+        ]),
+      ),
       precision: ratio(hits, claimed) ?? 0,
       recall: ratio(hits, actual) ?? 0,
       f1: ratio(2 * hits, actual + claimed) ?? 0,
     };
   };
-  const average = (value: (row: (typeof rows)[number]) => number): number | null =>
-    ratio(sum(rows.map(value)), rows.length);
   return {
-    add(prediction, label) {
+    add(prediction, label, weight = 1) {
       rows.push({
         label,
+        weight,
         decided: classes.findIndex(({ name }) => name === prediction.decision),
         probabilities: probabilitiesOf(classes, prediction),
       });
@@ -149,6 +165,7 @@ function classificationBoard(classes: readonly TargetClass[]): Scoreboard {
       };
       return {
         auc: macro("auc"),
+        averagePrecision: macro("averagePrecision"),
         accuracy: average(({ label, decided }) => Number(label === decided)),
         precision: macro("precision"),
         recall: macro("recall"),
@@ -160,21 +177,32 @@ function classificationBoard(classes: readonly TargetClass[]): Scoreboard {
   };
 }
 
-/** The chance that a positive row outscores a negative one, with ties counting half. */
-function areaUnderCurve(scored: (readonly [score: number, positive: boolean])[]): number | null {
+/**
+ * AUC is the chance that a positive row outscores a negative one, with ties counting half. Average
+ * precision is the mean, over the positive rows, of the precision among all rows that score as high.
+ */
+function rankingMetrics(
+  scored: (readonly [score: number, positive: boolean, weight: number])[],
+): Metrics {
   const byScore = new Map<number, { positives: number; negatives: number }>();
-  for (const [score, positive] of scored) {
+  for (const [score, positive, weight] of scored) {
     const group = byScore.get(score) ?? { positives: 0, negatives: 0 };
-    group[positive ? "positives" : "negatives"]++;
+    group[positive ? "positives" : "negatives"] += weight;
     byScore.set(score, group);
   }
+  const above = { positives: 0, negatives: 0 };
   let wins = 0;
-  let negativesBelow = 0;
-  for (const [, { positives, negatives }] of [...byScore].sort((a, b) => a[0] - b[0])) {
-    wins += positives * (negativesBelow + negatives / 2);
-    negativesBelow += negatives;
+  let precisions = 0;
+  for (const [, { positives, negatives }] of [...byScore].sort((a, b) => b[0] - a[0])) {
+    wins += negatives * (above.positives + positives / 2);
+    above.positives += positives;
+    above.negatives += negatives;
+    precisions += (positives * above.positives) / (above.positives + above.negatives);
   }
-  return ratio(wins, negativesBelow * (scored.length - negativesBelow));
+  return {
+    auc: ratio(wins, above.positives * above.negatives),
+    averagePrecision: ratio(precisions, above.positives),
+  };
 }
 
 function ratio(part: number, whole: number): number | null {

@@ -1,3 +1,5 @@
+import type { Rarity } from "./rarity.ts";
+
 /** Equal widths whose first and last bin are open, or levels with a last bin for all others. */
 export type Bins = { low: number; width: number } | { levels: string[] };
 
@@ -27,4 +29,5 @@ export interface Reference {
   label?: Histogram;
   /** At the gate: the mean absolute error, or the log loss. */
   error: number;
+  rarity?: Rarity;
 }

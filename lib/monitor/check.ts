@@ -6,7 +6,7 @@ import { sum } from "../util/statistics.ts";
 import { conflictWarnings } from "../warehouse/conflicts.ts";
 import { readClock } from "../warehouse/read-clock.ts";
 import type { TimeSpan } from "../warehouse/time-span.ts";
-import { type Traffic, measureDrift, measureLabels } from "./drift.ts";
+import { measureDrift, measureLabels, type Traffic } from "./drift.ts";
 import {
   measureClock,
   measureFeatureHealth,
@@ -14,15 +14,17 @@ import {
   measureLabelSilence,
 } from "./health.ts";
 import {
-  LATEST_LABEL,
   binnedTraffic,
   inflowOf,
-  labelSilence,
   labelledHours,
+  labelSilence,
+  latestLabel,
   predictionsByPeriod,
   windowEndingAt,
 } from "./queries.ts";
-import { type Measure, type Report, conclude } from "./report.ts";
+import { conclude, type Measure, type Report } from "./report.ts";
+import { readSkew } from "./skew.ts";
+import type { SkewReading } from "./state.ts";
 import { currentWarnings } from "./warnings.ts";
 
 /** How long the first model has to deploy, and to catch up on the records that came before it. */
@@ -39,7 +41,8 @@ export interface InService {
 export async function checkWindow(
   services: Services,
   { champion, since: served }: InService,
-): Promise<Report> {
+  lastSkew?: SkewReading,
+): Promise<Report & { skew?: SkewReading | undefined }> {
   const { workload, settings, clock } = services;
   const reading = await readClock(services);
   const to = reading.now;
@@ -57,11 +60,16 @@ export async function checkWindow(
   }
 
   if (champion !== null && !measures.some(({ check }) => check === "model-error"))
-    measures.push(measureLabelSilence(await labelSilence(services, to), LATEST_LABEL));
+    measures.push(measureLabelSilence(await labelSilence(services, to), latestLabel(workload)));
+  const skew =
+    champion === null
+      ? undefined
+      : await unlessDamaged(readSkew(services, window, champion, lastSkew));
+  measures.push(...(skew?.measures ?? []));
   measures.push(...measureClock(reading, settings));
 
   const settled = served && clock.now().getTime() - served.getTime() > CATCHING_UP;
-  const inflow = await inflowOf(services, window, settled ? new Date(0) : served);
+  const inflow = await inflowOf(services, window, settled ? new Date(0) : served, served);
   const enough = workload.model
     ? measures.some(({ check }) => check === "prediction-drift")
     : inflow.records >= settings.monitorRows;
@@ -69,6 +77,7 @@ export async function checkWindow(
     ...conclude([...measures, ...measureInflow(inflow, settings, clock.now())], enough),
     window: { from: window.from.toISOString(), to: to.toISOString() },
     warnings: [...(await currentWarnings(services)), ...(await conflictWarnings(services))],
+    skew,
     rows: sum([...versions.values()].map((periods) => sum(periods.values()))),
   };
 }

@@ -11,7 +11,7 @@ import {
   sharesOf,
 } from "./distance.ts";
 import { binNames, expectedShares } from "./histogram.ts";
-import { type Measure, measured } from "./report.ts";
+import { measured, type Measure } from "./report.ts";
 
 /** One version's predictions in the window, counted into the bins of its reference. */
 export interface Traffic {
@@ -142,6 +142,13 @@ export function measureDrift(
   return measures;
 }
 
+/** The error of a model of a rare class comes from its few rare rows, so the window reaches back for this many. */
+const WANTED_RARE_ROWS = 30;
+/** A rare class has drifted when its share has grown or shrunk by this factor. */
+const RARE_SHARE_FACTOR = 2;
+/** In standard errors of a count. */
+const CHANCE = 3;
+
 /**
  * The live error and the shares of labels. Labels come late, so this window ends at the newest one,
  * and reaches further back where that is needed to fill it. `hours` are newest first.
@@ -151,14 +158,12 @@ export function measureLabels(
   hours: readonly LabelledHour[],
   settings: Settings,
 ): Measure[] {
+  const { rarity } = reference;
+  const wanted = Math.max(settings.monitorRows, rarity ? WANTED_RARE_ROWS / rarity.share : 0);
   const taken: LabelledHour[] = [];
   let rows = 0;
   for (const hour of hours) {
-    if (
-      rows >= settings.monitorRows &&
-      hours[0]!.start + HOUR - hour.start > settings.monitorWindow
-    )
-      break;
+    if (rows >= wanted && hours[0]!.start + HOUR - hour.start > settings.monitorWindow) break;
     taken.push(hour);
     rows += hour.rows;
   }
@@ -166,12 +171,13 @@ export function measureLabels(
 
   const error = sum(taken.map(({ totalError }) => totalError)) / rows;
   const ratio = error / Math.max(reference.error, Number.EPSILON);
+  const byChance = rarity ? CHANCE / Math.sqrt(rows * rarity.share) : 0;
   const measures = [
     measured({
       check: "model-error",
       subject: "error",
       value: ratio,
-      threshold: settings.errorRatio,
+      threshold: settings.errorRatio + byChance,
       rows,
       since: new Date(onset(hours, (reference.error * (1 + ratio)) / 2)).toISOString(),
       message: `The live error of ${figure(error)} is ${ratio.toFixed(2)} times the gate's ${figure(reference.error)}`,
@@ -185,6 +191,21 @@ export function measureLabels(
     sum(taken.map(({ labels }) => labels[bin] ?? 0)),
   );
   const labels = compare(reference.label, counts, rowsByPeriod);
+  if (labels && rarity) {
+    // A gap between shares would never show a rise from 0.5% to 5%.
+    const usual = labels.common.distribution!.reference;
+    const rare = rows - counts[usual.indexOf(Math.max(...usual))]!;
+    const growth = Math.max(1, rare) / Math.max(1, rows * rarity.share);
+    const measure = measured({
+      check: "class-imbalance",
+      subject: "label",
+      ...labels.common,
+      value: Math.max(growth, 1 / growth),
+      threshold: RARE_SHARE_FACTOR * (1 + byChance),
+      message: `Rare labels have gone from ${figure(100 * rarity.share)}% to ${figure((100 * rare) / rows)}% of rows`,
+    });
+    return [...measures, measure];
+  }
   return labels
     ? [...measures, gapOf("class-imbalance", "label", labels, settings.classShift)]
     : measures;

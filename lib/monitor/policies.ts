@@ -1,5 +1,5 @@
 import type { Gauge, GaugeName } from "../ports/metric-sink.ts";
-import { type Workload, feedOf } from "../workload/workload.ts";
+import { feedOf, type Workload } from "../workload/workload.ts";
 
 export const GAUGE_LIMIT = 1;
 
@@ -104,6 +104,14 @@ const FOR_CLASSES: AlertPolicy = {
   runbook: RETRAINS,
 };
 
+const FOR_AGGREGATES: AlertPolicy = {
+  name: "aggregate-skew",
+  title: "Served aggregates differ",
+  action: "notify",
+  runbook:
+    "Records or labels come later than training assumes. Send them sooner, or raise `outcomeKnown`. If they come in time, run `millrace rebuild`.",
+};
+
 const FOR_FEEDS: AlertPolicy = {
   name: "stale-feed",
   title: "Stale feed",
@@ -118,6 +126,7 @@ export function alertPoliciesOf(workload: Workload): AlertPolicy[] {
     ...FOR_ALL,
     ...(feedOf(workload) ? [FOR_FEEDS] : []),
     ...(model ? FOR_MODELS : []),
+    ...(model && workload.aggregates.length > 0 ? [FOR_AGGREGATES] : []),
     ...(model?.target.task === "classification" ? [FOR_CLASSES] : []),
   ];
 }

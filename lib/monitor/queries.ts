@@ -2,7 +2,8 @@
 import type { Bins, Reference } from "../models/reference.ts";
 import type { Services } from "../ports/services.ts";
 import type { Sql, Warehouse } from "../ports/warehouse.ts";
-import { DAY, HOUR } from "../time/duration.ts";
+import { HTTP } from "../records/origins.ts";
+import { DAY, HOUR, MINUTE } from "../time/duration.ts";
 import { classIs, rowError } from "../warehouse/prediction-errors.ts";
 import {
   asDouble,
@@ -19,20 +20,26 @@ import {
 import { modelInputs } from "../warehouse/stored-input.ts";
 import type { TimeSpan } from "../warehouse/time-span.ts";
 import { firstRowPerId, predictionsIn } from "../warehouse/views.ts";
-import { modelOf } from "../workload/workload.ts";
+import { labelDelay } from "../workload/aggregates.ts";
+import { modelOf, type Workload } from "../workload/workload.ts";
 import type { LabelledHour, Traffic } from "./drift.ts";
 import type { Inflow } from "./health.ts";
-import { NUMBER_BINS, binFinder, emptyCounts, periodOf } from "./histogram.ts";
+import { binFinder, emptyCounts, NUMBER_BINS, periodOf } from "./histogram.ts";
 
 type MonitoredTables = Pick<Services, "warehouse" | "workload">;
 
 /** Labels that come later than this no longer say how a model is doing. */
-export const LATEST_LABEL = 30 * DAY;
+export function latestLabel(workload: Workload): number {
+  return 30 * DAY + labelDelay(workload);
+}
 /** A quiet workload's window reaches back at most this far. */
 const LONGEST_WINDOW = 30 * DAY;
 
 /** Rows of the same file name that were stored earlier than this are taken for another file's. */
 const LONGEST_LOAD = 6 * HOUR;
+
+/** About how long a first model takes to have its aggregates filled and to be deployed. */
+const FIRST_DEPLOYMENT = 5 * MINUTE;
 
 /** DuckDB would hold in memory all rows of a subquery that is read more than once. */
 const NOT_MATERIALIZED = perDialect({ duckdb: sql`NOT MATERIALIZED `, bigquery: sql`` });
@@ -74,7 +81,7 @@ export async function labelSilence(
   { warehouse, workload }: MonitoredTables,
   to: Date,
 ): Promise<number> {
-  const period = within({ from: new Date(to.getTime() - 2 * LATEST_LABEL), to });
+  const period = within({ from: new Date(to.getTime() - 2 * latestLabel(workload)), to });
   const [found] = await warehouse.query<{ oldest: Date | null }>(sql`
     WITH recent AS (${predictionsIn(workload, period)})
     SELECT MIN(event_time) AS oldest FROM recent
@@ -168,7 +175,7 @@ export async function labelledHours(
   ];
   const groups = await warehouse.query<Record<string, number>>(sql`
     SELECT ${periodStart(sql`event_time`, HOUR)} AS began, ${joinSql(counts)}
-    FROM (${predictionsIn(workload, within({ from: new Date(to.getTime() - LATEST_LABEL), to }))})
+    FROM (${predictionsIn(workload, within({ from: new Date(to.getTime() - latestLabel(workload)), to }))})
     WHERE version = ${version} AND outcome IS NOT NULL GROUP BY 1 ORDER BY 1 DESC`);
   return groups.map((group) => ({
     start: group.began!,
@@ -179,11 +186,15 @@ export async function labelledHours(
   }));
 }
 
-/** Records stored from `dueSince` on should have been scored; with none, no record should. */
+/**
+ * Records stored from `dueSince` on should have been scored; with none, no record should. What `/score`
+ * answered before any model was `served` stays unscored by design.
+ */
 export async function inflowOf(
   { warehouse, workload, clock }: MonitoredTables & Pick<Services, "clock">,
   window: TimeSpan,
   dueSince: Date | undefined,
+  served = dueSince,
 ): Promise<Inflow> {
   // A reject has no event time, so both sides are counted from when the window's records began to come.
   const began = (await inflowStart(warehouse, window)) ?? new Date(clock.now().getTime() - DAY);
@@ -195,7 +206,8 @@ export async function inflowOf(
       ? await warehouse.query<{ due: number; scored: number }>(sql`
           SELECT COUNT(*) AS due, COUNT(p.id) AS scored FROM ${firstRowPerId(modelInputs(workload).log, within(window))} r
           LEFT JOIN ${firstRowPerId("prediction_log", within(window))} p ON p.id = r.id
-          WHERE r._live AND r._stored_at >= ${dueSince}`)
+          WHERE r._live AND r._stored_at >= ${dueSince}
+          AND ${workload.reducer ? sql`TRUE` : sql`(r._origin <> ${HTTP} OR p.id IS NOT NULL OR r._stored_at >= ${new Date(served!.getTime() + FIRST_DEPLOYMENT)})`}`)
       : [];
   const { due = 0, scored = 0 } = live ?? {};
   return {

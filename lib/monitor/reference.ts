@@ -2,13 +2,14 @@ import type { Example } from "../features/compute.ts";
 import type { Encoder } from "../features/encoding.ts";
 import type { Gate } from "../models/card.ts";
 import { errorOf } from "../models/metrics.ts";
+import type { Rarity } from "../models/rarity.ts";
 import type { Histogram, Reference } from "../models/reference.ts";
 import type { Prediction } from "../ports/endpoint.ts";
 import { countBy } from "../util/statistics.ts";
-import type { FeatureContext, ModelSpec } from "../workload/model.ts";
+import type { FeatureContext } from "../workload/model.ts";
 import type { Values } from "../workload/schema.ts";
-import { type Workload, modelOf } from "../workload/workload.ts";
-import { type Observation, histogramOf, levelBins, numberBins, periodOf } from "./histogram.ts";
+import { modelOf, type Workload } from "../workload/workload.ts";
+import { histogramOf, levelBins, numberBins, periodOf, type Observation } from "./histogram.ts";
 
 type Timed<T> = T & { time: number };
 
@@ -22,6 +23,7 @@ export interface ReferenceRows {
   /** For rows that the model had not seen, since it is surer of the others than it will be live. */
   predictions: readonly Timed<Prediction>[];
   gate: Gate;
+  rarity?: Rarity | undefined;
 }
 
 /** A near-perfect model's error can triple and still be nothing, so it counts as no less than this. */
@@ -66,6 +68,7 @@ export function buildReference(workload: Workload, rows: ReferenceRows): Referen
   const levels = target.classes.map(({ name }) => name);
   return {
     ...reference,
+    rarity: rows.rarity,
     decision: histogramOf(
       { levels },
       observe(predictions, ({ decision }) => decision),
@@ -91,12 +94,16 @@ function unseenShare(
   return 1 - recognised / known.length;
 }
 
-/** The features that read nothing but times, found by watching them at work on some records. */
+/**
+ * The features that depend on nothing but the time, found by watching them at work on some records.
+ * An aggregate of all records together is one: a window of traffic sees only a few of its values.
+ */
 export function calendarFeatures(
-  model: ModelSpec,
+  workload: Workload,
   context: FeatureContext,
-  inputs: readonly Values[],
+  records: readonly { input: Values; past: Values }[],
 ): string[] {
+  const model = modelOf(workload);
   const readsOnlyTimes = (name: string): boolean => {
     let times = false;
     let others = false;
@@ -109,9 +116,19 @@ export function calendarFeatures(
         return value;
       },
     };
-    for (const input of inputs) {
+    const pastWatcher: ProxyHandler<Values> = {
+      get(past, member) {
+        if (workload.aggregates.find((each) => each.name === member)?.by.length === 0) times = true;
+        else others = true;
+        return past[member as string];
+      },
+    };
+    for (const { input, past } of records) {
       try {
-        model.features[name]!(new Proxy<Values>(input, watcher), context);
+        model.features[name]!(new Proxy<Values>(input, watcher), {
+          ...context,
+          past: new Proxy(past, pastWatcher),
+        });
       } catch {
         // Such a record is rejected, and says nothing about the feature.
       }

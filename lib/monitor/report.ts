@@ -15,6 +15,7 @@ export const HEALTH_CHECKS = [
   "unscored",
   "off-clock",
   "unlabelled",
+  "aggregate-skew",
 ] as const;
 
 export type Check = (typeof DRIFT_CHECKS)[number] | (typeof HEALTH_CHECKS)[number];

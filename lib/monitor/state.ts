@@ -1,7 +1,7 @@
 import type { ObjectStore } from "../ports/object-store.ts";
 import { StoredState } from "../ports/stored-state.ts";
 import { elapsedSince } from "../time/data-clock.ts";
-import { type Report, isDrift } from "./report.ts";
+import { isDrift, type Measure, type Report } from "./report.ts";
 
 /** A drift that has lasted through every check since it was noticed. Times are the data's. */
 export interface Drift {
@@ -13,8 +13,17 @@ export interface Drift {
   faulty: boolean;
 }
 
+/** The last measures of the aggregates' skew, with when they were taken by both clocks. */
+export interface SkewReading {
+  version: string;
+  dataTime: number;
+  wallTime: number;
+  measures: Measure[];
+}
+
 export interface MonitorState {
   drift: Drift | null;
+  skew?: SkewReading | undefined;
 }
 
 export function monitorState(models: ObjectStore): StoredState<MonitorState> {

@@ -10,6 +10,7 @@ export type GaugeName =
   | "unscored"
   | "off-clock"
   | "unlabelled"
+  | "aggregate-skew"
   | "no-model"
   | "stale-feed"
   | "needs-labels"

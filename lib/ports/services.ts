@@ -11,6 +11,7 @@ import type { ModelRegistry } from "./model-registry.ts";
 import type { ObjectStore } from "./object-store.ts";
 import type { PipelineRunner } from "./pipeline-runner.ts";
 import type { Queue } from "./queue.ts";
+import type { StateStore } from "./state-store.ts";
 import type { Warehouse } from "./warehouse.ts";
 
 export interface Ports {
@@ -23,6 +24,8 @@ export interface Ports {
   endpoint: Endpoint;
   pipelines: PipelineRunner;
   metrics: MetricSink;
+  /** The aggregates of each entity. In the cloud, only a workload with aggregates has it. */
+  state?: StateStore;
 }
 
 /** A way in which ids were once made, under which some stored records still stand. */

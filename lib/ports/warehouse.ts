@@ -28,7 +28,8 @@ export type TableName =
   | "prediction_log"
   | "reject_log"
   | "replay_log"
-  | "conflict_log";
+  | "conflict_log"
+  | "waiting_log";
 
 export type Row = Record<string, Value | Uint8Array>;
 export type TableRows = Partial<Record<TableName, readonly Row[]>>;
@@ -36,6 +37,8 @@ export type TableConditions = Partial<Record<TableName, Sql>>;
 export type AppendedIds = Partial<Record<TableName, ReadonlySet<string>>>;
 
 export interface Warehouse {
+  /** Set for a writer that cannot afford a query for each batch. What needs one is left to a schedule. */
+  readonly avoidsQueries?: boolean;
   /** Appends the first row for each id that its table lacks, and returns those ids. */
   appendNew(rows: TableRows): Promise<AppendedIds>;
   /** Removes the rows that meet each table's condition, and then appends `replacements` as `appendNew` does. */

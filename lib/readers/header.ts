@@ -2,10 +2,11 @@ import { UserError } from "../util/errors.ts";
 import { groupBy } from "../util/statistics.ts";
 import { listOf, quote } from "../util/wording.ts";
 import type { Workload } from "../workload/workload.ts";
-import { type ColumnBinder, bindColumns, foundColumns } from "./columns.ts";
+import { bindColumns, foundColumns, type ColumnBinder } from "./columns.ts";
 import { parseNumber } from "./numbers.ts";
+import { holdsOnlyOutcomes } from "./outcome-columns.ts";
 import { positionalColumns } from "./raw-record.ts";
-import { WHITESPACE, splitCells } from "./split-cells.ts";
+import { splitCells, WHITESPACE } from "./split-cells.ts";
 import type { RecordText } from "./text.ts";
 
 export interface Header {
@@ -99,7 +100,9 @@ export function checkColumns(binder: ColumnBinder, columns: readonly string[]): 
   const missing = binder.workload.input.filter(
     ({ required, elapsed }, index) => required && !elapsed && positions[index]! < 0,
   );
-  if (missing.length === 0) return notes;
+  const readsOutcomes = binder.fields.length > binder.workload.input.length;
+  if (missing.length === 0 || (readsOutcomes && holdsOnlyOutcomes(binder.workload, columns)))
+    return notes;
   const names = listOf(
     missing.map(({ name }) => name),
     "or",

@@ -6,9 +6,9 @@ import type { Conventions } from "../readers/rows.ts";
 import { SECOND } from "../time/duration.ts";
 import { fromList } from "../util/compiled-objects.ts";
 import { messageOf } from "../util/errors.ts";
-import { type Field, type Value, type Values, columnKey, isSameValue } from "../workload/schema.ts";
-import { type Workload, contextOf } from "../workload/workload.ts";
-import { type CellReader, type IdRole, RepeatedTime, Unreadable, cellReader } from "./cells.ts";
+import { columnKey, isSameValue, type Field, type Value, type Values } from "../workload/schema.ts";
+import { contextOf, type Workload } from "../workload/workload.ts";
+import { cellReader, RepeatedTime, Unreadable, type CellReader, type IdRole } from "./cells.ts";
 import { badValue, describeIssue } from "./reasons.ts";
 
 export interface ParsedRecord {
@@ -132,7 +132,7 @@ export class RecordParser {
         hasColumn ? undefined : foundColumns(raw.columns),
       );
     }
-    const input = check<Values>(schemas.input, this.#toInput(values));
+    const input = checkValue<Values>(schemas.input, this.#toInput(values));
     if (input instanceof Rejection) return input;
     const refusal = this.#reject?.(input);
     if (refusal) return new Rejection(refusal);
@@ -145,7 +145,7 @@ export class RecordParser {
       );
     const given = this.#toOutcome(values);
     const outcome = labelled
-      ? check<Values>(schemas.outcome, given)
+      ? checkValue<Values>(schemas.outcome, given)
       : this.#checkPartialOutcome(given);
     return outcome instanceof Rejection ? outcome : { input, outcome, labelled, positions };
   }
@@ -154,7 +154,7 @@ export class RecordParser {
     const outcome: Values = {};
     for (const [name, schema] of this.#partialOutcome) {
       if ((values[name] ?? null) === null) continue;
-      const value = check<Value>(schema, values[name], name);
+      const value = checkValue<Value>(schema, values[name], name);
       if (value instanceof Rejection) return value;
       outcome[name] = value;
     }
@@ -167,7 +167,7 @@ export function idRoleOf({ key, identity }: Workload, { name }: Field): IdRole {
   return identity.includes(name) ? "identity" : "none";
 }
 
-function check<T extends Value | Values>(
+export function checkValue<T extends Value | Values>(
   schema: z.ZodType,
   value: T,
   name?: string,

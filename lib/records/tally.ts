@@ -16,6 +16,8 @@ export class Tally {
   reasons: Record<string, number> = {};
   /** Of the accepted, those with no outcome yet. */
   unlabelled = 0;
+  /** Of the accepted, the outcomes whose record has not come yet. */
+  waiting = 0;
   /** Of the accepted, those that came too late for the reducer. */
   late = 0;
   /** Of the accepted, by field, those with a code that the workload does not list. */
@@ -30,6 +32,7 @@ export class Tally {
       "conflicts",
       "corrected",
       "unlabelled",
+      "waiting",
       "late",
     ] as const) {
       this[count] += other[count];

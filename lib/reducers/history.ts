@@ -3,13 +3,13 @@ import type { ClockOwner } from "../warehouse/read-clock.ts";
 import { column, joinSql, sql, table } from "../warehouse/sql.ts";
 import { storedInput } from "../warehouse/stored-input.ts";
 import { timeSpan } from "../warehouse/time-span.ts";
-import type { ReducerOutput, TimedRecord } from "./sequencer.ts";
+import type { ReducerOutput, SequencedRecord } from "./sequencer.ts";
 
 /** Gives `take` the stored records that meet `condition`, oldest first and without strays. */
 export async function scanHistory(
   services: ClockOwner,
   condition: Sql,
-  take: (events: TimedRecord[]) => Promise<void> | void,
+  take: (events: SequencedRecord[]) => Promise<void> | void,
 ): Promise<void> {
   const { warehouse, workload } = services;
   const rows = sql`(SELECT * FROM ${table("records")} WHERE ${condition})`;

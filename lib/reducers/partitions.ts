@@ -5,7 +5,7 @@ import {
   type Partition,
   type ReducerOutput,
   Sequencer,
-  type TimedRecord,
+  type SequencedRecord,
   type Timing,
 } from "./sequencer.ts";
 
@@ -24,7 +24,7 @@ export function reducerHash(
 export function partitionKey(
   workload: Workload,
   settings: SettingValues,
-  { record }: Pick<TimedRecord, "record">,
+  { record }: Pick<SequencedRecord, "record">,
 ): string {
   return (
     workload.reducer!.partition?.(record, { ...contextOf(workload, settings), settings }) ?? "all"
@@ -47,8 +47,8 @@ export class Partitions {
 
   /** Those of the records' partitions that exist, each with its records. */
   affectedBy(
-    events: readonly TimedRecord[],
-  ): { key: string; sequencer: Sequencer; events: TimedRecord[] }[] {
+    events: readonly SequencedRecord[],
+  ): { key: string; sequencer: Sequencer; events: SequencedRecord[] }[] {
     return [...this.#byKey(events)].flatMap(([key, own]) => {
       const sequencer = this.#sequencers.get(key);
       return sequencer ? [{ key, sequencer, events: own }] : [];
@@ -63,7 +63,7 @@ export class Partitions {
   }
 
   take(
-    events: readonly TimedRecord[],
+    events: readonly SequencedRecord[],
     timing: Timing = {},
   ): { outputs: ReducerOutput[]; late: string[]; failures: string[] } {
     const groups = this.#byKey(events);
@@ -85,7 +85,7 @@ export class Partitions {
     return [...this.#sequencers].map(([key, { partition }]) => [key, partition]);
   }
 
-  #byKey(events: readonly TimedRecord[]): Map<string, TimedRecord[]> {
+  #byKey(events: readonly SequencedRecord[]): Map<string, SequencedRecord[]> {
     return groupBy(events, (event) => partitionKey(this.workload, this.settings, event));
   }
 }

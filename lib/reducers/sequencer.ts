@@ -8,7 +8,7 @@ import type { Output, ReducerSpec } from "../workload/reducer.ts";
 import type { Values } from "../workload/schema.ts";
 import { type Workload, contextOf } from "../workload/workload.ts";
 
-export interface TimedRecord {
+export interface SequencedRecord {
   id: string;
   time: number;
   record: Values;
@@ -17,7 +17,7 @@ export interface TimedRecord {
 /** All that is kept for one partition key, as plain JSON once its records' times are text. */
 export interface Partition extends ClockState {
   state: unknown;
-  waiting: TimedRecord[];
+  waiting: SequencedRecord[];
   /** Ids lately passed on, with their times, where a repeat may come under another time. */
   passed: [id: string, time: number][];
   lastEvent: number | null;
@@ -89,7 +89,7 @@ export class Sequencer {
 
   /** Takes records in the order of their arrival, and returns the ids of those that are too late. */
   add(
-    events: readonly TimedRecord[],
+    events: readonly SequencedRecord[],
     { vetted = false, times = [], wallTime }: Timing = {},
   ): string[] {
     const { partition } = this;
@@ -118,12 +118,12 @@ export class Sequencer {
    * nothing about the clock, so `withoutStored` is asked before any counts.
    */
   async rebuildPoint(
-    events: readonly TimedRecord[],
-    withoutStored: (events: readonly TimedRecord[]) => Promise<TimedRecord[]>,
+    events: readonly SequencedRecord[],
+    withoutStored: (events: readonly SequencedRecord[]) => Promise<SequencedRecord[]>,
     wallTime: number,
   ): Promise<number | undefined> {
     const { clock, partition } = this;
-    const timesOf = (some: readonly TimedRecord[]): number[] => some.map(({ time }) => time);
+    const timesOf = (some: readonly SequencedRecord[]): number[] => some.map(({ time }) => time);
     let verdict = clock.weighReturn(timesOf(events));
     if (verdict.to !== undefined) verdict = clock.weighReturn(timesOf(await withoutStored(events)));
     partition.votesBehind = verdict.votes;
@@ -198,6 +198,6 @@ export class Sequencer {
   }
 }
 
-function inOrder(a: TimedRecord, b: TimedRecord): number {
+function inOrder(a: SequencedRecord, b: SequencedRecord): number {
   return a.time - b.time || (a.id < b.id ? -1 : Number(a.id > b.id));
 }

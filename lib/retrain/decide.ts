@@ -1,7 +1,7 @@
 import type { Incident } from "../monitor/incident.ts";
 import type { Drift } from "../monitor/state.ts";
 import { elapsedSince } from "../time/data-clock.ts";
-import { DAY, SECOND, describeDuration } from "../time/duration.ts";
+import { DAY, describeDuration, SECOND } from "../time/duration.ts";
 import { count } from "../util/wording.ts";
 import type { Settings } from "../workload/settings.ts";
 import type { RetrainState, Trigger } from "./state.ts";
@@ -28,9 +28,9 @@ export interface Situation {
   alert: string | undefined;
   /** Labelled rows that no run has seen. */
   newRows: number;
-  /** Labelled rows from since the champion's drift began, if it has drifted. */
+  /** Labelled rows from since the champion's drift began, if it has drifted. With a rare class, what they are worth. */
   changedRows?: number;
-  /** Of those, the ones from the last quarter of the monitor's window. */
+  /** Labelled rows from the last quarter of the monitor's window, and from as far before it as labels are late. */
   recentLabels?: number;
   /** On the data's clock. */
   now: number;

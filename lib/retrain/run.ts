@@ -1,3 +1,4 @@
+import { signaturesOf, type Signatures } from "../aggregates/bound.ts";
 import { monitorState } from "../monitor/state.ts";
 import type { TrainingRun } from "../ports/pipeline-runner.ts";
 import type { Services } from "../ports/services.ts";
@@ -55,6 +56,14 @@ export async function planRun(services: Services, codeHash: string): Promise<Tra
 export function modelSettings({ workload, settings }: Services): Record<string, unknown> {
   const names = ["dateOrder", "decimal", ...Object.keys(workload.settings.shape)];
   return Object.fromEntries(names.map((name) => [name, settings[name]]));
+}
+
+/** Those of the aggregates that a version trained now would read. Undefined if there are none. */
+export function modelSignatures(services: Services): Signatures | undefined {
+  const { workload } = services;
+  return workload.aggregates.length > 0
+    ? signaturesOf(workload, modelSettings(services))
+    : undefined;
 }
 
 export function folderOf(run: Pick<TrainingRun, "id">): string {

@@ -1,14 +1,18 @@
 import { readCard, unlessDamaged } from "../models/folder.ts";
 import { errorOf } from "../models/metrics.ts";
+import { evidenceIn, rarityFor } from "../models/rarity.ts";
 import { cardOf } from "../models/versions.ts";
 import { monitorState } from "../monitor/state.ts";
 import type { Services } from "../ports/services.ts";
 import { reducerHash } from "../reducers/partitions.ts";
-import { type RolloutState, rolloutState } from "../rollout/state.ts";
+import { rolloutState, type RolloutState } from "../rollout/state.ts";
+import { countLabels } from "../warehouse/count-labels.ts";
 import { dataClock } from "../warehouse/read-clock.ts";
 import { sql, table } from "../warehouse/sql.ts";
 import { idFixesTime } from "../warehouse/tables.ts";
 import { firstRowPerId } from "../warehouse/views.ts";
+import { labelDelay } from "../workload/aggregates.ts";
+import { modelOf } from "../workload/workload.ts";
 import type { Champion, Situation } from "./decide.ts";
 import { retrainState } from "./state.ts";
 
@@ -45,11 +49,16 @@ export async function readSituation(services: Services): Promise<Situation> {
     hasCanary: rollout.canary !== null,
     drift,
     ...(drift?.version === rollout.champion && {
-      changedRows: await countLabelledSince(services, new Date(drift.since)),
-      recentLabels: await countLabelledSince(
-        services,
-        new Date(now - services.settings.monitorWindow / 4),
+      changedRows: evidenceIn(
+        await countLabelledSince(services, Date.parse(drift.since), drift.version),
       ),
+      recentLabels: (
+        await countLabelledSince(
+          services,
+          now - services.settings.monitorWindow / 4 - 2 * labelDelay(services.workload),
+          drift.version,
+        )
+      ).rows,
     }),
     alert: undefined,
     newRows: await countLabelledAfter(services, new Date(seenThrough)),
@@ -100,9 +109,15 @@ async function countLabelledAfter(
   return found!.total;
 }
 
-async function countLabelledSince({ warehouse }: Services, eventTime: Date): Promise<number> {
-  const [found] = await warehouse.query<{ total: number }>(
-    sql`SELECT COUNT(*) AS total FROM ${firstRowPerId("outcome_log", sql`event_time >= ${eventTime}`)}`,
+async function countLabelledSince(
+  services: Services,
+  eventTime: number,
+  champion: string,
+): ReturnType<typeof countLabels> {
+  const rarity = rarityFor(modelOf(services.workload).target, await cardOf(services, champion));
+  return countLabels(
+    services,
+    firstRowPerId("outcome_log", sql`event_time >= ${new Date(eventTime)}`),
+    rarity?.usual,
   );
-  return found!.total;
 }

@@ -3,6 +3,7 @@ import type { DeployedVersion } from "../ports/endpoint.ts";
 export type EndpointMove =
   | { kind: "deploy"; version: string }
   | { kind: "wait"; version: string }
+  | { kind: "fill" }
   | { kind: "split"; split: Record<string, number> }
   | { kind: "undeploy"; version: string };
 

@@ -1,9 +1,9 @@
-import { type InService, checkWindow } from "../monitor/check.ts";
+import { checkWindow, type InService } from "../monitor/check.ts";
 import type { Report } from "../monitor/report.ts";
 import type { Services } from "../ports/services.ts";
 import { UserError } from "../util/errors.ts";
 import { modelOf } from "../workload/workload.ts";
-import { type RolloutState, rolloutState } from "./state.ts";
+import { rolloutState, type RolloutState } from "./state.ts";
 
 export function inServiceOf({ champion, moves }: RolloutState): InService {
   const first = moves.find((move) => move.to === "champion");
@@ -12,7 +12,13 @@ export function inServiceOf({ champion, moves }: RolloutState): InService {
 
 /** The monitor's report on what is in service now. It changes nothing. */
 export async function currentReport(services: Services): Promise<Report> {
-  return checkWindow(services, inServiceOf(await rolloutState(services.models).read()));
+  const report = await checkWindow(
+    services,
+    inServiceOf(await rolloutState(services.models).read()),
+  );
+  // Its measures are among the report's.
+  delete report.skew;
+  return report;
 }
 
 export async function requireChampion({

@@ -1,24 +1,30 @@
 import type { ModelCard } from "../models/card.ts";
 import type { LabelledRecord } from "../models/compare.ts";
 import { labelNumber } from "../models/prediction.ts";
+import { evidenceIn, rarityFor, rowsForEvidence, type Rarity } from "../models/rarity.ts";
 import type { Services } from "../ports/services.ts";
 import type { Row, Sql } from "../ports/warehouse.ts";
+import { countLabels } from "../warehouse/count-labels.ts";
 import { column, sql } from "../warehouse/sql.ts";
 import { modelInputs } from "../warehouse/stored-input.ts";
 import type { Value } from "../workload/schema.ts";
 import { modelOf } from "../workload/workload.ts";
+
+const MOST_ROWS = 200_000;
 
 type WorkloadTables = Pick<Services, "warehouse" | "workload">;
 
 /** The labelled records, up to the data's `now`, that none of the models was trained on. */
 export class UnseenRecords {
   readonly #rows: Sql;
+  readonly rarity: Rarity | undefined;
 
   constructor(
     private readonly source: WorkloadTables,
     cards: readonly ModelCard[],
     now: Date,
   ) {
+    this.rarity = rarityFor(modelOf(source.workload).target, cards[0]!);
     const latest = (time: "to" | "labelledThrough"): Date =>
       new Date(Math.max(...cards.map((card) => Date.parse(card[time]))));
     // A model that learnt from wrongly dated rows has not seen everything up to their date.
@@ -29,23 +35,24 @@ export class UnseenRecords {
     this.#rows = sql`${modelInputs(source.workload).view} WHERE ${unseen} AND event_time <= ${now}`;
   }
 
-  async count(): Promise<number> {
-    const [found] = await this.source.warehouse.query<{ total: number }>(
-      sql`SELECT COUNT(*) AS total FROM ${this.#rows}`,
-    );
-    return found!.total;
+  /** How many rows they are worth, which is fewer than there are if a class is rare. */
+  async evidence(): Promise<number> {
+    return evidenceIn(await countLabels(this.source, this.#rows, this.rarity?.usual));
   }
 
-  async newest(limit: number): Promise<LabelledRecord[]> {
+  /** The newest, up to about so much evidence. */
+  async newest(evidence: number): Promise<(LabelledRecord & { time: number })[]> {
+    const limit = Math.max(evidence, Math.min(MOST_ROWS, rowsForEvidence(evidence, this.rarity)));
     const { warehouse, workload } = this.source;
     const { target } = modelOf(workload);
     const inputs = modelInputs(workload);
-    const rows = await warehouse.query<Row & { _label: Value }>(sql`
-      SELECT ${inputs.columns}, ${column(target.label)} AS _label
-      FROM ${this.#rows} ORDER BY event_time DESC, id LIMIT ${limit}`);
+    const rows = await warehouse.query<Row & { _label: Value; _time: Date }>(sql`
+      SELECT ${inputs.columns}, ${column(target.label)} AS _label, event_time AS _time FROM ${this.#rows} ORDER BY event_time DESC, id LIMIT ${limit}`);
     return rows.flatMap((row) => {
       const label = labelNumber(target, row._label);
-      return label === undefined ? [] : [{ input: inputs.read(row), label }];
+      return label === undefined
+        ? []
+        : [{ input: inputs.read(row), label, time: row._time.getTime() }];
     });
   }
 }

@@ -1,4 +1,5 @@
 import type { Comparison } from "../models/compare.ts";
+import { evidenceIn } from "../models/rarity.ts";
 import { count, figure, percent } from "../util/wording.ts";
 import type { Settings } from "../workload/settings.ts";
 import type { Numbers } from "./state.ts";
@@ -30,8 +31,15 @@ export const FEWEST_JUDGED_ROWS = 10;
 /** A loss this many times the rival's needs no statistics to end a canary. */
 const FAR_WORSE = 1.5;
 
-function describe({ rows, lossName, loss, rivalLoss }: Comparison, rival: string): string {
-  return `On ${count(rows, "new labelled row")} its ${lossName} is ${figure(loss)}, and ${rival}'s is ${figure(rivalLoss)}`;
+/** With a rare class, a close result waits for this many times `canaryRows`. */
+export const CLOSE_RESULT_WAITS = 5;
+
+function describe(
+  { rows, rareRows, lossName, loss, rivalLoss }: Comparison,
+  rival: string,
+): string {
+  const rare = rareRows === undefined ? "" : `, ${rareRows.toLocaleString("en-US")} of them rare,`;
+  return `On ${count(rows, "new labelled row")}${rare} its ${lossName} is ${figure(loss)}, and ${rival}'s is ${figure(rivalLoss)}`;
 }
 
 function numbersOf({ rows, loss, rivalLoss }: Comparison): Numbers {
@@ -62,7 +70,11 @@ export function judgeCanary(
       numbers,
     };
   }
-  if (comparison && comparison.rows >= settings.canaryRows) {
+  const isClose = comparison?.rareRows !== undefined && Math.abs(comparison.worseBy) < SURE;
+  if (
+    comparison &&
+    evidenceIn(comparison) >= settings.canaryRows * (isClose ? CLOSE_RESULT_WAITS : 1)
+  ) {
     const keep = comparison.loss <= comparison.rivalLoss;
     if (keep && served === 0 && !overdue) return undefined;
     return { keep, reason: describe(comparison, champion), numbers };
@@ -89,7 +101,8 @@ export function judgeProbation(
   previous: string,
   settings: Settings,
 ): Verdict & { cleared: boolean } {
-  const { rows, loss, rivalLoss, worseBy } = comparison;
+  const { loss, rivalLoss, worseBy } = comparison;
+  const rows = evidenceIn(comparison);
   const enough = rows >= settings.canaryRows;
   const judgeable = enough || rows >= FEWEST_JUDGED_ROWS;
   const higher = loss > rivalLoss * (1 + settings.rollbackMargin);

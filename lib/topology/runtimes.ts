@@ -1,4 +1,10 @@
-import { type Workload, hasLiveInbox, hasSource, isLive } from "../workload/workload.ts";
+import {
+  hasLiveAggregates,
+  hasLiveInbox,
+  hasSource,
+  isLive,
+  type Workload,
+} from "../workload/workload.ts";
 
 export type HandlerName = "poll" | "ingest" | "monitor" | "retrain" | "rollout";
 export type RuntimeName = HandlerName | "stream" | "batch" | "pipeline";
@@ -8,6 +14,7 @@ export type Need =
   | "read code"
   | "read state"
   | "write state"
+  | "write aggregates"
   | "read inbox"
   | "write parquet"
   | "read warehouse"
@@ -36,6 +43,7 @@ export function runtimesOf(workload: Workload): Runtime[] {
   const files = hasSource(workload, "files");
   const live = isLive(workload);
   const liveInbox = hasLiveInbox(workload);
+  const aggregates = hasLiveAggregates(workload) && "write aggregates";
   const all: [RuntimeName, unknown, (Need | false | undefined)[]][] = [
     [
       "stream",
@@ -45,6 +53,7 @@ export function runtimesOf(workload: Workload): Runtime[] {
         "consume input",
         "write state",
         "write warehouse",
+        aggregates,
         model && "predict",
         model && "publish predictions",
       ],
@@ -57,6 +66,7 @@ export function runtimesOf(workload: Workload): Runtime[] {
         "read inbox",
         "write state",
         liveInbox ? "publish input" : "write warehouse",
+        !liveInbox && aggregates,
         parquet && "write parquet",
         parquet && liveInbox && "read warehouse",
       ],
@@ -72,6 +82,7 @@ export function runtimesOf(workload: Workload): Runtime[] {
         "read warehouse",
         "write metrics",
         model && "read registry",
+        !model && workload.outcome.length > 0 && "write warehouse",
         parquet && live && "write parquet",
       ],
     ],
@@ -79,7 +90,14 @@ export function runtimesOf(workload: Workload): Runtime[] {
     [
       "rollout",
       model,
-      ["write state", "write warehouse", "manage models", "read metrics", "publish predictions"],
+      [
+        "write state",
+        "write warehouse",
+        "manage models",
+        "read metrics",
+        "publish predictions",
+        aggregates,
+      ],
     ],
   ];
   return all

@@ -1,10 +1,10 @@
-import { type AlertPolicy, alertPoliciesOf } from "../monitor/policies.ts";
+import { alertPoliciesOf, type AlertPolicy } from "../monitor/policies.ts";
 import { DAY, MINUTE } from "../time/duration.ts";
-import { type Table, type View, tablesOf } from "../warehouse/tables.ts";
+import { tablesOf, type Table, type View } from "../warehouse/tables.ts";
 import { viewsOf } from "../warehouse/views.ts";
 import type { Settings } from "../workload/settings.ts";
-import { type Workload, hasSource, isLive } from "../workload/workload.ts";
-import { type HandlerName, type Runtime, runtimesOf } from "./runtimes.ts";
+import { hasLiveAggregates, hasSource, isLive, type Workload } from "../workload/workload.ts";
+import { runtimesOf, type HandlerName, type Runtime } from "./runtimes.ts";
 
 /** Names here are short and local to a workload. The cloud adds the stack's and the workload's. */
 export const TOPICS = { input: "input", predictions: "predictions", alerts: "alerts" } as const;
@@ -52,6 +52,7 @@ export interface WorkloadTopology {
   tables: Table[];
   views: View[];
   endpoint: boolean;
+  stateStore: boolean;
   schedules: Schedule[];
   alertPolicies: AlertPolicy[];
   runtimes: Runtime[];
@@ -69,6 +70,7 @@ export function topologyOf(workload: Workload, settings: Settings): WorkloadTopo
     tables: tablesOf(workload),
     views: viewsOf(workload),
     endpoint: workload.model !== undefined,
+    stateStore: hasLiveAggregates(workload),
   };
   if (hasSource(workload, "files")) {
     topology.buckets.push({ name: "inbox", description: "Files to load", consumer: "ingest" });

@@ -1,7 +1,15 @@
 import { UserError } from "./errors.ts";
 
 /** The version of each thing that users store. Raising one needs a tested migration. */
-export const FORMATS = { home: 1, tables: 1, model: 1, state: 1, deployment: 1 } as const;
+export const FORMATS = {
+  home: 1,
+  tables: 1,
+  model: 1,
+  state: 1,
+  deployment: 1,
+  aggregates: 1,
+  journal: 1,
+} as const;
 
 export function checkFormat(kind: keyof typeof FORMATS, found: unknown, where: string): void {
   if (found === FORMATS[kind]) return;

@@ -2,9 +2,10 @@ import type { Services } from "../ports/services.ts";
 import type { Row } from "../ports/warehouse.ts";
 import type { Entry } from "../records/entry.ts";
 import type { ParsedRecord } from "../records/parser.ts";
+import { increase, type Tally } from "../records/tally.ts";
 import { digest } from "../util/hash.ts";
 import { count, quote } from "../util/wording.ts";
-import { type Value, type Values, isSameValue } from "../workload/schema.ts";
+import { isSameValue, type Value, type Values } from "../workload/schema.ts";
 import type { Workload } from "../workload/workload.ts";
 import { sql, table } from "./sql.ts";
 import type { StoredRecord } from "./stored-records.ts";
@@ -35,7 +36,7 @@ export function differences(workload: Workload, stored: StoredRecord, given: Val
 
 /** A row of `conflict_log`. */
 export function conflictRow(
-  { id, ownId, provenance }: Entry,
+  { id, ownId, provenance }: Pick<Entry, "id" | "ownId" | "provenance">,
   given: Values,
   found: readonly Difference[],
   now: Date,
@@ -54,6 +55,12 @@ export function conflictRow(
     record,
     _stored_at: now,
   };
+}
+
+export function countConflict(tally: Tally, row: Row, found: readonly Difference[]): void {
+  tally.conflicts++;
+  for (const [name] of found) increase(tally.conflicting, name);
+  tally.example ??= `${row.origin as string}${row.line ? `, line ${row.line as number}` : ""}: ${row.detail as string}`;
 }
 
 /** What to tell a person of the conflicts that wait. */

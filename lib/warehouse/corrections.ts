@@ -2,16 +2,14 @@ import type { Services } from "../ports/services.ts";
 import type { Row } from "../ports/warehouse.ts";
 import { fromValue } from "../readers/raw-record.ts";
 import { Rejection } from "../readers/rejection.ts";
-import { RecordParser } from "../records/parser.ts";
+import { parsersOf } from "../records/shared-parsers.ts";
 import { Tally } from "../records/tally.ts";
 import { batchesOf } from "../util/batches.ts";
 import type { Values } from "../workload/schema.ts";
-import type { Settings } from "../workload/settings.ts";
-import type { Workload } from "../workload/workload.ts";
 import { RecordRows } from "./record-rows.ts";
 import { noteRevision } from "./revision.ts";
 import { isAmong, sql, table } from "./sql.ts";
-import { type StoredRecord, rowsWithIds, storedRecords } from "./stored-records.ts";
+import { rowsWithIds, storedRecords, type StoredRecord } from "./stored-records.ts";
 
 /** A repeat that is to replace the stored record. */
 export interface Correction {
@@ -89,15 +87,16 @@ export async function applyCorrections(
 
 /** Undefined if the fields, once merged, break the workload's rules. */
 function correctedRecord(
-  { workload, settings, clock }: Services,
+  services: Services,
   rows: RecordRows,
   stored: StoredRecord | undefined,
   { ownId, given, origin }: Correction,
 ): StoredRecord | undefined {
+  const { workload, clock } = services;
   const { record: old = {}, outcome } = stored ?? {};
   const known = Object.entries(outcome ?? {}).filter(([, value]) => value !== null);
   const merged = fromValue(workload, { ...old, ...Object.fromEntries(known), ...given });
-  const record = parserOf(workload, settings).parse(merged, {});
+  const record = parsersOf(services).records.parse(merged, {});
   const derived = record instanceof Rejection ? record : rows.derive(record.input);
   if (record instanceof Rejection || derived instanceof Rejection) return undefined;
   const now = clock.now();
@@ -115,14 +114,6 @@ function correctedRecord(
     record: { ...next.record, _late: old._late },
     outcome: next.outcome && { ...next.outcome, _stored_at: now },
   };
-}
-
-const parsers = new WeakMap<Settings, RecordParser>();
-
-function parserOf(workload: Workload, settings: Settings): RecordParser {
-  if (parsers.get(settings)?.workload !== workload)
-    parsers.set(settings, new RecordParser(workload, "input and outcome", settings));
-  return parsers.get(settings)!;
 }
 
 const PAGE_ROWS = 10_000;

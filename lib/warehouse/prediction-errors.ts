@@ -3,9 +3,9 @@ import type { Sql } from "../ports/warehouse.ts";
 import type { Target, TargetClass } from "../workload/model.ts";
 import { asDouble, joinSql, jsonMember, literal, sql } from "./sql.ts";
 
-export function classIs({ value }: TargetClass): Sql {
-  if (typeof value === "boolean") return value ? sql`outcome` : sql`NOT outcome`;
-  return sql`outcome = ${literal(value)}`;
+export function classIs({ value }: Pick<TargetClass, "value">, label: Sql = sql`outcome`): Sql {
+  if (typeof value === "boolean") return value ? label : sql`NOT ${label}`;
+  return sql`${label} = ${literal(value)}`;
 }
 
 /** One row's share of the error that is watched live: its absolute error, or its log loss. */

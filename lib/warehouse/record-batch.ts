@@ -2,16 +2,25 @@ import type { Services } from "../ports/services.ts";
 import type { AppendedIds, Row, TableRows } from "../ports/warehouse.ts";
 import type { RawRecord } from "../readers/raw-record.ts";
 import { Rejection } from "../readers/rejection.ts";
+import { conventionsOf } from "../readers/reread.ts";
 import type { Entry, FormerId, Identifier, Provenance } from "../records/entry.ts";
 import type { ParsedRecord } from "../records/parser.ts";
-import { Tally, increase } from "../records/tally.ts";
-import { digest } from "../util/hash.ts";
-import { type Value, isSameValue } from "../workload/schema.ts";
-import { conflictRow, differences, givenValues } from "./conflicts.ts";
-import { type Correction, applyCorrections } from "./corrections.ts";
-import { RecordRows } from "./record-rows.ts";
+import { parsersOf } from "../records/shared-parsers.ts";
+import { increase, Tally } from "../records/tally.ts";
+import { isSameValue, type Value } from "../workload/schema.ts";
+import { conflictRow, countConflict, differences, givenValues } from "./conflicts.ts";
+import { applyCorrections, type Correction } from "./corrections.ts";
+import type { IncomingOutcome } from "./outcomes.ts";
+import { recordRowsOf, type RecordRows } from "./record-rows.ts";
+import { rejectRow } from "./rejects.ts";
 import { isAmong, sql, table } from "./sql.ts";
-import { type StoredRecord, rowsWithIds, storedRecords } from "./stored-records.ts";
+import {
+  rowsWithIds,
+  type StoredRecord,
+  storedRecords,
+  timedRecord,
+  type TimedRecord,
+} from "./stored-records.ts";
 
 export interface IncomingRow {
   raw: RawRecord | Rejection;
@@ -22,6 +31,8 @@ export interface IncomingRow {
 /** Gathers one batch of rows for the warehouse, and accounts for each. */
 export class RecordBatch {
   readonly entries: Entry[] = [];
+  /** The rows that are only outcomes. They are stored apart, after the records. */
+  readonly outcomes: IncomingOutcome[] = [];
   /** For each entry, its rows. */
   readonly #rows: StoredRecord[] = [];
   readonly #rejects: Row[] = [];
@@ -29,9 +40,13 @@ export class RecordBatch {
   readonly #maker: RecordRows;
   readonly #now: Date;
   #late: ReadonlySet<string> = new Set();
+  #stored: Map<string, StoredRecord> | undefined;
 
-  constructor(private readonly services: Services) {
-    this.#maker = new RecordRows(services);
+  constructor(
+    private readonly services: Services,
+    private readonly takesOutcomes = true,
+  ) {
+    this.#maker = recordRowsOf(services);
     this.#now = services.clock.now();
   }
 
@@ -41,7 +56,10 @@ export class RecordBatch {
     identifier: Identifier,
     arrivedAt: Date = this.#now,
   ): Rejection | undefined {
-    if (record instanceof Rejection) return this.reject(record, provenance);
+    if (record instanceof Rejection) {
+      const isOutcome = this.takesOutcomes && parsersOf(this.services).outcomes.recognises(raw);
+      return isOutcome ? this.addOutcome(raw, provenance) : this.reject(record, provenance);
+    }
     const derived = this.#maker.derive(record.input);
     if (derived instanceof Rejection) return this.reject(derived, provenance);
 
@@ -63,27 +81,38 @@ export class RecordBatch {
     return undefined;
   }
 
-  reject(rejection: Rejection, { origin, line, original, layout }: Provenance): Rejection {
-    const { reason, detail } = rejection;
-    const { text, bytes } = original;
+  /** Takes a row as an outcome, whatever else it holds, and returns why if it is rejected. */
+  addOutcome(raw: RawRecord | Rejection, provenance: Provenance): Rejection | undefined {
+    const conventions = conventionsOf(provenance.layout, this.services.settings);
+    const outcome =
+      raw instanceof Rejection ? raw : parsersOf(this.services).outcomes.parse(raw, conventions);
+    if (outcome instanceof Rejection) return this.reject(outcome, provenance);
+    this.outcomes.push({ ...outcome, provenance });
+    return undefined;
+  }
+
+  reject(rejection: Rejection, provenance: Provenance): Rejection {
     this.#tally.read++;
     this.#tally.rejected++;
-    increase(this.#tally.reasons, reason);
-    this.#rejects.push({
-      // Not from the file's name, so that a copy of a file adds no rejects.
-      id: digest(
-        `${line ?? layout.id}:${text}${layout.partition ? JSON.stringify(layout.partition) : ""}`,
-      ),
-      reason,
-      detail,
-      origin,
-      line,
-      raw: text,
-      bytes,
-      layout: JSON.stringify(layout),
-      _stored_at: this.#now,
-    });
+    increase(this.#tally.reasons, rejection.reason);
+    this.#rejects.push(rejectRow(rejection, provenance, this.#now));
     return rejection;
+  }
+
+  /** Takes these records' outcomes out of the batch, and returns them. */
+  withholdOutcomes(isChosen: (id: string) => boolean): IncomingOutcome[] {
+    return this.entries.flatMap(({ id, record, provenance }, index) => {
+      if (!record.labelled || !isChosen(id)) return [];
+      this.#rows[index]!.outcome = undefined;
+      return { recordId: id, values: record.outcome, provenance };
+    });
+  }
+
+  /** The entries as aggregates see them. Once the batch is stored, a repeat is the record that stands. */
+  timedRecords(): TimedRecord[] {
+    return [...(this.#stored?.values() ?? this.#rows)].map((rows) =>
+      timedRecord(this.services.workload, rows),
+    );
   }
 
   /** Gives each entry that is stored under a former id that id. This comes before any use of the ids. */
@@ -147,8 +176,9 @@ export class RecordBatch {
       else repeats.push({ entry, labels, rows: this.#rows[index]! });
     });
     await this.#dropSettledConflicts(appended);
-    if (repeats.length > 0)
-      await this.#settle(repeats, await this.#storedFor(repeats, appended), correct);
+    if (repeats.length === 0) return this.#tally;
+    this.#stored = await this.#storedFor(repeats, appended);
+    await this.#settle(repeats, this.#stored, correct);
     return this.#tally;
   }
 
@@ -213,9 +243,7 @@ export class RecordBatch {
       if (found.length === 0) continue;
       const row = conflictRow(entry, given, found, this.#now);
       conflicts.push(row);
-      tally.conflicts++;
-      for (const [name] of found) increase(tally.conflicting, name);
-      tally.example ??= `${entry.provenance.origin}${row.line ? `, line ${row.line as number}` : ""}: ${row.detail as string}`;
+      countConflict(tally, row, found);
     }
     // They are kept even when they are applied at once, so that a kill halfway loses none.
     if (conflicts.length > 0) await warehouse.appendNew({ conflict_log: conflicts });

@@ -6,7 +6,8 @@ import { fromList, fromParts } from "../util/compiled-objects.ts";
 import { messageOf } from "../util/errors.ts";
 import type { Context } from "../workload/model.ts";
 import type { Value, Values } from "../workload/schema.ts";
-import { type Workload, contextOf } from "../workload/workload.ts";
+import type { Settings } from "../workload/settings.ts";
+import { contextOf, type Workload } from "../workload/workload.ts";
 import type { StoredRecord } from "./stored-records.ts";
 
 const STAMPS = ["id", "event_time", "_stored_at", "_live", "_origin"];
@@ -63,4 +64,16 @@ export class RecordRows {
       outcome: labelled ? this.#toOutcome(outcome, stamps) : undefined,
     };
   }
+}
+
+const made = new WeakMap<Settings, { workload: Workload; rows: RecordRows }>();
+
+/** Shared, since making them takes far longer than a live batch of one record. */
+export function recordRowsOf({
+  workload,
+  settings,
+}: Pick<Services, "workload" | "settings">): RecordRows {
+  if (made.get(settings)?.workload !== workload)
+    made.set(settings, { workload, rows: new RecordRows({ workload, settings }) });
+  return made.get(settings)!.rows;
 }

@@ -1,4 +1,7 @@
-import type { Warehouse } from "../ports/warehouse.ts";
+import type { Row, Warehouse } from "../ports/warehouse.ts";
+import type { Rejection } from "../readers/rejection.ts";
+import type { Provenance } from "../records/entry.ts";
+import { digest } from "../util/hash.ts";
 import { sql, table } from "./sql.ts";
 
 export interface RejectSample {
@@ -27,4 +30,27 @@ export async function rejectsByReason(warehouse: Warehouse): Promise<RejectGroup
     groups.get(reason)!.samples.push(sample);
   }
   return [...groups.values()];
+}
+
+/** A row of `reject_log`. */
+export function rejectRow(
+  { reason, detail }: Rejection,
+  { origin, line, original, layout }: Provenance,
+  now: Date,
+): Row {
+  const { text, bytes } = original;
+  return {
+    // Not from the file's name, so that a copy of a file adds no rejects.
+    id: digest(
+      `${line ?? layout.id}:${text}${layout.partition ? JSON.stringify(layout.partition) : ""}`,
+    ),
+    reason,
+    detail,
+    origin,
+    line,
+    raw: text,
+    bytes,
+    layout: JSON.stringify(layout),
+    _stored_at: now,
+  };
 }

@@ -1,4 +1,4 @@
-import { type Dialect, type Parameter, Sql } from "../ports/warehouse.ts";
+import { Sql, type Dialect, type Parameter } from "../ports/warehouse.ts";
 
 export function sql(texts: TemplateStringsArray, ...parts: (Sql | Parameter)[]): Sql {
   return new Sql((dialect, parameters) =>
@@ -24,7 +24,7 @@ export function table(name: string): Sql {
 
 export function joinSql(
   parts: readonly Sql[],
-  separator: ", " | " AND " | " UNION ALL " | " " = ", ",
+  separator: ", " | " AND " | " OR " | " UNION ALL " | " " = ", ",
 ): Sql {
   return new Sql((dialect, parameters) =>
     parts.map((part) => part.write(dialect, parameters)).join(separator),

@@ -11,8 +11,8 @@ export function storedInput({ input }: Workload, row: Row): Values {
 }
 
 /** Makes dates again of the times in a record that has been through JSON. */
-export function reviveTimes({ input }: Workload, record: Values): Values {
-  for (const { name, type } of input)
+export function reviveTimes({ input, outcome }: Workload, record: Values): Values {
+  for (const { name, type } of [...input, ...outcome])
     if (type === "time" && record[name]) record[name] = new Date(record[name] as string);
   return record;
 }

@@ -1,6 +1,9 @@
 import type { Services } from "../ports/services.ts";
 import type { Row, TableName } from "../ports/warehouse.ts";
+import type { Value, Values } from "../workload/schema.ts";
+import type { Workload } from "../workload/workload.ts";
 import { isAmong, sql } from "./sql.ts";
+import { storedInput } from "./stored-input.ts";
 import { idFixesTime } from "./tables.ts";
 import { firstRowPerId } from "./views.ts";
 
@@ -39,4 +42,28 @@ export async function storedRecords(
   const labelled = tables.workload.outcome.length > 0 ? [...records.keys()] : [];
   const outcomes = await rowsWithIds(tables, "outcome_log", labelled, times);
   return new Map([...records].map(([id, record]) => [id, { record, outcome: outcomes.get(id) }]));
+}
+
+/** A record as aggregates see it. It has an `outcome` once that is complete. */
+export interface TimedRecord {
+  id: string;
+  time: number;
+  input: Values;
+  outcome?: Values | undefined;
+}
+
+export function timedRecord(workload: Workload, { record, outcome }: StoredRecord): TimedRecord {
+  return {
+    id: record.id as string,
+    time: (record.event_time as Date).getTime(),
+    input: storedInput(workload, record),
+    outcome: outcome && outcomeValues(workload, outcome),
+  };
+}
+
+/** A row's outcome fields, in one order and with null for all that are absent. */
+export function outcomeValues({ outcome }: Workload, row: Row): Values {
+  const values: Values = {};
+  for (const { name } of outcome) values[name] = (row[name] as Value) ?? null;
+  return values;
 }

@@ -90,6 +90,7 @@ export function tablesOf(workload: Workload): Table[] {
       ...answerColumns(workload),
       { name: "features", type: "text", description: "JSON, as the model saw them" },
       { name: "unknown", type: "text", description: "Features with a category new to the model" },
+      ...(workload.aggregates.length > 0 ? [SERVED_AGGREGATES] : []),
       { name: "_stored_at", type: "time" },
     ],
   };
@@ -101,6 +102,7 @@ export function tablesOf(workload: Workload): Table[] {
     REJECTS,
     REPLAYS,
     CONFLICTS,
+    ...(outcome.length > 0 ? [WAITING] : []),
   ];
 }
 
@@ -171,9 +173,30 @@ const CONFLICTS: Table = {
   ],
 };
 
+const SERVED_AGGREGATES: Column = {
+  name: "aggregates",
+  type: "text",
+  description: "JSON, by signature, as they were served",
+};
+
+const WAITING: Table = {
+  name: "waiting_log",
+  description: "Outcomes that came before their record",
+  partitionBy: "_stored_at",
+  idFixesTime: false,
+  columns: [
+    ID,
+    { name: "record_id", type: "text", description: "The record that it is of" },
+    { name: "outcome", type: "text", description: "JSON: the fields that it gave" },
+    { name: "origin", type: "text", description: "Its file or message" },
+    { name: "line", type: "integer" },
+    { name: "_stored_at", type: "time" },
+  ],
+};
+
 const REPLAYS: Table = {
   name: "replay_log",
-  description: "Rejects that a replay has since accepted",
+  description: "Rejects that a replay has since accepted, and outcomes that no longer wait",
   partitionBy: "_stored_at",
   idFixesTime: false,
   columns: [ID, { name: "_stored_at", type: "time" }],

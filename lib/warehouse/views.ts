@@ -1,8 +1,8 @@
 import type { Sql, TableName } from "../ports/warehouse.ts";
-import { type Workload, modelOf } from "../workload/workload.ts";
+import { modelOf, type Workload } from "../workload/workload.ts";
 import { chartView } from "./chart-views.ts";
 import { column, joinSql, perDialect, sql, table } from "./sql.ts";
-import { type View, answerColumns, fieldColumns, idFixesTime } from "./tables.ts";
+import { answerColumns, fieldColumns, idFixesTime, type View } from "./tables.ts";
 
 export function viewsOf(workload: Workload): View[] {
   return [
@@ -10,8 +10,10 @@ export function viewsOf(workload: Workload): View[] {
     ...windows(workload),
     ...predictions(workload),
     REJECTS,
-    // Release 1 let a chart have this name.
-    ...(workload.charts.some(({ name }) => name === CONFLICTS.name) ? [] : [CONFLICTS]),
+    // Release 1 let a chart have these names.
+    ...[CONFLICTS, ...(workload.outcome.length > 0 ? [WAITING_OUTCOMES] : [])].filter(
+      (view) => !workload.charts.some(({ name }) => name === view.name),
+    ),
     ...workload.charts.map((chart) => chartView(workload, chart)),
   ];
 }
@@ -81,6 +83,12 @@ const CONFLICTS: View = {
   name: "conflicts",
   description: "Each repeat that differs from its stored record, until a correction applies it",
   query: sql`SELECT * FROM ${firstRowPerId("conflict_log")}`,
+};
+
+export const WAITING_OUTCOMES: View = {
+  name: "waiting_outcomes",
+  description: "Each outcome whose record has not come yet",
+  query: sql`SELECT w.* FROM ${firstRowPerId("waiting_log")} w WHERE NOT EXISTS (SELECT 1 FROM ${table("replay_log")} p WHERE p.id = w.id)`,
 };
 
 const REJECTS: View = {

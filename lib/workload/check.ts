@@ -88,7 +88,18 @@ function* referenceProblems({
   }
 }
 
-function* timeProblems({ eventTime, reducer, model, outcome }: Workload): Generator<string> {
+function* timeProblems({
+  eventTime,
+  reducer,
+  model,
+  outcome,
+  aggregates,
+  outcomeKnown,
+}: Workload): Generator<string> {
+  if (eventTime === undefined && (aggregates.length > 0 || outcomeKnown))
+    yield `"aggregates" and "outcomeKnown" count from each record's time. Give the input an eventTime().`;
+  if (reducer && aggregates.length > 0)
+    yield `A workload has "aggregates" or "state", and not both. Compute the values in the reducer, or remove it.`;
   if (eventTime === undefined && (reducer || model?.observe || model?.baseline)) {
     yield `"state", "observe" and "baseline" work in the order of time. Give the input an eventTime().`;
   }

@@ -1,22 +1,24 @@
 import { UserError } from "../util/errors.ts";
 import { listOf } from "../util/wording.ts";
 import {
-  type LabelValue,
+  labelField,
   MODEL_OPTIONS,
+  specify,
+  type LabelValue,
   type Model,
   type ModelOptions,
-  labelField,
-  specify,
+  type NoAggregates,
 } from "./model.ts";
 import { checkOptions } from "./options.ts";
 
 type Classes = readonly LabelValue[] | Record<string, LabelValue>;
 
-export interface ClassificationOptions<Input, Outcome, Settings> extends ModelOptions<
+export interface ClassificationOptions<
   Input,
   Outcome,
-  Settings
-> {
+  Settings,
+  Past = NoAggregates,
+> extends ModelOptions<Input, Outcome, Settings, Past> {
   /**
    * The label's values; or by each class's name, the value that the label has for it.
    * @example classes: ["on time", "late"]
@@ -38,9 +40,9 @@ export interface ClassificationOptions<Input, Outcome, Settings> extends ModelOp
 }
 
 /** Predicts a class. The candidate with the lowest log loss wins, since decisions rest on odds. */
-export function classification<Input, Outcome, Settings>(
-  options: NoInfer<ClassificationOptions<Input, Outcome, Settings>>,
-): Model<Input, Outcome, Settings> {
+export function classification<Input, Outcome, Settings, Past = NoAggregates>(
+  options: NoInfer<ClassificationOptions<Input, Outcome, Settings, Past>>,
+): Model<Input, Outcome, Settings, Past> {
   checkOptions("classification()", options, [...MODEL_OPTIONS, "classes", "positive", "costs"]);
   return (fields) => {
     const { label, positive, costs = {} } = options;

@@ -1,18 +1,33 @@
 import * as z from "zod";
+import type { Duration } from "../time/duration.ts";
 import { TimeZone } from "../time/zone.ts";
 import { UserError } from "../util/errors.ts";
-import { type ChartDefinition, describeChart } from "./charts.ts";
+import {
+  describeAggregate,
+  describeOutcomeKnown,
+  type AggregateDefinition,
+  type AggregateValue,
+  type PastOf,
+} from "./aggregates.ts";
+import { describeChart, type ChartDefinition } from "./charts.ts";
 import { checkWorkload } from "./check.ts";
-import type { Context, Model } from "./model.ts";
+import type { Context, Model, NoAggregates } from "./model.ts";
 import { checkOptions } from "./options.ts";
 import type { Reducer } from "./reducer.ts";
-import { type Value, describeField, describeFields } from "./schema.ts";
+import { describeField, describeFields, type Value } from "./schema.ts";
 import type { platformSettings } from "./settings.ts";
-import { type Source, files, stream } from "./sources.ts";
+import { files, stream, type Source } from "./sources.ts";
 import type { DerivedField, GeneratorContext, Workload } from "./workload.ts";
 
 type Empty = z.ZodObject<Record<never, never>>;
 type Name<Schema extends z.ZodObject> = keyof z.output<Schema> & string;
+type Fields<
+  Input extends z.ZodObject,
+  Outcome extends z.ZodObject,
+  Derived extends string,
+> = z.output<Input> &
+  ([keyof Outcome["shape"]] extends [never] ? unknown : z.output<Outcome>) &
+  Record<Derived, number>;
 
 export interface WorkloadDefinition<
   Input extends z.ZodObject,
@@ -20,6 +35,7 @@ export interface WorkloadDefinition<
   Settings extends z.ZodObject,
   Derived extends string,
   Window,
+  Computed = NoAggregates,
 > {
   /**
    * Lowercase words with hyphens, the same as the folder. Cloud resources are named after it.
@@ -101,6 +117,27 @@ export interface WorkloadDefinition<
    */
   reject?: (record: z.output<Input>, context: Context<z.output<Settings>>) => string | undefined;
   /**
+   * When an outcome becomes known: some time after its record's event time, or at one of the outcome's
+   * own times. Aggregates count it only from then on.
+   * @default none, so no aggregate may read an outcome
+   * @example outcomeKnown: { after: "7 days" }
+   * @example outcomeKnown: { at: "delivered_at" }
+   */
+  outcomeKnown?: { after: Duration } | { at: NoInfer<Name<Outcome>> };
+  /**
+   * By name, what the earlier records of the same entity add up to. Features read these from `past`.
+   * @default {}
+   * @example aggregates: { usual_amount: { by: "card", over: "30 days", value: { mean: "amount" } } }
+   */
+  aggregates?: {
+    [Each in keyof Computed]: AggregateDefinition<
+      NoInfer<z.output<Input>>,
+      NoInfer<Name<Input> | Derived>,
+      Computed[Each] & NoInfer<AggregateValue<Fields<Input, Outcome, Derived>>>,
+      NoInfer<z.output<Settings>>
+    >;
+  };
+  /**
    * A reducer, which makes the model read windows of several records in place of single ones.
    * @default none
    * @example state: reducer({ window, subject: ["zone"], lateness: "5 minutes", initial, onEvent })
@@ -113,7 +150,12 @@ export interface WorkloadDefinition<
    */
   model?: NoInfer<
     [Window] extends [never]
-      ? Model<z.output<Input>, z.output<Outcome>, z.output<Settings>>
+      ? Model<
+          z.output<Input>,
+          z.output<Outcome>,
+          z.output<Settings>,
+          PastOf<Computed, Fields<Input, Outcome, Derived>>
+        >
       : Model<Window, Record<string, number>, z.output<Settings>>
   >;
   /**
@@ -168,6 +210,8 @@ const OPTIONS = [
   "headerless",
   "derived",
   "reject",
+  "outcomeKnown",
+  "aggregates",
   "state",
   "model",
   "parquet",
@@ -184,7 +228,8 @@ export function defineWorkload<
   Settings extends z.ZodObject = Empty,
   Derived extends string = never,
   Window = never,
->(definition: WorkloadDefinition<Input, Outcome, Settings, Derived, Window>): Workload {
+  const Computed = NoAggregates,
+>(definition: WorkloadDefinition<Input, Outcome, Settings, Derived, Window, Computed>): Workload {
   checkOptions("defineWorkload()", definition, OPTIONS);
   const schemas = { input: definition.input, outcome: definition.outcome ?? z.object({}) };
   if (schemas.input?.type !== "object" || schemas.outcome.type !== "object") {
@@ -200,6 +245,10 @@ export function defineWorkload<
   }));
   const { key } = definition;
   const reducer = definition.state?.spec;
+  const outcomeKnown = describeOutcomeKnown(definition.outcomeKnown, outcome);
+  const aggregates = Object.entries(definition.aggregates ?? {}).map(([name, aggregate]) =>
+    describeAggregate(name, aggregate, { input, derived, outcome }, outcomeKnown),
+  );
   const workload: Workload = {
     name: definition.name,
     description: definition.description ?? "",
@@ -215,6 +264,8 @@ export function defineWorkload<
     byOccurrence: definition.byOccurrence ?? false,
     headerless: definition.headerless ?? false,
     reject: definition.reject as Workload["reject"],
+    outcomeKnown,
+    aggregates,
     reducer,
     subject:
       reducer?.subject.map((name) =>
@@ -222,7 +273,13 @@ export function defineWorkload<
       ) ?? [],
     sourceHash: "",
     parquet: definition.parquet ?? false,
-    model: definition.model?.({ input, outcome, key, windowed: reducer !== undefined }),
+    model: definition.model?.({
+      input,
+      outcome,
+      key,
+      windowed: reducer !== undefined,
+      aggregates: aggregates.map(({ name }) => name),
+    }),
     charts: Object.entries(definition.charts ?? {}).map(([name, chart]) =>
       describeChart(name, chart, [...input, ...outcome, ...derived]),
     ),

@@ -1,6 +1,6 @@
 import type { LocalTime } from "../time/zone.ts";
 import { UserError } from "../util/errors.ts";
-import { type Candidate, forest, linear, xgboost } from "./candidates.ts";
+import { forest, linear, xgboost, type Candidate } from "./candidates.ts";
 import type { Field, Values } from "./schema.ts";
 
 /** What features and derived columns may use besides the record. */
@@ -10,7 +10,11 @@ export interface Context<Settings = unknown> {
   settings: Settings;
 }
 
-export interface FeatureContext<Settings = unknown> extends Context<Settings> {
+export type NoAggregates = Record<never, never>;
+
+export interface FeatureContext<Settings = unknown, Past = NoAggregates> extends Context<Settings> {
+  /** By name, the workload's aggregates as they stood at the record's time, without the record itself. */
+  past: Past;
   /** What training saw under a key of `observe`. It is stored with the model version. */
   learnt: (key: string) => Summary | undefined;
 }
@@ -19,12 +23,12 @@ export interface FeatureContext<Settings = unknown> extends Context<Settings> {
 export type FeatureValue = number | string | boolean | null | undefined;
 
 /** A pure function of what is known when the prediction is made. */
-export type Feature<Input, Settings = unknown> = (
+export type Feature<Input, Settings = unknown, Past = NoAggregates> = (
   record: Readonly<Input>,
-  context: FeatureContext<Settings>,
+  context: FeatureContext<Settings, Past>,
 ) => FeatureValue;
 
-export interface ModelOptions<Input, Outcome, Settings> {
+export interface ModelOptions<Input, Outcome, Settings, Past = NoAggregates> {
   /**
    * The outcome field to predict.
    * @example label: "minutes"
@@ -32,10 +36,10 @@ export interface ModelOptions<Input, Outcome, Settings> {
   label: keyof Outcome & string;
   /**
    * By name, pure functions of the input. A string is a category, and nothing is a missing value.
-   * @default every input field but the key and the times
+   * @default every aggregate, and every input field but the key and the times
    * @example features: { hour: (order, { local }) => local(order.ordered_at).hour }
    */
-  features?: Record<string, Feature<Input, Settings>>;
+  features?: Record<string, Feature<Input, Settings, Past>>;
   /**
    * Features that are not checked for drift, because they move slowly and a window sees few values.
    * @default []
@@ -128,15 +132,16 @@ export interface ModelFields {
   key: string | undefined;
   /** The features read a reducer's windows, and the label is what it gives out. */
   windowed: boolean;
+  aggregates: readonly string[];
 }
 
 /**
  * A model, waiting for its workload's fields. Being a function also makes TypeScript infer the
  * workload's types before it checks the features, which is what keeps outcomes out of them.
  */
-export type Model<Input, Outcome, Settings> = (
+export type Model<Input, Outcome, Settings, Past = NoAggregates> = (
   fields: ModelFields,
-  types?: [Input, Outcome, Settings],
+  types?: [Input, Outcome, Settings, Past],
 ) => ModelSpec;
 
 export function labelField(label: string, { outcome }: ModelFields): Field {
@@ -148,18 +153,22 @@ export function labelField(label: string, { outcome }: ModelFields): Field {
   );
 }
 
-export function specify<Input, Outcome, Settings>(
+function defaultFeatures({ input, key, aggregates }: ModelFields): ModelSpec["features"] {
+  const features: ModelSpec["features"] = {};
+  for (const { name, type } of input)
+    if (name !== key && type !== "time") features[name] = (record) => record[name] as FeatureValue;
+  for (const name of aggregates)
+    features[name] = (_, { past }) => (past as Values)[name] as FeatureValue;
+  return features;
+}
+
+export function specify<Input, Outcome, Settings, Past>(
   target: Target,
-  options: ModelOptions<Input, Outcome, Settings>,
-  { input, key }: ModelFields,
+  options: ModelOptions<Input, Outcome, Settings, Past>,
+  fields: ModelFields,
 ): ModelSpec {
   const features =
-    (options.features as ModelSpec["features"] | undefined) ??
-    Object.fromEntries(
-      input
-        .filter(({ name, type }) => name !== key && type !== "time")
-        .map(({ name }) => [name, (record: Values) => record[name] as FeatureValue]),
-    );
+    (options.features as ModelSpec["features"] | undefined) ?? defaultFeatures(fields);
   const { candidates = [linear(), forest(), xgboost()] } = options;
   if (Object.keys(features).length === 0 || candidates.length === 0) {
     throw new UserError("A model needs at least one feature and one candidate.");

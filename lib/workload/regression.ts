@@ -1,20 +1,21 @@
 import { UserError } from "../util/errors.ts";
 import { xgboost } from "./candidates.ts";
 import {
+  labelField,
+  MODEL_OPTIONS,
+  specify,
   type Feature,
   type Learning,
-  MODEL_OPTIONS,
   type Model,
   type ModelOptions,
   type ModelSpec,
+  type NoAggregates,
   type Steps,
-  labelField,
-  specify,
 } from "./model.ts";
 import { checkOptions } from "./options.ts";
 
-export interface RegressionOptions<Input, Outcome, Settings>
-  extends ModelOptions<Input, Outcome, Settings>, Learning<Input, Settings> {
+export interface RegressionOptions<Input, Outcome, Settings, Past = NoAggregates>
+  extends ModelOptions<Input, Outcome, Settings, Past>, Learning<Input, Settings> {
   /**
    * `counts` are fitted as log1p, or as Poisson. An `interval` adds `p10` and `p90` to the median.
    * @default the label's mean
@@ -38,9 +39,9 @@ type StepOf<Input> = {
 }[keyof Input];
 
 /** Predicts a number. The candidate with the lowest RMSE wins, or for an interval, pinball loss. */
-export function regression<Input, Outcome, Settings>(
-  options: NoInfer<RegressionOptions<Input, Outcome, Settings>>,
-): Model<Input, Outcome, Settings> {
+export function regression<Input, Outcome, Settings, Past = NoAggregates>(
+  options: NoInfer<RegressionOptions<Input, Outcome, Settings, Past>>,
+): Model<Input, Outcome, Settings, Past> {
   checkOptions("regression()", options, [
     ...MODEL_OPTIONS,
     "predicts",
@@ -56,8 +57,8 @@ export function regression<Input, Outcome, Settings>(
     }
     const { observe, baseline, steps } = options as unknown as ModelSpec;
     const { candidates = predicts === "interval" ? [xgboost()] : undefined } = options;
-    const features =
-      fields.windowed || steps ? { ...newestStep(steps), ...options.features } : options.features;
+    const own = options.features as ModelSpec["features"] | undefined;
+    const features = fields.windowed || steps ? { ...newestStep(steps), ...own } : own;
     const spec = specify(
       { task: "regression", label, predicts },
       { label, features, candidates, unwatched: options.unwatched },

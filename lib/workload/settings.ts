@@ -183,6 +183,12 @@ export const COMMON_SETTINGS = {
    */
   lateShare: threshold(0.2),
   /**
+   * How far an aggregate's served values may lie from recomputed ones, as a mean share of the larger.
+   * @default 0.2
+   * @example aggregateSkew: 0.05
+   */
+  aggregateSkew: threshold(0.2),
+  /**
    * How long the stream may be silent before it alerts.
    * @default "6 hours"
    * @example staleAfter: "never"

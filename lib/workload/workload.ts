@@ -2,6 +2,7 @@ import type * as z from "zod";
 import type { TimeZone } from "../time/zone.ts";
 import { UserError } from "../util/errors.ts";
 import type { Random } from "../util/random.ts";
+import type { Aggregate, OutcomeKnown } from "./aggregates.ts";
 import type { Chart } from "./charts.ts";
 import type { Context, ModelSpec } from "./model.ts";
 import type { ReducerSpec } from "./reducer.ts";
@@ -38,6 +39,8 @@ export interface Workload {
   byOccurrence: boolean;
   headerless: boolean;
   reject: ((record: Values, context: Context) => string | undefined) | undefined;
+  outcomeKnown: OutcomeKnown | undefined;
+  aggregates: readonly Aggregate[];
   reducer: ReducerSpec | undefined;
   /** The fields of a window that predictions are stored with. */
   subject: readonly Field[];
@@ -66,6 +69,11 @@ export function isLive(workload: Workload): boolean {
 
 export function hasLiveInbox(workload: Workload): boolean {
   return workload.sources.some((source) => source.kind === "files" && source.live);
+}
+
+/** Whether a model reads its aggregates, which then need a state store. */
+export function hasLiveAggregates({ model, aggregates }: Workload): boolean {
+  return model !== undefined && aggregates.length > 0;
 }
 
 export function feedOf(workload: Workload): Feed | undefined {

@@ -21,11 +21,11 @@ class Model:
         self.marked = history.older == "marked"
         rows = rows if self.marked else rows[rows >= history.start]
         features = self.with_mark(matrix[rows], recent=rows >= history.start)
-        labels, weights = problem.labels[rows], None
+        labels, weights = problem.labels[rows], problem.weights[rows]
         absent = np.setdiff1d(np.arange(self.classes), labels)
         if len(absent) > 0:
             # An all but weightless row for each absent class keeps its column in the scores.
-            weights = np.concatenate([np.ones(len(labels)), np.full(len(absent), 1e-3)])
+            weights = np.concatenate([weights, np.full(len(absent), 1e-3)])
             features = np.vstack([features, np.repeat(features[:1], len(absent), axis=0)])
             labels = np.concatenate([labels, absent])
         self.width = features.shape[1]
@@ -35,7 +35,7 @@ class Model:
         apart = problem.predicts == "interval" and kind == "xgboost"
         self.estimators = [
             build(kind, {**parameters, "quantile": quantile}, problem, labels).fit(
-                features, labels, sample_weight=weights
+                features, labels, sample_weight=None if (weights == 1).all() else weights
             )
             for quantile in (QUANTILES if apart else [None])
         ]

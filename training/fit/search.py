@@ -15,6 +15,8 @@ from .spec import QUANTILES, Array, History, Problem
 Result = dict[str, Any]
 
 LOSSES = ("logLoss", "pinball", "rmse")
+RANKINGS = {"auc": metrics.roc_auc_score, "averagePrecision": metrics.average_precision_score}
+BINARY = 2
 
 
 class Search:
@@ -85,9 +87,13 @@ class Search:
                 "r2": float(metrics.r2_score(labels, scores)),
             }
         given = scores[np.arange(len(labels)), labels]
-        measured = {"logLoss": float(-np.log(np.maximum(given, 1e-6)).mean())}
+        weights = self.problem.weights[self.folds >= 0]
+        measured = {"logLoss": float(np.average(-np.log(np.maximum(given, 1e-6)), weights=weights))}
         present = np.unique(labels)
         if len(present) > 1:
-            areas = [metrics.roc_auc_score(labels == each, scores[:, each]) for each in present]
-            measured["auc"] = float(np.mean(areas))
+            ranked = [(labels == each, scores[:, each]) for each in present]
+            for name, score in RANKINGS.items():
+                # Of two classes, only the positive one is ranked.
+                pairs = ranked[1:] if self.problem.classes == BINARY else ranked
+                measured[name] = float(np.mean([score(*it, sample_weight=weights) for it in pairs]))
         return measured

@@ -11,6 +11,8 @@ Array = NDArray[Any]
 Parameters = dict[str, Any]
 
 QUANTILES = (0.1, 0.5, 0.9)
+# Twice the share at which a class is rare, since sampling has made it commoner.
+RARE_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -21,13 +23,16 @@ class Problem:
     predicts: Literal["counts", "interval"] | None
     seed: int
     labels: Array
+    weights: Array
+    """How many rows each stands for, where the commonest class was sampled."""
 
     @staticmethod
     def read(folder: Path, spec: dict[str, Any]) -> "Problem":
         labels = np.fromfile(folder / "labels.f64", dtype="<f8")
         classes = spec["classes"]
         labels = labels.astype(int) if classes else labels
-        return Problem(folder, classes, spec.get("predicts"), spec["seed"], labels)
+        weights = np.fromfile(folder / "weights.f64", dtype="<f8")
+        return Problem(folder, classes, spec.get("predicts"), spec["seed"], labels, weights)
 
     @property
     def outputs(self) -> int:
@@ -50,4 +55,7 @@ class History:
     older: Literal["dropped", "marked"] = "dropped"
 
     def rows(self, problem: Problem) -> int:
-        return len(problem.labels) - (self.start if self.older == "dropped" else 0)
+        """How many rows there are to learn from. Where a class is rare, only its own count."""
+        labels = problem.labels[self.start if self.older == "dropped" else 0 :]
+        others = len(labels) - int(np.bincount(labels).max()) if problem.classes else len(labels)
+        return others if others < RARE_SHARE * len(labels) else len(labels)

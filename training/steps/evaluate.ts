@@ -4,11 +4,14 @@ import { examplesFor, measureOn } from "../../lib/models/compare.ts";
 import { baselineName, judge } from "../../lib/models/gate.ts";
 import { lossOf, measure } from "../../lib/models/metrics.ts";
 import { Predictor } from "../../lib/models/predictor.ts";
+import { rareLabels } from "../../lib/models/rarity.ts";
 import { cardOf } from "../../lib/models/versions.ts";
 import { seededRandom } from "../../lib/util/random.ts";
+import { groupBy } from "../../lib/util/statistics.ts";
 import type { Target } from "../../lib/workload/model.ts";
 import { modelOf } from "../../lib/workload/workload.ts";
 import { scoreChampion } from "../rival.ts";
+import { evenSample } from "../selection.ts";
 import { SEED } from "../split.ts";
 import type { StepContext } from "../workspace.ts";
 import { readChallenger } from "./tune.ts";
@@ -26,16 +29,16 @@ export async function evaluate(context: StepContext): Promise<void> {
     const examples = examplesFor(challenger, records);
     const guesses = examples.map(({ features }) => challenger.scorer.baseline(features));
     const predictions = await challenger.score(examples.map(({ features }) => features));
-    const labels = examples.map(({ label }) => label);
+    const isRare = rareLabels(target, (await workspace.load("extracted")).rarity);
     const challenged = examples.map((row, index) => ({ ...row, prediction: predictions[index]! }));
     const champion =
       run.champion === null ? undefined : await scoreChampion(services, run.champion, challenged);
     const scores = {
       rows: examples.length,
-      metrics: measure(target, predictions, labels),
+      metrics: measure(target, predictions, examples),
       baseline: {
         name: baselineName(modelOf(services.workload)),
-        metrics: measure(target, guesses, labels),
+        metrics: measure(target, guesses, examples),
       },
       champion: champion ?? null,
       ...(run.champion !== null && !champion && { incomparable: run.champion }),
@@ -43,8 +46,8 @@ export async function evaluate(context: StepContext): Promise<void> {
     await workspace.save("judged", {
       gate: judge(target, scores, services.settings.gateMargin, await isEdited(context)),
       heldOut: Object.fromEntries(challenged.map(({ key, prediction }) => [key, prediction])),
-      importance: await importance(target, challenger, examples),
-      predictions: predictions.map((each, row) => ({ ...each, time: examples[row]!.time })),
+      importance: await importance(target, challenger, examples, isRare),
+      predictions: evenSample(challenged).map(({ prediction, time }) => ({ ...prediction, time })),
     });
   } finally {
     await challenger.release();
@@ -65,16 +68,25 @@ async function importance(
   target: Target,
   predictor: Predictor,
   all: readonly Example[],
+  isRare: (label: number) => boolean = () => false,
 ): Promise<ModelCard["importance"]> {
   const random = seededRandom(SEED);
-  const sample = random.shuffled(all).slice(0, IMPORTANCE_ROWS);
-  const donors = random.shuffled(sample);
+  // The rare rows are sampled apart, or there would be hardly any.
+  const sample = [...groupBy(random.shuffled(all), ({ label }) => isRare(label)).values()].flatMap(
+    (rows) =>
+      rows.slice(0, IMPORTANCE_ROWS).map((row) => ({
+        ...row,
+        weight: (row.weight ?? 1) * Math.max(1, rows.length / IMPORTANCE_ROWS),
+      })),
+  );
+  const donors = random.shuffled(all.length > sample.length ? all : sample);
   const intact = lossOf(target, await measureOn(target, predictor, sample));
   const result: ModelCard["importance"] = {};
   for (const [position, name] of predictor.scorer.names.entries()) {
-    const broken = sample.map(({ features, label }, row) => ({
+    const broken = sample.map(({ features, label, weight }, row) => ({
       features: features.with(position, donors[row]!.features[position] ?? null),
       label,
+      weight,
     }));
     result[name] =
       (lossOf(target, await measureOn(target, predictor, broken)) - intact) / (intact || 1);

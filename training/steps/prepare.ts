@@ -1,18 +1,26 @@
-import { type Encoder, MatrixEncoder, stepShapeOf } from "../../lib/features/encoding.ts";
+import { pastByName } from "../../lib/aggregates/bound.ts";
+import { MatrixEncoder, stepShapeOf, type Encoder } from "../../lib/features/encoding.ts";
 import { fitEncoders, trainingMatrix } from "../../lib/features/fitting.ts";
 import type { Learnt } from "../../lib/features/learnt.ts";
 import { featureContext, inputReader } from "../../lib/features/reader.ts";
 import type { ModelCard } from "../../lib/models/card.ts";
+import { rareLabels } from "../../lib/models/rarity.ts";
 import { cardOf, heldOutOf } from "../../lib/models/versions.ts";
 import { calendarFeatures } from "../../lib/monitor/reference.ts";
-import { FEWEST_TRAINING_ROWS, tooFewRows } from "../../lib/retrain/run.ts";
+import { FEWEST_TRAINING_ROWS, modelSignatures, tooFewRows } from "../../lib/retrain/run.ts";
 import { UserError } from "../../lib/util/errors.ts";
 import { chosenCandidates } from "../../lib/workload/candidates.ts";
 import type { Values } from "../../lib/workload/schema.ts";
 import { modelOf } from "../../lib/workload/workload.ts";
 import { computeFeatures, learnFrom } from "../examples.ts";
 import { Fitter, styleOf } from "../fitter.ts";
-import { type SplitRow, type TrainingSplit, splitAtRandom, splitByTime } from "../split.ts";
+import {
+  countTelling,
+  splitAtRandom,
+  splitByTime,
+  type SplitRow,
+  type TrainingSplit,
+} from "../split.ts";
 import type { ExtractedRow, GateRow, PreparedRow, StepContext } from "../workspace.ts";
 
 /** Computes features, splits the rows, and encodes those that the search may see. */
@@ -30,11 +38,22 @@ export async function prepare(context: StepContext): Promise<void> {
   }
 
   if (workload.eventTime !== undefined) narrowToDrift(rows, context.run.driftSince);
-  const split = workload.eventTime === undefined ? splitAtRandom(rows) : splitByTime(rows);
+  const split =
+    workload.eventTime === undefined
+      ? splitAtRandom(rows)
+      : splitByTime(rows, (await workspace.load("extracted")).labelDelay);
   const encoders = await writeMatrices(context, split, rows);
   await (
     await workspace.create("examples")
-  )(rows.map(({ features, label, time, fresh }) => ({ features, label, time, fresh })));
+  )(
+    rows.map(({ features, label, weight, time, fresh }) => ({
+      features,
+      label,
+      weight,
+      time,
+      fresh,
+    })),
+  );
   await writeGateRows(context, split, rows);
   await workspace.save("prepared", { split, encoders, ...notes });
 }
@@ -42,15 +61,18 @@ export async function prepare(context: StepContext): Promise<void> {
 type UsableRow = PreparedRow & SplitRow & { position: number };
 
 const FEWEST_CHANGED_ROWS = 200;
+const FEWEST_CHANGED_RARE_ROWS = 40;
 const WATCHED_ROWS = 100;
 
 /**
  * After a drift, only the rows since count as fresh. A gate cut from all that is new to the champion
  * could hold every changed row, and leave the challenger none to learn from.
  */
-function narrowToDrift(rows: PreparedRow[], since: string | null): void {
+function narrowToDrift(rows: UsableRow[], since: string | null): void {
   const start = since === null ? -Infinity : Date.parse(since);
-  if (rows.filter(({ fresh, time }) => fresh && time >= start).length < FEWEST_CHANGED_ROWS) return;
+  const changed = rows.filter(({ fresh, time }) => fresh && time >= start);
+  if (changed.length < FEWEST_CHANGED_ROWS || countTelling(changed) < FEWEST_CHANGED_RARE_ROWS)
+    return;
   for (const row of rows) row.fresh &&= row.time >= start;
 }
 
@@ -64,7 +86,8 @@ async function readRows(
   const { workload, settings } = services;
   const model = modelOf(workload);
   const champion = run.champion === null ? undefined : await cardOf(services, run.champion);
-  const { newest } = await context.workspace.load("extracted");
+  const { newest, rarity } = await context.workspace.load("extracted");
+  const isRare = rareLabels(model.target, rarity);
   const isFresh = freshness(champion, workload.eventTime === undefined ? undefined : newest);
   const heldOut = run.champion === null ? {} : await heldOutOf(services, run.champion);
   const learnt = await learnFrom(context, TRAINING_SHARE);
@@ -73,25 +96,31 @@ async function readRows(
   );
   const readInput = inputReader(workload, settings);
   const rows: UsableRow[] = [];
-  const watched: Values[] = [];
+  const watched: { input: Values; past: Values }[] = [];
   let synthetic = false;
   await computeFeatures(context, learnt, withSteps, (features, row, position) => {
     rows.push({
       features,
       label: row.label,
+      weight: row.weight,
+      rare: isRare?.(row.label),
       time: row.time,
       fresh: isFresh(row),
       heldOut: row.key in heldOut,
       position,
     });
     synthetic ||= row.synthetic;
-    if (watched.length < WATCHED_ROWS) watched.push(readInput(row.input) as Values);
+    if (watched.length < WATCHED_ROWS)
+      watched.push({
+        input: readInput(row.input) as Values,
+        past: pastByName(row.input, modelSignatures(services) ?? {})!,
+      });
   });
   return {
     rows,
     synthetic,
     learnt,
-    calendar: calendarFeatures(model, featureContext(workload, { settings, learnt }), watched),
+    calendar: calendarFeatures(workload, featureContext(workload, { settings, learnt }), watched),
   };
 }
 
@@ -124,10 +153,7 @@ async function writeMatrices(
   const encoders = fitEncoders(Object.keys(features), fittedOn, target);
 
   const fitter = new Fitter(workspace.path("search"), target, reporter);
-  await fitter.write(
-    "labels.f64",
-    Float64Array.from(learn, ({ label }) => label),
-  );
+  await fitter.writeLabels(learn);
   await fitter.write("folds.i8", Int8Array.from(split.folds));
   for (const style of new Set(candidates.map(({ kind }) => styleOf(kind)))) {
     const encoder = new MatrixEncoder(encoders, style, stepShapeOf(model));
@@ -154,9 +180,9 @@ async function writeGateRows(
   const byPosition = new Map(split.gate.map((index) => [rows[index]!.position, rows[index]!]));
   const gate: GateRow[] = [];
   let position = 0;
-  for await (const { key, input, label, time } of workspace.stream("extracted")) {
+  for await (const { key, input, label, weight, time } of workspace.stream("extracted")) {
     const row = byPosition.get(position++);
-    if (row) gate.push({ key, input, label, time, fresh: row.fresh });
+    if (row) gate.push({ key, input, label, weight, time, fresh: row.fresh });
   }
   await (
     await workspace.create("gate")

@@ -2,15 +2,18 @@ import type { Example } from "../../lib/features/compute.ts";
 import { MatrixEncoder, stepShapeOf } from "../../lib/features/encoding.ts";
 import { fitEncoders, trainingMatrix } from "../../lib/features/fitting.ts";
 import type { ModelCard, Trial } from "../../lib/models/card.ts";
-import { type ModelParts, writeModel } from "../../lib/models/folder.ts";
+import { writeModel, type ModelParts } from "../../lib/models/folder.ts";
+import { rarityAmong, type Rarity } from "../../lib/models/rarity.ts";
 import { referenceOf } from "../../lib/models/versions.ts";
 import { buildReference } from "../../lib/monitor/reference.ts";
 import { folderOf } from "../../lib/retrain/run.ts";
 import { digest } from "../../lib/util/hash.ts";
+import type { Target } from "../../lib/workload/model.ts";
 import { modelOf } from "../../lib/workload/workload.ts";
 import { computeFeatures, learnFrom } from "../examples.ts";
 import { fitAndExport } from "../export.ts";
-import { Fitter, type SearchTrial, styleOf } from "../fitter.ts";
+import { Fitter, styleOf, type SearchTrial } from "../fitter.ts";
+import { evenSample } from "../selection.ts";
 import type { PreparedRow, StepContext } from "../workspace.ts";
 import { bestOfEach, readChallenger } from "./tune.ts";
 
@@ -21,6 +24,7 @@ export async function register(context: StepContext): Promise<void> {
   const { split, synthetic, calendar } = await workspace.load("prepared");
   const { trials, chosen } = await workspace.load("tuned");
   const { gate, importance, predictions, heldOut } = await workspace.load("judged");
+  const { rarity } = await workspace.load("extracted");
   const all = await workspace.readAll("examples");
 
   const parts = gate.passed ? await refit(context, chosen, all) : await readChallenger(context);
@@ -38,6 +42,9 @@ export async function register(context: StepContext): Promise<void> {
     codeHash: digest(bundle),
     sourceHash: services.workload.sourceHash,
     reducerHash: run.reducerHash,
+    aggregates: parts.fitted.aggregates,
+    gap: split.gap,
+    rarity,
     trainedAt: services.clock.now().toISOString(),
     target,
     rows: used.length,
@@ -51,16 +58,27 @@ export async function register(context: StepContext): Promise<void> {
     gate,
     importance,
   };
+  const present = await presentRows(context, all.slice(chosen.start));
   const reference = buildReference(services.workload, {
     encoders: parts.fitted.encoders,
     calendar,
     known: offered,
-    recent: await presentRows(context, all.slice(chosen.start)),
+    recent: evenSample(present),
     predictions,
     gate,
+    rarity: rarity && rarityIn(target, present),
   });
   await writeModel(services.models, folderOf(run), parts, card, reference, heldOut);
   await services.registry.register(folderOf(run));
+}
+
+function rarityIn(target: Target, rows: readonly Example[]): Rarity | undefined {
+  const counts: number[] = [];
+  for (const { label, weight = 1 } of rows) counts[label] = (counts[label] ?? 0) + weight;
+  return rarityAmong(
+    target,
+    Array.from(counts, (count = 0) => count),
+  );
 }
 
 const FEWEST_REFERENCE_ROWS = 200;
@@ -98,10 +116,7 @@ async function refit(
     );
   const encoders = fitEncoders(Object.keys(features), examples, target);
   const fitter = new Fitter(folder, target, reporter);
-  await fitter.write(
-    "labels.f64",
-    Float64Array.from(examples, ({ label }) => label),
-  );
+  await fitter.writeLabels(examples);
   const steps = stepShapeOf(model);
   await fitter.writeMatrix(
     style,

@@ -1,0 +1,85 @@
+import { mkdtemp, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import type { StateChanges, StateStore } from "../../lib/ports/state-store.ts";
+import { SqliteFile, type SqliteConnection } from "./sqlite-file.ts";
+
+const SCHEMA = `CREATE TABLE IF NOT EXISTS entries (key TEXT PRIMARY KEY, until REAL, value TEXT NOT NULL);
+  CREATE INDEX IF NOT EXISTS entries_by_until ON entries (until)`;
+
+/** The state store as one SQLite file. A write locks all of it, so nothing is gained by shards. */
+export class SqliteStateStore implements StateStore {
+  readonly shards = 1;
+  readonly recordsPerUpdate = 20_000;
+  readonly file: SqliteFile;
+
+  constructor(path: string) {
+    const remedy = "Delete it. The aggregates are then filled again from the stored records.";
+    this.file = new SqliteFile(path, { schema: SCHEMA, synced: false, remedy });
+  }
+
+  async read(keys: readonly string[]): Promise<Map<string, string>> {
+    const connection = keys.length > 0 ? await this.file.openIfExists() : undefined;
+    if (!connection) return new Map();
+    return keys.length > 1
+      ? connection.inTransaction("DEFERRED", () => select(connection, keys))
+      : select(connection, keys);
+  }
+
+  async update(
+    keys: readonly string[],
+    change: (found: Map<string, string>) => StateChanges,
+  ): Promise<void> {
+    const connection = await this.file.open();
+    const write = connection.statement(
+      "INSERT INTO entries VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET until = excluded.until, value = excluded.value",
+    );
+    connection.inTransaction("IMMEDIATE", () => {
+      for (const [key, entry] of change(select(connection, keys))) {
+        if (entry)
+          write.run([escaped(key), entry.until === Infinity ? null : entry.until, entry.value]);
+        else connection.statement("DELETE FROM entries WHERE key = ?").run([escaped(key)]);
+      }
+    });
+  }
+
+  async expire(present: number): Promise<void> {
+    (await this.file.openIfExists())
+      ?.statement("DELETE FROM entries WHERE until < ?")
+      .run([present]);
+  }
+
+  async clear(space: string): Promise<void> {
+    // The character 0 comes right after the slash.
+    (await this.file.openIfExists())
+      ?.statement("DELETE FROM entries WHERE key >= ? AND key < ?")
+      .run([`${space}/`, `${space}0`]);
+  }
+}
+
+/** A key holds users' text, and SQLite's text can hold neither a NUL nor half a character. */
+function escaped(key: string): string {
+  return JSON.stringify(key).slice(1, -1);
+}
+
+function select(connection: SqliteConnection, keys: readonly string[]): Map<string, string> {
+  const statement = connection.statement("SELECT value FROM entries WHERE key = ?");
+  const found = new Map<string, string>();
+  for (const key of keys) {
+    const row = statement.get([escaped(key)]) as { value: string } | undefined;
+    if (row) found.set(key, row.value);
+  }
+  return found;
+}
+
+/** Lends `use` an empty state store, which is deleted afterwards. */
+export async function withScratchState<T>(use: (store: StateStore) => Promise<T>): Promise<T> {
+  const folder = await mkdtemp(join(tmpdir(), "millrace-"));
+  const store = new SqliteStateStore(join(folder, "state.sqlite"));
+  try {
+    return await use(store);
+  } finally {
+    await store.file.close();
+    await rm(folder, { recursive: true, force: true });
+  }
+}

@@ -1,0 +1,138 @@
+import { groupBy } from "../util/statistics.ts";
+import type { TimedRecord } from "../warehouse/stored-records.ts";
+import { labelDelay, type Aggregate, type OutcomeKnown } from "../workload/aggregates.ts";
+import type { Values } from "../workload/schema.ts";
+import type { BoundAggregate, Past } from "./bound.ts";
+import { SlidingWindow, type Series } from "./sliding-window.ts";
+
+/** All that is kept of one entity: a series for each aggregate of its group. */
+export interface EntityState {
+  series: Series[];
+  /** When the last of its values leaves its window. */
+  until: number;
+}
+
+/** Which of a record's values to add. */
+export interface Parts {
+  input: boolean;
+  outcome: boolean;
+}
+
+interface Member {
+  aggregate: BoundAggregate;
+  window: SlidingWindow;
+}
+
+/** Adds records to the state of their entities, and reads it. Training and serving both do so here. */
+export class Aggregator {
+  readonly #groups: Member[][];
+  readonly aggregates: readonly BoundAggregate[];
+
+  constructor(aggregates: readonly BoundAggregate[]) {
+    // Stored series are found by their place, so the order must not depend on the definition's.
+    this.aggregates = [...new Map(aggregates.map((each) => [each.signature, each])).values()].sort(
+      (a, b) => (a.signature < b.signature ? -1 : 1),
+    );
+    const members = this.aggregates.map((aggregate) => ({
+      aggregate,
+      window: new SlidingWindow(aggregate),
+    }));
+    this.#groups = [...groupBy(members, ({ aggregate }) => aggregate.group).values()];
+  }
+
+  /** Whether a corrected outcome can take the place of one that has been added. */
+  get canRetractOutcomes(): boolean {
+    return this.#groups
+      .flat()
+      .every(({ aggregate, window }) => !aggregate.known || window.fold.reversible);
+  }
+
+  get readsOutcomes(): boolean {
+    return this.aggregates.some(({ known }) => known);
+  }
+
+  /** For each group of aggregates, the key of the record's entity. */
+  keysOf(input: Values): (string | undefined)[] {
+    return this.#groups.map(([first], group) => {
+      const entity = first!.aggregate.entityOf(input);
+      return entity && `${group}${entity}`;
+    });
+  }
+
+  /** A state with no values, for the entity of one of `keysOf`. */
+  newState(key: string): EntityState {
+    return { series: this.#membersOf(key).map(() => [[], [], []]), until: 0 };
+  }
+
+  /** Adds a record to one of its entities, and drops what no record from `horizon` on can see. */
+  add(
+    key: string,
+    state: EntityState,
+    record: Omit<TimedRecord, "id">,
+    parts: Parts,
+    horizon: number,
+    count: 1 | -1 = 1,
+  ): void {
+    this.#membersOf(key).forEach(({ aggregate, window }, place) => {
+      if (!(aggregate.known ? parts.outcome : parts.input)) return;
+      const knownAt = knownTime(record, aggregate.known);
+      const value = aggregate.valueOf(record.input, record.outcome);
+      if (value === undefined || knownAt === undefined) return;
+      const series = state.series[place]!;
+      window.add(series, value, knownAt, record.time, count);
+      window.trim(series, horizon);
+      state.until = Math.max(state.until, window.leavesAt(knownAt));
+    });
+  }
+
+  /** The aggregates for a record of the time `now`, whose entities have these keys. */
+  pastAt(
+    now: number,
+    keys: readonly (string | undefined)[],
+    statesOf: (key: string) => readonly EntityState[],
+  ): Past {
+    const past: Past = {};
+    this.#groups.forEach((members, group) => {
+      const key = keys[group];
+      const states = key === undefined ? [] : statesOf(key);
+      members.forEach(({ aggregate, window }, place) => {
+        past[aggregate.signature] = window.valueAt(
+          states.map(({ series }) => series[place]!),
+          now,
+        );
+      });
+    });
+    return past;
+  }
+
+  #membersOf(key: string): Member[] {
+    return this.#groups[parseInt(key, 10)]!;
+  }
+}
+
+/** Whether the key is that of aggregates with no `by`, to which every record adds. */
+export function isKeyOfAll(key: string): boolean {
+  return /^\d+\[\]$/.test(key);
+}
+
+/** An outcome is never known by its record's own time, so no record sees its own. */
+export function knownTime(
+  { time, outcome }: Pick<TimedRecord, "time" | "outcome">,
+  known: OutcomeKnown | undefined,
+): number | undefined {
+  if (!known) return time;
+  const at = "after" in known ? time + known.after : outcome?.[known.at];
+  return at === null || at === undefined
+    ? undefined
+    : Math.max(time + 1, new Date(at as Date).getTime());
+}
+
+/** How long after its event time a record can still count, as far as the definition says. */
+export function reachOf(aggregates: readonly Aggregate[]): number {
+  return Math.max(
+    0,
+    ...aggregates.map(
+      ({ over, known }) => Math.ceil((over * 25) / 24) + labelDelay({ outcomeKnown: known }),
+    ),
+  );
+}

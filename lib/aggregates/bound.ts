@@ -1,0 +1,115 @@
+import { digest } from "../util/hash.ts";
+import type { Aggregate } from "../workload/aggregates.ts";
+import type { Value, Values } from "../workload/schema.ts";
+import { contextOf, type DerivedField, type Workload } from "../workload/workload.ts";
+import type { AggregateResult } from "./folds.ts";
+
+/**
+ * By name, a hash of what each aggregate means. Values travel under these signatures, so that two model
+ * versions can give one name two meanings, and share what means the same.
+ */
+export type Signatures = Record<string, string>;
+
+/** By signature, the aggregates' values for one record. */
+export type Past = Record<string, AggregateResult>;
+
+/** The member of an instance in which its `Past` reaches the model. */
+export const PAST_MEMBER = "_millrace_past";
+
+/** An aggregate together with the code and the settings that it is computed with. */
+export interface BoundAggregate extends Aggregate {
+  signature: string;
+  /** The same for aggregates that tell entities apart in the same way. */
+  group: string;
+  /** Undefined if the record names no entity. */
+  entityOf(input: Values): string | undefined;
+  /** What the record adds, if anything. */
+  valueOf(input: Values, outcome: Values | undefined): number | string | undefined;
+}
+
+export function signaturesOf(workload: Workload, settings: unknown): Signatures {
+  const isDerived = (name: string | undefined): boolean =>
+    workload.derived.some((field) => field.name === name);
+  const entries = workload.aggregates.map(({ name, by, over, kind, field, known, where }) => {
+    // What a function does cannot be told from its text, so any edit counts as a change.
+    const code =
+      where || [...by, field].some(isDerived) ? [name, workload.sourceHash, settings] : null;
+    return [
+      name,
+      `a${digest(JSON.stringify([by, over, kind, field, known, code])).slice(0, 9)}`,
+    ] as const;
+  });
+  return Object.fromEntries(entries);
+}
+
+export function bindAggregates(
+  workload: Workload,
+  settings: unknown,
+  signatures: Signatures,
+): BoundAggregate[] {
+  const context = contextOf(workload, settings);
+  const derivedField = (name: string): DerivedField | undefined =>
+    workload.derived.find((field) => field.name === name);
+  const reader = (name: string): ((values: Values) => number | string | undefined) => {
+    const derived = derivedField(name);
+    return (values) => plain(derived ? derived.from(values, context) : values[name]);
+  };
+  return workload.aggregates.map((aggregate) => {
+    const { name, by, field, known, where } = aggregate;
+    const signature = signatures[name]!;
+    const parts = by.map(reader);
+    const read = field === undefined ? () => 0 : reader(field);
+    return {
+      ...aggregate,
+      signature,
+      group: by.some(derivedField) ? signature : by.join(","),
+      entityOf: unlessItThrows((input: Values) => {
+        const values = parts.map((part) => part(input));
+        return values.includes(undefined) ? undefined : JSON.stringify(values);
+      }),
+      valueOf: unlessItThrows((input: Values, outcome: Values | undefined) =>
+        where && !where(input, context) ? undefined : read(known ? (outcome ?? {}) : input),
+      ),
+    };
+  });
+}
+
+function plain(value: Value): number | string | undefined {
+  return value === null || value === undefined
+    ? undefined
+    : typeof value === "string"
+      ? value
+      : Number(value);
+}
+
+/** A record on which the user's function fails is left out, in training and in serving alike. */
+function unlessItThrows<Result>(
+  compute: (input: Values, outcome?: Values) => Result,
+): (input: Values, outcome?: Values) => Result | undefined {
+  return (input, outcome) => {
+    try {
+      return compute(input, outcome);
+    } catch {
+      return undefined;
+    }
+  };
+}
+
+export function withPast<Instance extends object>(
+  instance: Instance,
+  past: Past | undefined,
+): Instance {
+  return past ? { ...instance, [PAST_MEMBER]: past } : instance;
+}
+
+/** The values that an instance carries, by name as features read them. Undefined if any is absent. */
+export function pastByName(instance: unknown, signatures: Signatures): Values | undefined {
+  const given = (instance as { [PAST_MEMBER]?: Past } | null)?.[PAST_MEMBER];
+  const past: Values = {};
+  for (const name in signatures) {
+    const value = given?.[signatures[name]!];
+    if (value === undefined) return undefined;
+    past[name] = value ?? undefined;
+  }
+  return past;
+}

@@ -1,0 +1,158 @@
+import type { StateChanges } from "../ports/state-store.ts";
+import type { TimedRecord } from "../warehouse/stored-records.ts";
+import type { Aggregate } from "../workload/aggregates.ts";
+import { knownTime, type Aggregator, type Parts } from "./aggregator.ts";
+import type { Past } from "./bound.ts";
+import { latenessOf, MOST_LATENESS } from "./catalog.ts";
+import { parseReceipt, receiptKey, type GivenAnswer, type Receipt } from "./receipts.ts";
+import { noteWrite, shardKeys, type Shard } from "./shards.ts";
+
+/** A set of the catalog, with the code that computes it. */
+export interface OpenSet {
+  space: string;
+  aggregator: Aggregator;
+  /** Whether it has all of history. */
+  whole: boolean;
+}
+
+/** Where one entity's shards are in the store, and which of them this batch writes to. */
+export interface Placement {
+  shards: string[];
+  target: string;
+}
+
+export interface LedgerScope {
+  sets: readonly OpenSet[];
+  /** By the first shard's key. */
+  placements: ReadonlyMap<string, Placement>;
+  /** The data's clock. */
+  present: number;
+  /** Set if the store wants busy entities sharded. */
+  wallTime: number | undefined;
+}
+
+export function firstShardKey({ space }: OpenSet, key: string): string {
+  return shardKeys(space, key, 1, undefined)[0]!;
+}
+
+/** A copy of some of the store's entries, on which a batch works before it writes them back, each once. */
+export class Ledger {
+  readonly #shards = new Map<string, Shard>();
+  readonly #receipts = new Map<string, Receipt>();
+  /** By key, how long each changed entry must be kept. */
+  readonly #changed = new Map<string, number>();
+  /** Whether a correction was met that only a rebuild can apply. */
+  needsRebuild = false;
+
+  constructor(
+    private readonly scope: LedgerScope,
+    readonly found: ReadonlyMap<string, string>,
+  ) {}
+
+  pastOf({ time, input }: Pick<TimedRecord, "time" | "input">): Past | undefined {
+    let past: Past | undefined;
+    for (const set of this.scope.sets) {
+      if (!set.whole) continue;
+      const statesOf = (key: string): Shard[] =>
+        this.#placementOf(set, key).shards.map((shard) => this.#shard(set, key, shard));
+      past = Object.assign(
+        past ?? {},
+        set.aggregator.pastAt(time, set.aggregator.keysOf(input), statesOf),
+      );
+    }
+    return past;
+  }
+
+  /** Adds what each set lacks of the record. With `corrects`, its outcome replaces one that differs. */
+  count(record: TimedRecord, corrects: boolean): void {
+    const receipt = this.receiptOf(record);
+    for (const set of this.scope.sets) {
+      const before = receipt.counted[set.space];
+      const outcome = set.aggregator.readsOutcomes ? record.outcome : undefined;
+      const replaces =
+        corrects && before && outcome && JSON.stringify(before) !== JSON.stringify(outcome);
+      if (replaces && !set.aggregator.canRetractOutcomes) {
+        this.needsRebuild = true;
+        continue;
+      }
+      if (replaces)
+        this.#add(set, { ...record, outcome: before }, { input: false, outcome: true }, -1);
+      const parts = { input: before === undefined, outcome: !!outcome && (!before || !!replaces) };
+      if (!parts.input && !parts.outcome) continue;
+      this.#add(set, record, parts, 1);
+      receipt.counted[set.space] = outcome ?? null;
+      this.#keepReceipt(record);
+    }
+  }
+
+  receiptOf({ id }: TimedRecord): Receipt {
+    const key = receiptKey(id);
+    if (!this.#receipts.has(key)) this.#receipts.set(key, parseReceipt(this.found.get(key)));
+    return this.#receipts.get(key)!;
+  }
+
+  /** The first answer stands. */
+  noteAnswer(record: TimedRecord, given: GivenAnswer): void {
+    const receipt = this.receiptOf(record);
+    if (receipt.given) return;
+    receipt.given = given;
+    this.#keepReceipt(record);
+  }
+
+  changes(): StateChanges {
+    const { present, wallTime, placements } = this.scope;
+    const changes: StateChanges = new Map();
+    for (const [key, until] of this.#changed) {
+      const shard = this.#shards.get(key);
+      if (wallTime !== undefined && placements.get(key)?.shards.length === 1)
+        noteWrite(shard!, wallTime);
+      const value = JSON.stringify(shard ?? this.#receipts.get(key));
+      changes.set(key, { value, until, lifetime: until - present });
+    }
+    return changes;
+  }
+
+  #add(set: OpenSet, record: TimedRecord, parts: Parts, count: 1 | -1): void {
+    const { aggregator } = set;
+    const lateness = latenessOf(aggregator.aggregates);
+    for (const key of aggregator.keysOf(record.input)) {
+      if (key === undefined) continue;
+      const { target } = this.#placementOf(set, key);
+      const shard = this.#shard(set, key, target);
+      aggregator.add(key, shard, record, parts, this.scope.present - lateness, count);
+      this.#changed.set(target, shard.until + lateness);
+    }
+  }
+
+  /** A receipt outlasts all that its record has added, and any retry. */
+  #keepReceipt(record: TimedRecord): void {
+    const aggregates = this.scope.sets.flatMap(({ aggregator }) => aggregator.aggregates);
+    const until = Math.max(this.scope.present, lastCountedAt(record, aggregates));
+    this.#changed.set(receiptKey(record.id), until + MOST_LATENESS);
+  }
+
+  #placementOf(set: OpenSet, key: string): Placement {
+    return this.scope.placements.get(firstShardKey(set, key))!;
+  }
+
+  #shard({ aggregator }: OpenSet, key: string, stored: string): Shard {
+    let shard = this.#shards.get(stored);
+    if (!shard) {
+      const text = this.found.get(stored);
+      shard = text ? (JSON.parse(text) as Shard) : aggregator.newState(key);
+      this.#shards.set(stored, shard);
+    }
+    return shard;
+  }
+}
+
+/** About the last time for which any of the aggregates counts the record. */
+export function lastCountedAt(
+  record: Omit<TimedRecord, "id">,
+  aggregates: readonly Aggregate[],
+): number {
+  let last = record.time;
+  for (const { known, over } of aggregates)
+    last = Math.max(last, (knownTime(record, known) ?? record.time) + (over * 25) / 24);
+  return last;
+}

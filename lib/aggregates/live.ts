@@ -1,0 +1,192 @@
+import { randomInt } from "node:crypto";
+import type { Clock } from "../ports/clock.ts";
+import type { Answer } from "../ports/endpoint.ts";
+import type { StateStore } from "../ports/state-store.ts";
+import { batchesOf } from "../util/batches.ts";
+import type { TimedRecord } from "../warehouse/stored-records.ts";
+import type { Past } from "./bound.ts";
+import { latenessOf, requestRebuild } from "./catalog.ts";
+import {
+  firstShardKey,
+  lastCountedAt,
+  Ledger,
+  type LedgerScope,
+  type OpenSet,
+  type Placement,
+} from "./ledger.ts";
+import { parseReceipt, receiptKey, type GivenAnswer } from "./receipts.ts";
+import { chooseShard, shardKeys, type Shard } from "./shards.ts";
+
+/** Asks the model about records. An answer that is undefined is not kept, so a repeat asks again. */
+export type Ask = (
+  records: TimedRecord[],
+  pasts: (Past | undefined)[],
+) => Promise<(Answer | null | undefined)[]>;
+
+/** The aggregates of the versions in service, as live records read and move them. */
+export class LiveAggregates {
+  constructor(
+    private readonly store: StateStore,
+    readonly sets: readonly OpenSet[],
+    private readonly present: number | null,
+    private readonly clock: Clock,
+  ) {}
+
+  /** Reads each record's aggregates, and moves none. */
+  async pastOf(
+    records: readonly Pick<TimedRecord, "time" | "input">[],
+  ): Promise<(Past | undefined)[]> {
+    const pasts: (Past | undefined)[] = [];
+    for (const batch of batchesOf(records, this.store.recordsPerUpdate)) {
+      const { scope, found } = await this.#fetch(batch, [], true);
+      const ledger = new Ledger(scope, found);
+      pasts.push(...batch.map((record) => ledger.pastOf(record)));
+    }
+    return pasts;
+  }
+
+  /** Adds stored records that have not been added yet. With `corrects`, their outcomes replace earlier ones. */
+  async count(records: readonly TimedRecord[], { corrects = false } = {}): Promise<void> {
+    const aggregates = this.sets.flatMap(({ aggregator }) => aggregator.aggregates);
+    if (aggregates.length === 0) return;
+    const horizon = (this.present ?? -Infinity) - latenessOf(aggregates);
+    const recent = records.filter((record) => lastCountedAt(record, aggregates) > horizon);
+    for (const batch of batchesOf(inTimeOrder(recent), this.store.recordsPerUpdate)) {
+      const receipts = await this.store.read(batch.map(({ id }) => receiptKey(id)));
+      const fresh = corrects ? batch : batch.filter((record) => this.#lacks(record, receipts));
+      if (fresh.length === 0) continue;
+      const work = (ledger: Ledger): void =>
+        fresh.forEach((record) => ledger.count(record, corrects));
+      const { scope, found } = await this.#fetch(fresh, [], false);
+      const draft = new Ledger(scope, new Map([...found, ...receipts]));
+      work(draft);
+      if ((await this.#commit(scope, fresh, draft, work)).needsRebuild)
+        await requestRebuild({ state: this.store });
+    }
+  }
+
+  /**
+   * Scores records from what has arrived, the earlier ones of this batch included, and adds them.
+   * By id, it returns the answers, which for a repeat is the one that was given first.
+   */
+  async score(records: readonly TimedRecord[], ask: Ask): Promise<Map<string, GivenAnswer>> {
+    const answers = new Map<string, GivenAnswer>();
+    for (const batch of batchesOf(inTimeOrder(records), this.store.recordsPerUpdate)) {
+      const { scope, found } = await this.#fetch(
+        batch,
+        batch.map(({ id }) => receiptKey(id)),
+        true,
+      );
+      const draft = new Ledger(scope, found);
+      const asked = new Map<string, [TimedRecord, Past | undefined]>();
+      for (const record of batch) {
+        if (!draft.receiptOf(record).given && !asked.has(record.id))
+          asked.set(record.id, [record, draft.pastOf(record)]);
+        draft.count(record, false);
+      }
+      const questions = [...asked.values()];
+      const given = await ask(
+        questions.map(([record]) => record),
+        questions.map(([, past]) => past),
+      );
+      const noteAnswers = (ledger: Ledger): void =>
+        questions.forEach(([record, past], index) => {
+          const answer = given[index];
+          if (answer !== undefined) ledger.noteAnswer(record, { answer, past });
+        });
+      noteAnswers(draft);
+      const ledger = await this.#commit(scope, batch, draft, (fresh) => {
+        for (const record of batch) fresh.count(record, false);
+        noteAnswers(fresh);
+      });
+      for (const record of batch) {
+        const { given } = ledger.receiptOf(record);
+        if (given) answers.set(record.id, given);
+      }
+    }
+    return answers;
+  }
+
+  #lacks({ id, outcome }: TimedRecord, receipts: ReadonlyMap<string, string>): boolean {
+    const { counted } = parseReceipt(receipts.get(receiptKey(id)));
+    return this.sets.some(
+      ({ space, aggregator }) =>
+        counted[space] === undefined ||
+        (counted[space] === null && outcome && aggregator.readsOutcomes),
+    );
+  }
+
+  /** Reads `more` keys and the records' entities: with `allShards` all of each, or else the shard to write to. */
+  async #fetch(
+    records: readonly Omit<TimedRecord, "id">[],
+    more: readonly string[],
+    allShards: boolean,
+  ): Promise<{ scope: LedgerScope; found: Map<string, string> }> {
+    const { store, sets } = this;
+    const entities = new Map<string, { set: OpenSet; key: string; until: number }>();
+    for (const set of sets) {
+      for (const record of records) {
+        const until = store.shards > 1 ? lastCountedAt(record, set.aggregator.aggregates) : 0;
+        for (const key of set.aggregator.keysOf(record.input))
+          if (key !== undefined) entities.set(firstShardKey(set, key), { set, key, until });
+      }
+    }
+    const found = await store.read([...entities.keys(), ...more]);
+    const lot = randomInt(store.shards);
+    const placements = new Map<string, Placement>();
+    for (const [stored, { set, key, until }] of entities) {
+      const first =
+        store.shards > 1 ? (JSON.parse(found.get(stored) ?? "null") as Shard | null) : null;
+      const shards = shardKeys(set.space, key, store.shards, first ?? undefined);
+      placements.set(stored, {
+        shards,
+        target: chooseShard(shards, first ?? undefined, until, lot),
+      });
+    }
+    const others = [...placements.values()].flatMap(({ shards, target }) =>
+      shards.slice(1).filter((shard) => allShards || shard === target),
+    );
+    if (others.length > 0) for (const [key, text] of await store.read(others)) found.set(key, text);
+    // Until the data's clock has been read, the oldest of these records stands in for it.
+    const present = this.present ?? records[0]!.time;
+    const wallTime = store.shards > 1 ? this.clock.now().getTime() : undefined;
+    return { scope: { sets, placements, present, wallTime }, found };
+  }
+
+  /** Writes the draft, or if another writer has come between, does the `work` again on what that one left. */
+  async #commit(
+    scope: LedgerScope,
+    records: readonly TimedRecord[],
+    draft: Ledger,
+    work: (ledger: Ledger) => void,
+  ): Promise<Ledger> {
+    const drafted = draft.changes();
+    if (drafted.size === 0) return draft;
+    const keys = [
+      ...new Set([
+        ...[...scope.placements.values()].map(({ target }) => target),
+        ...records.map(({ id }) => receiptKey(id)),
+      ]),
+    ];
+    let ledger = draft;
+    await this.store.update(keys, (found) => {
+      ledger = keys.every((key) => found.get(key) === draft.found.get(key))
+        ? draft
+        : new Ledger(scope, found);
+      if (ledger === draft) return drafted;
+      work(ledger);
+      return ledger.changes();
+    });
+    return ledger;
+  }
+}
+
+/** Of two records with one id the first stands, as in the warehouse, though the second may bring the outcome. */
+function inTimeOrder(records: readonly TimedRecord[]): TimedRecord[] {
+  const byId = new Map<string, TimedRecord>();
+  for (const record of records) {
+    const first = byId.get(record.id);
+    byId.set(record.id, first ? { ...first, outcome: first.outcome ?? record.outcome } : record);
+  }
+  return [...byId.values()].sort((a, b) => a.time - b.time);
+}

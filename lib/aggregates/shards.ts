@@ -1,0 +1,46 @@
+import { SECOND } from "../time/duration.ts";
+import { range } from "../util/statistics.ts";
+import { isKeyOfAll, type EntityState } from "./aggregator.ts";
+import { LEAST_LATENESS } from "./catalog.ts";
+
+/** An entity's state as it is stored. A busy entity has several shards, and the first says so. */
+export interface Shard extends EntityState {
+  busy?: boolean;
+  /** By the wall clock, when the count of writes began, and that count. */
+  writes?: [since: number, count: number];
+}
+
+/** A store that needs shards takes about one write a second for each entry. */
+const BUSY = { writes: 10, within: 10 * SECOND };
+
+/** The keys of an entity's shards in the store, as far as its first shard tells. */
+export function shardKeys(
+  space: string,
+  key: string,
+  shards: number,
+  first: Shard | undefined,
+): string[] {
+  const count = shards > 1 && (first?.busy || isKeyOfAll(key)) ? shards : 1;
+  return range(0, count).map((shard) => `${space}/${shard} ${key}`);
+}
+
+export function noteWrite(first: Shard, wallTime: number): void {
+  const [since, count] =
+    first.writes && wallTime - first.writes[0] < BUSY.within ? first.writes : [wallTime, 0];
+  first.writes = [since, count + 1];
+  if (count >= BUSY.writes) first.busy = true;
+}
+
+/**
+ * Which shard a change goes to. The first tells that the others exist and must outlive them, so it
+ * takes any change that would stay in use much longer than it does.
+ */
+export function chooseShard(
+  keys: readonly string[],
+  first: Shard | undefined,
+  until: number,
+  lot: number,
+): string {
+  const outlivesFirst = first?.busy && until - first.until > LEAST_LATENESS / 2;
+  return keys[outlivesFirst ? 0 : lot % keys.length]!;
+}

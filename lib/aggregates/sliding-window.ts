@@ -1,0 +1,144 @@
+import { HOUR, MINUTE, SECOND } from "../time/duration.ts";
+import type { Aggregate } from "../workload/aggregates.ts";
+import { FOLDS, type Accumulator, type AggregateResult, type Fold } from "./folds.ts";
+
+/** One entity's values for one aggregate, as slices in the order of time. A slice has its last time. */
+export type Series = [times: number[], counts: number[], accumulators: Accumulator[]];
+
+const BUCKETS = 24;
+/** So many of the newest slices stay apart, so that a record which is a little late is still exact. */
+const UNMERGED_SLICES = 16;
+const MOST_SLICES = 1500;
+
+/** Round steps, so that data which comes on the hour or the minute is not rounded at all. */
+const STEPS = [HOUR, 15 * MINUTE, 5 * MINUTE, MINUTE, 15 * SECOND, 5 * SECOND, SECOND, 100, 10, 1];
+/** An outcome starts to count late by at most this share of its delay. */
+const SHARE_OF_DELAY = 1 / 96;
+
+/**
+ * The rule by which values enter and leave a window. It is the same whatever has been merged.
+ *
+ * Time is cut into buckets of a 24th of the window. A value counts as soon as it is known, and leaves
+ * together with its bucket. Take a window of one day, whose buckets end on the hour:
+ *
+ * 1. A payment on Monday at 09:20 counts for all records after 09:20.
+ * 2. Its bucket ends at 10:00, so it counts until Tuesday at 10:00, which is 40 minutes too long.
+ * 3. Once newer payments follow, it is merged with the others of its bucket. However busy the card
+ *    is, a day then takes 25 slices and the few newest.
+ *
+ * Outcomes are added before their time has come, so those times are rounded up to a step.
+ */
+export class SlidingWindow {
+  readonly fold: Fold;
+  readonly #over: number;
+  readonly #bucket: number;
+  readonly #step: number;
+  readonly #ofOutcome: boolean;
+
+  constructor({ kind, over, known }: Pick<Aggregate, "kind" | "over" | "known">) {
+    const longestStep = Math.min(
+      over / BUCKETS,
+      known && "after" in known ? known.after * SHARE_OF_DELAY : Infinity,
+    );
+    this.fold = FOLDS[kind];
+    this.#over = over;
+    this.#ofOutcome = known !== undefined;
+    this.#step = (known && STEPS.find((step) => step <= longestStep)) ?? 1;
+    this.#bucket = Math.floor(over / BUCKETS / this.#step) * this.#step;
+  }
+
+  /** The first time at which a value that became known at `time` no longer counts. */
+  leavesAt(time: number): number {
+    return Math.ceil(time / this.#bucket) * this.#bucket + this.#over;
+  }
+
+  /** Adds a value of a record of the time `now`. A `count` of -1 takes it out again. */
+  add(
+    series: Series,
+    value: number | string,
+    knownAt: number,
+    now: number,
+    count: 1 | -1 = 1,
+  ): void {
+    const [times, counts, accumulators] = series;
+    const time = Math.ceil(knownAt / this.#step) * this.#step;
+    const accumulator = this.fold.start(count < 0 ? -value : value, knownAt);
+    let at = times.length;
+    while (at > 0 && times[at - 1]! >= time) at--;
+    if (times[at] === time) {
+      accumulators[at] = this.fold.merge(accumulators[at]!, counts[at]!, accumulator, count);
+      counts[at]! += count;
+      return;
+    }
+    times.splice(at, 0, time);
+    counts.splice(at, 0, count);
+    accumulators.splice(at, 0, accumulator);
+    if (times.length % UNMERGED_SLICES === 0 || times.length > MOST_SLICES)
+      this.#compact(series, now);
+  }
+
+  /** Drops what no record from `horizon` on can see. */
+  trim(series: Series, horizon: number): void {
+    const [times] = series;
+    let gone = 0;
+    while (gone < times.length && this.leavesAt(times[gone]!) <= horizon) gone++;
+    if (gone > 0) for (const part of series) part.splice(0, gone);
+  }
+
+  /** The aggregate for a record of the time `now`. A busy entity has several series. */
+  valueAt(shards: readonly Series[], now: number): AggregateResult {
+    const { fold } = this;
+    const newest = this.#ofOutcome ? now : now - 1;
+    const gone = Math.floor((now - this.#over) / this.#bucket) * this.#bucket;
+    let accumulator: Accumulator | undefined;
+    let count = 0;
+    for (const [times, counts, accumulators] of shards) {
+      for (let at = 0; at < times.length && times[at]! <= newest; at++) {
+        if (times[at]! <= gone) continue;
+        accumulator =
+          accumulator === undefined
+            ? accumulators[at]!
+            : fold.merge(accumulator, count, accumulators[at]!, counts[at]!);
+        count += counts[at]!;
+      }
+    }
+    return count > 0 ? fold.finish(accumulator!, count, now) : fold.empty;
+  }
+
+  #compact(series: Series, now: number): void {
+    const [times] = series;
+    const pending = this.#ofOutcome ? times.filter((time) => time > now).length : 0;
+    const firstKept = times.length - pending - UNMERGED_SLICES;
+    this.#merge(series, (at) => at < firstKept && times[at] !== now);
+    if (times.length <= MOST_SLICES) return;
+    // Only wrong clocks, or delays of very many windows, fill a series.
+    this.#merge(series, () => true);
+    while (times.length > MOST_SLICES) {
+      const farthest = now - times[0]! > times.at(-1)! - now ? 0 : times.length - 1;
+      for (const part of series) part.splice(farthest, 1);
+    }
+  }
+
+  /** Merges each chosen slice into the one before it, if they share a bucket. */
+  #merge(series: Series, isChosen: (at: number) => boolean): void {
+    const [times, counts, accumulators] = series;
+    let last = 0;
+    for (let at = 1; at < times.length; at++) {
+      if (isChosen(at) && this.leavesAt(times[at]!) === this.leavesAt(times[last]!)) {
+        accumulators[last] = this.fold.merge(
+          accumulators[last]!,
+          counts[last]!,
+          accumulators[at]!,
+          counts[at]!,
+        );
+        counts[last]! += counts[at]!;
+      } else {
+        last++;
+        accumulators[last] = accumulators[at]!;
+        counts[last] = counts[at]!;
+      }
+      times[last] = times[at]!;
+    }
+    for (const part of series) part.length = last + 1;
+  }
+}

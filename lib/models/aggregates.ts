@@ -1,0 +1,64 @@
+import { Aggregator } from "../aggregates/aggregator.ts";
+import { bindAggregates, type BoundAggregate } from "../aggregates/bound.ts";
+import { readCatalog } from "../aggregates/catalog.ts";
+import type { OpenSet } from "../aggregates/ledger.ts";
+import { LiveAggregates } from "../aggregates/live.ts";
+import type { ObjectStore } from "../ports/object-store.ts";
+import type { Services } from "../ports/services.ts";
+import { evaluateModule } from "../util/evaluate-module.ts";
+import type { Workload } from "../workload/workload.ts";
+import { readCard, readModel, unlessDamaged } from "./folder.ts";
+import { findVersion } from "./versions.ts";
+
+type Versions = Pick<Services, "registry" | "models">;
+
+/** A version's folder never changes, and reading its code takes long. */
+const loaded = new WeakMap<ObjectStore, Map<string, BoundAggregate[]>>();
+
+/** The aggregates that a version was trained with, computed by its own code and settings. */
+export async function aggregatesIn(models: ObjectStore, folder: string): Promise<BoundAggregate[]> {
+  const byFolder = loaded.get(models) ?? new Map<string, BoundAggregate[]>();
+  loaded.set(models, byFolder);
+  if (!byFolder.has(folder)) byFolder.set(folder, await readAggregates(models, folder));
+  return byFolder.get(folder)!;
+}
+
+async function readAggregates(models: ObjectStore, folder: string): Promise<BoundAggregate[]> {
+  const { aggregates } = await readCard(models, folder);
+  if (!aggregates) return [];
+  const { bundle, fitted } = (await readModel(models, folder)).parts;
+  const { workload } = evaluateModule<{ workload: Workload }>(bundle, "features.cjs");
+  return bindAggregates(workload, fitted.settings, aggregates);
+}
+
+/** The aggregates of all these versions together. */
+export async function aggregatesOf(
+  store: Versions,
+  ...versions: string[]
+): Promise<BoundAggregate[]> {
+  const all: BoundAggregate[] = [];
+  for (const version of versions)
+    all.push(...(await aggregatesIn(store.models, (await findVersion(store, version)).folder)));
+  return all;
+}
+
+const aggregators = new WeakMap<BoundAggregate[], Aggregator>();
+
+/** The live aggregates as the catalog has them now. Undefined for a runtime with no state store. */
+export async function openLiveAggregates({
+  state,
+  models,
+  clock,
+}: Pick<Services, "state" | "models" | "clock">): Promise<LiveAggregates | undefined> {
+  if (!state) return undefined;
+  const catalog = await readCatalog(state);
+  const sets: OpenSet[] = [];
+  for (const { space, folder, filled } of catalog.sets) {
+    // The rollout takes a damaged version out of service. Records must be stored meanwhile.
+    const aggregates = await unlessDamaged(aggregatesIn(models, folder));
+    if (!aggregates) continue;
+    if (!aggregators.has(aggregates)) aggregators.set(aggregates, new Aggregator(aggregates));
+    sets.push({ space, aggregator: aggregators.get(aggregates)!, whole: filled === true });
+  }
+  return new LiveAggregates(state, sets, catalog.present, clock);
+}

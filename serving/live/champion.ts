@@ -1,0 +1,81 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { withPast } from "../../lib/aggregates/bound.ts";
+import { aggregatesOf, openLiveAggregates } from "../../lib/models/aggregates.ts";
+import type { Predictor } from "../../lib/models/predictor.ts";
+import { loadVersion } from "../../lib/models/versions.ts";
+import type { Answer } from "../../lib/ports/endpoint.ts";
+import type { Services } from "../../lib/ports/services.ts";
+import { fromValue } from "../../lib/readers/raw-record.ts";
+import { Rejection } from "../../lib/readers/rejection.ts";
+import { RecordParser } from "../../lib/records/parser.ts";
+import { hasAggregatesFor } from "../../lib/rollout/aggregate-sets.ts";
+import { requireChampion } from "../../lib/rollout/in-service.ts";
+import { rolloutState } from "../../lib/rollout/state.ts";
+import { MINUTE } from "../../lib/time/duration.ts";
+import { messageOf } from "../../lib/util/errors.ts";
+import { HttpError } from "../http.ts";
+
+/** The model that answers `/predict`. It follows the rollout's champion. */
+export class ServedChampion {
+  #served: { predictor: Predictor; readsAggregates: boolean } | undefined;
+  readonly #parser: RecordParser;
+
+  constructor(private readonly services: Services) {
+    this.#parser = new RecordParser(services.workload, "input", services.settings);
+  }
+
+  get version(): string | null {
+    return this.#served?.predictor.version ?? null;
+  }
+
+  /** Takes up a new champion once its aggregates are there. Returns whether it did. */
+  async follow(): Promise<boolean> {
+    const { services } = this;
+    const { champion } = await rolloutState(services.models).read();
+    if (
+      champion === null ||
+      champion === this.version ||
+      !(await hasAggregatesFor(services, [champion]))
+    )
+      return false;
+    const retired = this.#served?.predictor;
+    const readsAggregates = (await aggregatesOf(services, champion)).length > 0;
+    this.#served = { predictor: await loadVersion(services, champion), readsAggregates };
+    // Requests that have begun finish on the old model first.
+    if (retired) void sleep(MINUTE, undefined, { ref: false }).then(() => retired.release());
+    return true;
+  }
+
+  /** Reads the aggregates, and neither moves them nor stores anything. */
+  async predict(instances: readonly unknown[], features: boolean): Promise<Answer[]> {
+    if (!this.#served) {
+      const why = await requireChampion(this.services).then(
+        (version) => `${version} is being made ready. Try again in a moment.`,
+        messageOf,
+      );
+      throw new HttpError(503, why);
+    }
+    const { predictor, readsAggregates } = this.#served;
+    return predictor.predict(readsAggregates ? await this.#withPasts(instances) : instances, {
+      features,
+    });
+  }
+
+  async #withPasts(instances: readonly unknown[]): Promise<unknown[]> {
+    const { workload, settings } = this.services;
+    const parsed = instances.map((instance) =>
+      this.#parser.parse(fromValue(workload, instance), settings),
+    );
+    const records = parsed.flatMap((record) =>
+      record instanceof Rejection
+        ? []
+        : { input: record.input, time: Number(record.input[workload.eventTime!]) },
+    );
+    const pasts = await (await openLiveAggregates(this.services))?.pastOf(records);
+    let next = 0;
+    // The model says itself why it refuses an instance.
+    return parsed.map((record, index) =>
+      record instanceof Rejection ? instances[index] : withPast(record.input, pasts?.[next++]),
+    );
+  }
+}

@@ -1,0 +1,40 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
+
+interface Caller<Item, Result> {
+  items: readonly Item[];
+  resolve: (results: Result[]) => void;
+  reject: (error: unknown) => void;
+}
+
+/** Works on one batch at a time, made of all requests that have come meanwhile, so that they share one write. */
+export class Gatherer<Item, Result> {
+  #waiting: Caller<Item, Result>[] = [];
+  #working = false;
+
+  /** `work` gives one result for each item. */
+  constructor(private readonly work: (items: Item[]) => Promise<Result[]>) {}
+
+  add(items: readonly Item[]): Promise<Result[]> {
+    return new Promise((resolve, reject) => {
+      this.#waiting.push({ items, resolve, reject });
+      if (!this.#working) void this.#workOff();
+    });
+  }
+
+  async #workOff(): Promise<void> {
+    this.#working = true;
+    while (this.#waiting.length > 0) {
+      await nextTurn();
+      const callers = this.#waiting.splice(0);
+      try {
+        const results = await this.work(callers.flatMap(({ items }) => items));
+        let next = 0;
+        for (const { items, resolve } of callers)
+          resolve(results.slice(next, (next += items.length)));
+      } catch (error) {
+        for (const { reject } of callers) reject(error);
+      }
+    }
+    this.#working = false;
+  }
+}

@@ -1,0 +1,152 @@
+import { withScratchState } from "../adapters/local/state-store.ts";
+import { reachOf } from "../lib/aggregates/aggregator.ts";
+import { bindAggregates, signaturesOf, withPast } from "../lib/aggregates/bound.ts";
+import { recompute, type PastRequest } from "../lib/aggregates/recompute.ts";
+import { aggregatesOf } from "../lib/models/aggregates.ts";
+import { labelNumber } from "../lib/models/prediction.ts";
+import { rareLabels, type Rarity } from "../lib/models/rarity.ts";
+import type { Row } from "../lib/ports/warehouse.ts";
+import { SYNTHETIC } from "../lib/records/origins.ts";
+import { modelSettings, tooFewRows } from "../lib/retrain/run.ts";
+import { median } from "../lib/util/statistics.ts";
+import { count, quote } from "../lib/util/wording.ts";
+import { believedRecords } from "../lib/warehouse/read-clock.ts";
+import { column, joinSql, sql, table } from "../lib/warehouse/sql.ts";
+import { reviveTimes, storedInput } from "../lib/warehouse/stored-input.ts";
+import { timeSpan } from "../lib/warehouse/time-span.ts";
+import { labelDelay } from "../lib/workload/aggregates.ts";
+import type { Value, Values } from "../lib/workload/schema.ts";
+import { modelOf } from "../lib/workload/workload.ts";
+import { countWarmUpRows, lotOf, planSelection } from "./selection.ts";
+import { rowKey, type ExtractedRow, type StepContext } from "./workspace.ts";
+
+export type WriteRows = (rows: ExtractedRow[]) => Promise<void>;
+type StoredRow = Row & {
+  _id: string;
+  _time: Date;
+  _labelled_at: Date;
+  _label: Value;
+  _known?: Date | null;
+};
+
+/** Writes the labelled records that training reads, oldest first, each with its aggregates as of its own time. */
+export async function extractRecords(
+  context: StepContext,
+  write: WriteRows,
+): Promise<{ labelDelay: number; rarity: Rarity | undefined }> {
+  const { services, run, workspace } = context;
+  const { workload } = services;
+  const settings = modelSettings(services);
+  const own = bindAggregates(workload, settings, signaturesOf(workload, settings));
+  // The gate gives the champion the aggregates that it was trained with.
+  const aggregates = [
+    ...own,
+    ...(run.champion === null ? [] : await aggregatesOf(services, run.champion)),
+  ];
+  const selected = await selectRecords(
+    context,
+    aggregates.length > 0 ? await workspace.create("selected") : write,
+  );
+  const { times, labelDelay, rarity } = selected;
+  if (aggregates.length === 0 || times.length === 0) return { labelDelay, rarity };
+
+  const warmAt = (await timeSpan(services))!.from.getTime() + reachOf(own);
+  const skipped = countWarmUpRows(selected, warmAt, labelDelay);
+  async function* requests(): AsyncGenerator<ExtractedRow & PastRequest> {
+    let position = 0;
+    for await (const row of workspace.stream("selected"))
+      if (position++ >= skipped)
+        yield { ...row, input: reviveTimes(workload, row.input as Values) };
+  }
+  const job = {
+    aggregates,
+    from: times[skipped]!,
+    to: times.at(-1)!,
+    labelledThrough: new Date(run.labelledThrough),
+  };
+  let done = 0;
+  await withScratchState((overflow) =>
+    recompute(services, { ...job, overflow }, requests(), (rows, pasts) => {
+      context.reporter.progress(`Computing aggregates: ${count((done += rows.length), "row")}`);
+      return write(
+        rows.map((row, index) => ({ ...row, input: withPast(row.input, pasts[index]) })),
+      );
+    }),
+  );
+  return { labelDelay, rarity };
+}
+
+interface Selected {
+  times: number[];
+  /** The positions of the rows with a rare label. */
+  rare: number[] | undefined;
+  rarity: Rarity | undefined;
+  labelDelay: number;
+}
+
+async function selectRecords(
+  { services, run, reporter }: StepContext,
+  write: WriteRows,
+): Promise<Selected> {
+  const { workload, warehouse } = services;
+  const { target } = modelOf(workload);
+  const labelled = sql`(SELECT * FROM ${table("records")} WHERE _labelled_at <= ${new Date(run.labelledThrough)} AND ${await believedRecords(services)})`;
+  const span = await timeSpan(services, labelled);
+  if (!span) throw tooFewRows(workload.name, 0);
+  const believed = sql`(SELECT * FROM ${labelled} WHERE event_time BETWEEN ${span.from} AND ${span.to})`;
+  const { rows: limit, rarity, usualShare } = await planSelection(services, believed);
+  const isRare = rareLabels(target, rarity);
+  const knownAt =
+    workload.outcomeKnown && "at" in workload.outcomeKnown
+      ? sql`, ${column(workload.outcomeKnown.at)} AS _known`
+      : sql``;
+  // Arrival times differ from one load to the next, so they must not decide the order.
+  const order = workload.eventTime === undefined ? sql`id` : sql`event_time, id`;
+  const statement = sql`
+    SELECT ${joinSql(workload.input.map(({ name }) => column(name)))}, ${column(target.label)} AS _label,
+      id AS _id, event_time AS _time, _labelled_at, _origin${knownAt}
+    FROM (SELECT * FROM ${believed} ORDER BY event_time DESC, id LIMIT ${limit})
+    ORDER BY ${order}`;
+  const times: number[] = [];
+  const rare: number[] = [];
+  const delays: number[] = [];
+  let foreign: Value;
+  await warehouse.scan<StoredRow>(statement, async (rows) => {
+    const extracted: ExtractedRow[] = [];
+    for (const row of rows) {
+      const label = labelNumber(target, row._label);
+      if (label === undefined) {
+        foreign ??= row._label;
+        continue;
+      }
+      const key = rowKey(row._id);
+      const isSampled = usualShare < 1 && !isRare!(label);
+      if (isSampled && lotOf(key) >= usualShare) continue;
+      const time = row._time.getTime();
+      if (isRare?.(label)) rare.push(times.length);
+      if (row._known) delays.push(row._known.getTime() - time);
+      times.push(time);
+      extracted.push({
+        key,
+        input: storedInput(workload, row),
+        label,
+        time,
+        labelledAt: row._labelled_at.getTime(),
+        synthetic: row._origin === SYNTHETIC,
+        weight: isSampled ? 1 / usualShare : undefined,
+      });
+    }
+    await write(extracted);
+    reporter.progress(`Reading ${count(times.length, "labelled row")}`);
+  });
+  if (foreign !== undefined && foreign !== null)
+    reporter.warn(
+      `Training leaves out the rows whose ${target.label} is not one of the classes, such as ${quote(foreign)}.`,
+    );
+  return {
+    times,
+    rare: rarity && rare,
+    rarity,
+    labelDelay: Math.max(labelDelay(workload), median(delays)),
+  };
+}

@@ -1,0 +1,83 @@
+import { rarityAmong, type Rarity } from "../lib/models/rarity.ts";
+import type { Services } from "../lib/ports/services.ts";
+import type { Sql } from "../lib/ports/warehouse.ts";
+import { seededRandom } from "../lib/util/random.ts";
+import { sum } from "../lib/util/statistics.ts";
+import { classIs } from "../lib/warehouse/prediction-errors.ts";
+import { column, joinSql, sql } from "../lib/warehouse/sql.ts";
+import { modelOf } from "../lib/workload/workload.ts";
+import { SEED } from "./split.ts";
+
+/** Which of the labelled records training reads. */
+export interface Selection {
+  /** How many of the newest. */
+  rows: number;
+  rarity: Rarity | undefined;
+  /** The share that is kept of the rows with the usual label. Each of them then stands for the others. */
+  usualShare: number;
+}
+
+/** With a rare class, training looks back over this many times `maxTrainingRows` for more of it. */
+const FARTHEST_REACH = 10;
+
+/** Where there are too many rows and a class is rare, all of that class is kept and the rest is sampled. */
+export async function planSelection(services: Services, labelled: Sql): Promise<Selection> {
+  const { workload, warehouse, settings } = services;
+  const { target } = modelOf(workload);
+  const budget = settings.maxTrainingRows;
+  const newest: Selection = { rows: budget, rarity: undefined, usualShare: 1 };
+  if (target.task !== "classification") return newest;
+  const counts = target.classes.map(
+    (each, index) =>
+      sql`COUNTIF(${classIs(each, column(target.label))}) AS ${column(`class${index}`)}`,
+  );
+  const [found] = await warehouse.query<Record<string, number>>(sql`
+    SELECT ${joinSql(counts)} FROM (SELECT * FROM ${labelled} ORDER BY event_time DESC, id LIMIT ${FARTHEST_REACH * budget})`);
+  const byClass = target.classes.map((_, index) => found![`class${index}`] ?? 0);
+  const rarity = rarityAmong(target, byClass);
+  if (!rarity) return newest;
+  const usual = Math.max(...byClass);
+  const rare = sum(byClass) - usual;
+  return {
+    rows: FARTHEST_REACH * budget,
+    rarity,
+    usualShare: Math.min(1, (budget - rare) / usual),
+  };
+}
+
+/** From 0 to 1, and the same for a row in every run. */
+export function lotOf(key: string): number {
+  return parseInt(key.slice(0, 8), 16) / 16 ** 8;
+}
+
+/** A sample in which each row stands for as many as any other, for what cannot take weights. */
+export function evenSample<T extends { weight?: number | undefined }>(rows: readonly T[]): T[] {
+  const heaviest = rows.reduce((most, { weight = 1 }) => Math.max(most, weight), 1);
+  const random = seededRandom(SEED);
+  return rows.filter(({ weight = 1 }) => weight === heaviest || random.chance(weight / heaviest));
+}
+
+const FEWEST_ROWS_LEFT = 5000;
+const FEWEST_RARE_ROWS_LEFT = 500;
+/** The gap before the gate takes one delay, and the gate and the search need rows on both sides of it. */
+const FEWEST_DELAYS_LEFT = 4;
+
+/**
+ * How many of the oldest rows to leave out, because their windows reach back before the first record
+ * and so look emptier than they will live. They stay as far as too little would be left without them.
+ */
+export function countWarmUpRows(
+  rows: { times: readonly number[]; rare: readonly number[] | undefined },
+  warmAt: number,
+  labelDelay: number,
+): number {
+  const { times, rare } = rows;
+  const before = (time: number): number => times.findLastIndex((each) => each < time) + 1;
+  const limits = [
+    before(warmAt),
+    before(times.at(-1)! - FEWEST_DELAYS_LEFT * labelDelay),
+    times.length - FEWEST_ROWS_LEFT,
+    rare ? (rare.at(-FEWEST_RARE_ROWS_LEFT) ?? 0) : Infinity,
+  ];
+  return Math.max(0, Math.min(...limits));
+}
