@@ -56,10 +56,16 @@ export function createProgram(): Command {
       "store files, folders or addresses as history",
       () => import("./commands/load.ts"),
     ),
-  ).option(
-    "--correct",
-    "let repeats that differ replace the stored records; with no files, the kept ones",
-  );
+  )
+    .option(
+      "--correct",
+      "let repeats that differ replace the stored records; with no files, the kept ones",
+    )
+    .option(
+      "--generate <n>",
+      "store this many synthetic rows, which end now",
+      wholeNumberFrom(1, Infinity),
+    );
   add(
     "forget <workload>",
     "count the matching records, or with --yes remove every trace of them",

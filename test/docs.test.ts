@@ -1,4 +1,7 @@
-import { existsSync, readFileSync, readdirSync } from "node:fs";
+import { execFile } from "node:child_process";
+import { mkdir } from "node:fs/promises";
+import { promisify } from "node:util";
+import { chmodSync, symlinkSync, existsSync, readFileSync, readdirSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 import { createProgram } from "../cli/program.ts";
@@ -8,8 +11,10 @@ import { range } from "../lib/util/statistics.ts";
 import { platformSettings } from "../lib/workload/settings.ts";
 import { PACKAGE_ROOT } from "../project/paths.ts";
 import { findWorkload } from "../project/workloads.ts";
+import { freePort } from "./cloud/world/processes.ts";
 import { millrace } from "./support/cli.ts";
-import { scratch, write } from "./support/files.ts";
+import { jsonLines, scratch, write } from "./support/files.ts";
+import { QUICK_SEARCH } from "./support/payments.ts";
 import { parcelRows } from "./support/project.ts";
 import { read } from "./support/read.ts";
 
@@ -64,24 +69,65 @@ const deliveries = parcelRows(0, 300).map(
   ({ sent, size, depot, result }) => `${sent.toISOString()},${size ?? 1},${depot},${result}`,
 );
 
-test("the README's commands run, and its workload reads the same file", async () => {
+test("the README's commands run", async () => {
   const root = scratch();
   const table = `ordered_at,kilometres,depot,minutes\n${deliveries.join("\n")}`;
   write(table, "deliveries.csv", root);
   const cli = millrace(scratch(), root);
   for (const words of commandsIn("README.md"))
     expect(await cli.run(...words), words.join(" ")).toMatchObject({ status: 0 });
-  write(/```ts\n(.*?)```/s.exec(page("README.md"))[1], "workloads/deliveries/index.ts", root);
-  expect(
-    await millrace(scratch(), root).json("load", "deliveries", "deliveries.csv"),
-  ).toMatchObject({ accepted: 300 });
+});
+
+test("the README's workload trains on its aggregates", async () => {
+  const root = scratch();
+  write(/```ts\n(.*?)```/s.exec(page("README.md"))[1], "workloads/payments/index.ts", root);
+  const payments = parcelRows(0, 300).map(({ sent, size, depot }, payment) => ({
+    payment,
+    at: sent,
+    card: depot,
+    amount: size ?? 1,
+    fraud: Number(size > 7),
+  }));
+  const cli = millrace(scratch(), root);
+  await cli.json("load", "payments", write(jsonLines(payments)));
+  expect(await cli.json("train", "payments", ...QUICK_SEARCH)).toMatchObject({ promoted: true });
+});
+
+test("the tutorial's commands score a payment, label it, and leave nothing", async () => {
+  const root = scratch();
+  // Installing has a suite of its own. Here the package is this checkout.
+  await mkdir(join(root, "node_modules"));
+  symlinkSync(PACKAGE_ROOT, join(root, "node_modules/millrace"));
+  const npx = write(
+    `#!/bin/sh\nshift\nexec "${process.execPath}" "${PACKAGE_ROOT}/bin/millrace.js" "$@"\n`,
+    "npx",
+  );
+  chmodSync(npx, 0o755);
+  const script = [...page("docs/tutorial.md").matchAll(/```sh\n(.*?)```/gs)]
+    .map(([, block]) => block)
+    .join("")
+    .replace(/ && npm install .*/, "")
+    .replaceAll("8080", String(await freePort()));
+  const env = {
+    ...process.env,
+    PATH: `${dirname(npx)}:${process.env.PATH}`,
+    NO_PROXY: "localhost",
+  };
+  const { stdout } = await promisify(execFile)(
+    "bash",
+    ["-ec", `trap 'kill $(jobs -p) 2>/dev/null || true' EXIT\n${script}`],
+    { cwd: root, env },
+  );
+  expect(stdout).toMatch(/"id":"first".*"decision":"fraud".*"surprise":[5-9]/);
+  expect(stdout).toMatch(/^first +[\d.]+ +fraud +1$/m);
+  expect(existsSync(join(root, ".millrace"))).toBe(false);
 });
 
 test("the manual's other commands are understood, and its queries run", async () => {
   const cli = millrace(scratch(), scratch());
   // Two would ask a stack. With no model, some others fail, but none for being typed wrongly.
   const commands = pages
-    .slice(1)
+    .filter((name) => !/README|tutorial/.test(name))
     .flatMap(commandsIn)
     .filter((words) => words[0] !== "doctor" && !words.includes("--stack"));
   for (const words of commands) {

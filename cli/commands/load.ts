@@ -1,8 +1,10 @@
 import { join } from "node:path";
 import { loadFile } from "../../dataflow/batch/load.ts";
 import { updateParquet } from "../../dataflow/batch/parquet-output.ts";
+import { syntheticHistory, withSyntheticFile } from "../../dataflow/batch/synthetic.ts";
 import { requestRebuild } from "../../lib/aggregates/catalog.ts";
 import { expireAggregates } from "../../lib/aggregates/fill.ts";
+import type { InputFile } from "../../lib/ports/input-file.ts";
 import { describeConflicts, Tally } from "../../lib/records/tally.ts";
 import { fillAggregatesWhole } from "../../lib/rollout/aggregate-sets.ts";
 import { UsageError } from "../../lib/util/errors.ts";
@@ -15,15 +17,19 @@ export default async function load(
   session: Session,
   name: string,
   sources: string[],
-  { correct = false }: { correct?: boolean },
+  { correct = false, generate }: { correct?: boolean; generate?: number },
 ): Promise<void> {
-  if (sources.length === 0 && !correct)
+  if (generate !== undefined && (sources.length > 0 || correct))
+    throw new UsageError("--generate goes with neither files nor --correct.");
+  if (sources.length === 0 && !correct && generate === undefined)
     throw new UsageError("Give the files to load, or --correct to apply the kept conflicts.");
   const services = await session.open(name);
-  const tally = sources.length === 0 ? await applyKeptConflicts(services) : new Tally();
-  await eachTable(session, services, sources, (file) =>
-    loadFile(services, file, tally, session.terminal, { correct }),
-  );
+  const tally = sources.length === 0 && correct ? await applyKeptConflicts(services) : new Tally();
+  const store = (file: InputFile): Promise<void> =>
+    loadFile(services, file, tally, session.terminal, { correct });
+  await (generate === undefined
+    ? eachTable(session, services, sources, store)
+    : withSyntheticFile(syntheticHistory(services, generate), store));
   await updateParquet(services);
   if (sources.length === 0 && tally.corrected > 0) await requestRebuild(services);
   await expireAggregates(services);

@@ -5,6 +5,7 @@ import { type Child, el } from "./dom.ts";
 import { drift } from "./drift.ts";
 import { history, inside } from "./models.ts";
 import { board, findings, flow, title } from "./overview.ts";
+import { skew } from "./skew.ts";
 import { timeline } from "./timeline.ts";
 
 /** `shows` is what it is drawn from. */
@@ -30,6 +31,7 @@ function sectionsOf(dashboard: DashboardData): Section[] {
       [report.rows, report.measures.filter(({ distribution }) => distribution)],
       drift,
     ],
+    ["skew", "card.wide", report.measures.filter(({ check }) => check === "aggregate-skew"), skew],
     ["history", "card", versions, history],
     ["inside", "card", versions, inside],
     ...charts.map((chart, index): Section => {

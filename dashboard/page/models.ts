@@ -9,7 +9,17 @@ const TONES: Record<string, Tone> = {
   rejected: "bad",
   "rolled-back": "bad",
 };
-const METRICS = ["rmse", "mae", "r2", "coverage", "pinball", "auc", "logLoss", "cost"];
+const METRICS = [
+  "rmse",
+  "mae",
+  "r2",
+  "coverage",
+  "pinball",
+  "auc",
+  "averagePrecision",
+  "logLoss",
+  "cost",
+];
 const FEATURES_SHOWN = 8;
 const MOVES_SHOWN = 6;
 

@@ -35,6 +35,20 @@ export function* syntheticRecords(
   }
 }
 
+/** So many records, which end at about the present. */
+export function syntheticHistory(services: Services, count: number): Generator<Values> {
+  const { eventTime } = services.workload;
+  const now = services.clock.now().getTime();
+  const from = (start: number): Generator<Values> =>
+    syntheticRecords(services, { count, seed: 1, start: new Date(start) });
+  // How much time the records span is known only once they have been made.
+  let last = now;
+  if (eventTime !== undefined)
+    for (const record of from(now))
+      last = Math.max(last, new Date(record[eventTime] as Date).getTime());
+  return from(now - (last - now));
+}
+
 /** Lends `use` the records as a file, so that they take the same way in as real ones. */
 export function withSyntheticFile<T>(
   records: Iterable<Values>,

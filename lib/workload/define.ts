@@ -133,7 +133,7 @@ export interface WorkloadDefinition<
     [Each in keyof Computed]: AggregateDefinition<
       NoInfer<z.output<Input>>,
       NoInfer<Name<Input> | Derived>,
-      Computed[Each] & NoInfer<AggregateValue<Fields<Input, Outcome, Derived>>>,
+      Computed[Each],
       NoInfer<z.output<Settings>>
     >;
   };
@@ -154,7 +154,7 @@ export interface WorkloadDefinition<
           z.output<Input>,
           z.output<Outcome>,
           z.output<Settings>,
-          PastOf<Computed, Fields<Input, Outcome, Derived>>
+          PastOf<Computed, z.output<Input> & z.output<Outcome>>
         >
       : Model<Window, Record<string, number>, z.output<Settings>>
   >;
@@ -228,7 +228,8 @@ export function defineWorkload<
   Settings extends z.ZodObject = Empty,
   Derived extends string = never,
   Window = never,
-  const Computed = NoAggregates,
+  const Computed extends Record<keyof Computed, AggregateValue<Fields<Input, Outcome, Derived>>> =
+    NoAggregates,
 >(definition: WorkloadDefinition<Input, Outcome, Settings, Derived, Window, Computed>): Workload {
   checkOptions("defineWorkload()", definition, OPTIONS);
   const schemas = { input: definition.input, outcome: definition.outcome ?? z.object({}) };

@@ -13,7 +13,13 @@ await Promise.all([
   tools.beamPython(),
   tools.checkersPython(),
 ]);
-for (const install of [tools.pubsubJar, tools.fakeGcsServer, tools.pulumiCli, tools.actionlint])
+for (const install of [
+  tools.pubsubJar,
+  tools.firestoreJar,
+  tools.fakeGcsServer,
+  tools.pulumiCli,
+  tools.actionlint,
+])
   install();
 if (given.includes("optional")) await tools.optionalPython();
 

@@ -43,7 +43,13 @@ beforeAll(async () => {
 test("what an outage of days left unscored is all scored after it, and old history is not read again", async () => {
   let now = Date.now();
   const services = await fork(base, { clock: { now: () => new Date(now) } });
-  const down = { ...services, endpoint: { predict: () => Promise.reject(new Error("down")) } };
+  const down = {
+    ...services,
+    endpoint: {
+      deployments: () => services.endpoint.deployments(),
+      predict: () => Promise.reject(new Error("down")),
+    },
+  };
   for (const day of range(0, 4)) {
     await publish(down, parcelRows(1440 + 10 * day, 1450 + 10 * day));
     await drain(down);

@@ -13,7 +13,7 @@ const ONLY = {
   ingest: ["dataflow"],
   monitor: ["aiplatform", "bigquery", "monitoring"],
   retrain: ["aiplatform", "bigquery", "monitoring"],
-  rollout: ["aiplatform", "bigquery", "monitoring", "pubsub"],
+  rollout: ["aiplatform", "bigquery", "firestore", "monitoring", "pubsub"],
 };
 
 const packagesOf = (files) => Object.keys(JSON.parse(files["package.json"]).dependencies);

@@ -1,3 +1,4 @@
+import { cpSync } from "node:fs";
 import { spawn } from "node:child_process";
 import { join } from "node:path";
 import { expect, vi } from "vitest";
@@ -52,4 +53,11 @@ export async function post(url, body) {
     body: typeof body === "string" ? body : JSON.stringify(body),
   });
   return { status: response.status, body: await response.json() };
+}
+
+/** The command on a copy of another's home. */
+export function copyOf({ home }, cwd) {
+  const copy = scratch();
+  cpSync(home, copy, { recursive: true });
+  return millrace(copy, cwd);
 }

@@ -9,6 +9,7 @@ import { readDashboardData } from "../../../dashboard/data.ts";
 import { replayRejects } from "../../../dataflow/batch/replay.ts";
 import { Condition } from "../../../dataflow/forget/condition.ts";
 import { expireOldRows } from "../../../dataflow/forget/retention.ts";
+import { settleOutcomes } from "../../../dataflow/stream/store.ts";
 import { forgetLocally } from "../../../engine/forget-locally.ts";
 import { judgeVersions } from "../../../functions/judge.ts";
 import { retrain } from "../../../functions/retrain.ts";
@@ -25,7 +26,7 @@ import { PACKAGE_ROOT } from "../../../project/paths.ts";
 import { workloadNames } from "../../../project/workloads.ts";
 import { runUntilIdle, stream } from "../../support/engine.ts";
 import { jsonLines } from "../../support/files.ts";
-import { drain, generate, load, openShipped, send, silent } from "../../support/local.ts";
+import { drain, generate, load, openShipped, select, send, silent } from "../../support/local.ts";
 import { parcelRows, parcels } from "../../support/project.ts";
 import { checkersPython } from "../world/tools.ts";
 
@@ -62,6 +63,16 @@ async function exercise(services, records) {
     }));
     await judgeVersions(services);
     await state.update(() => before);
+  }
+  const { outcome } = services.workload;
+  if (outcome.length > 0 && !services.workload.reducer) {
+    const [stored] = await select(
+      services,
+      "SELECT * FROM records WHERE _labelled_at IS NOT NULL LIMIT 1",
+    );
+    const labels = Object.fromEntries(outcome.map(({ name }) => [name, stored[name]]));
+    await load(services, jsonLines([stored.id, "early"].map((id) => ({ id, ...labels }))));
+    await settleOutcomes(services);
   }
   await replayRejects(services, silent);
   await readDashboardData(services);
@@ -133,7 +144,7 @@ test("every statement that the product can emit passes BigQuery's analyzer", asy
   const cases = [
     ...workloadNames(PACKAGE_ROOT).map((name) => [
       () => openShipped(name, { set: { ...set, candidates: ["xgboost"] } }),
-      (workload) => generate(workload, name.includes("demand") ? 5000 : 1000),
+      (workload) => generate(workload, /demand|fraud/.test(name) ? 5000 : 1000),
     ]),
     classes({ no: false, yes: true }, "z.boolean()", (signal) => signal > 28),
     classes({ "it's small": "S", m: "M\\", l: "L" }, "z.string()", (signal) =>

@@ -1,5 +1,6 @@
 // What making and removing a resource does, from its inputs alone.
 import { TICK } from "../../../lib/topology/topology.ts";
+import { startFirestore } from "./emulators.ts";
 
 const must = (holds, why) => {
   if (!holds) throw new Error(why);
@@ -99,6 +100,7 @@ const tableBody = ({ project }, { datasetId, tableId, schema, view, timePartitio
 
 /** Only on emulators. */
 export const REAL_EFFECTS = {
+  Database: { create: async (world) => void (world.ports.firestore ??= await startFirestore()) },
   Topic: {
     create: (world, _, name) => world.pubsub.call("CreateTopic", { name }),
     remove: (world, _, topic) => world.pubsub.call("DeleteTopic", { topic }),

@@ -2,7 +2,7 @@ import { execFileSync } from "node:child_process";
 import { existsSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { freePort, listening, start } from "./processes.ts";
-import { bigqueryPython, fakeGcsServer, pubsubJar } from "./tools.ts";
+import { bigqueryPython, fakeGcsServer, firestoreJar, pubsubJar } from "./tools.ts";
 
 /** The emulator would download DuckDB's extensions. They are installed from their packages instead. */
 export async function bigqueryEmulator() {
@@ -61,4 +61,23 @@ export async function startEmulators(folder, project) {
     Object.entries(processes).map(([name, handle]) => listening(handle, ports[name])),
   );
   return ports;
+}
+
+/** Starts Google's Firestore emulator, and returns its port. */
+export async function startFirestore() {
+  const port = await freePort();
+  const main = "com.google.cloud.datastore.emulator.firestore.CloudFirestore";
+  await listening(
+    start("java", [
+      "-XX:TieredStopAtLevel=1",
+      "-cp",
+      firestoreJar(),
+      main,
+      "start",
+      "--host=127.0.0.1",
+      `--port=${port}`,
+    ]),
+    port,
+  );
+  return port;
 }

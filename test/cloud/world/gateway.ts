@@ -4,6 +4,7 @@ import { buffer } from "node:stream/consumers";
 import { promisify } from "node:util";
 import { grpc } from "google-gax";
 import { listenOnLoopback } from "../../../serving/listen.ts";
+import { firestoreGateway } from "./firestore.ts";
 import { definitionOf } from "./protos.ts";
 
 /** The permissions that a call to Storage or BigQuery needs, each with its target. */
@@ -92,7 +93,9 @@ export async function openGateway(world, account) {
   const rpc = `127.0.0.1:${await promisify(server.bindAsync.bind(server))("127.0.0.1:0", grpc.ServerCredentials.createInsecure())}`;
   const proxy = httpGateway(world, account);
   const http = (await listenOnLoopback(proxy, 0)).replace("http://", "");
+  const firestore = firestoreGateway(world, account);
   const endpoints = {
+    firestore: (await listenOnLoopback(firestore.server, 0)).replace("http://", ""),
     storage: http,
     bigquery: http,
     pubsub: rpc,
@@ -105,6 +108,7 @@ export async function openGateway(world, account) {
     env: { MILLRACE_ENDPOINTS: JSON.stringify(endpoints), PUBSUB_EMULATOR_HOST: rpc },
     close() {
       server.forceShutdown();
+      firestore.close();
       proxy.close().closeAllConnections();
     },
   };

@@ -7,6 +7,7 @@ const ROLES = {
   "bigquery.jobUser": ["bigquery.jobs.create"],
   "bigquery.dataViewer": ["bigquery.tables.getData"],
   "bigquery.dataEditor": ["bigquery.tables.getData", "bigquery.tables.updateData"],
+  "datastore.user": ["datastore.entities.*"],
   "pubsub.publisher": ["pubsub.topics.publish"],
   "pubsub.subscriber": ["pubsub.subscriptions.consume"],
   "pubsub.viewer": ["pubsub.subscriptions.get"],
@@ -54,6 +55,12 @@ export function targetOf({ inputs }) {
     .at(-1);
 }
 
+/** A condition names one database, or the start of some buckets' names. */
+function meets({ expression }, target) {
+  const [, kind, name] = /(buckets|databases)\/([^"]*)/.exec(expression);
+  return kind === "buckets" ? target.startsWith(name) : target === name;
+}
+
 /** Checks calls against the grants that exist, and remembers which were used. */
 export class Iam {
   used = new Set();
@@ -69,9 +76,7 @@ export class Iam {
     const on = target.split("/").at(-1);
     const grant = this.#grants().find((each) => {
       const { member, role, condition } = each.inputs;
-      const inScope = condition
-        ? on.startsWith(/buckets\/([^"]*)/.exec(condition.expression)[1])
-        : [undefined, on].includes(targetOf(each));
+      const inScope = condition ? meets(condition, on) : [undefined, on].includes(targetOf(each));
       return (
         member === `serviceAccount:${account}` &&
         inScope &&

@@ -72,6 +72,7 @@ const NAMES = {
   Account: ["accountId", /^[a-z][-a-z0-9]{4,28}[a-z0-9]$/],
   AiEndpoint: ["name", /^[1-9]\d{0,8}$/],
   Bucket: ["name", /^(?!.*goog)[a-z0-9][-a-z0-9]{1,61}[a-z0-9]$/],
+  Database: ["name", /^[a-z][-a-z0-9]{2,61}[a-z0-9]$/],
   Dataset: ["datasetId", /^\w+$/],
   Function: ["name", /^[a-z][-a-z0-9]{0,47}[a-z0-9]$/],
   Topic: ["name", /^(?!goog)[a-z][-\w]{2,254}$/],

@@ -76,18 +76,20 @@ export const pulumiCli = () =>
 export const actionlint = () =>
   goTool("actionlint", "github.com/rhysd/actionlint/cmd/actionlint", "v1.7.12");
 
-/** Google ships its Pub/Sub emulator only with the Cloud SDK. */
-export function pubsubJar() {
+/** Google ships its emulators only with the Cloud SDK. */
+function emulatorJar(component, path) {
   const gcloud = onPath("gcloud");
   if (!gcloud || !onPath("java"))
-    throw new Error("The Pub/Sub emulator needs Java and the Google Cloud SDK. Install them.");
-  const folder = join(dirname(dirname(realpathSync(gcloud))), "platform/pubsub-emulator/lib");
+    throw new Error(`The ${component} needs Java and the Google Cloud SDK. Install them.`);
+  const folder = join(dirname(dirname(realpathSync(gcloud))), "platform", path);
   if (!existsSync(folder))
-    execFileSync(gcloud, ["components", "install", "pubsub-emulator", "--quiet"], {
-      stdio: "inherit",
-    });
+    execFileSync(gcloud, ["components", "install", component, "--quiet"], { stdio: "inherit" });
   return join(
     folder,
     readdirSync(folder).find((name) => name.endsWith(".jar")),
   );
 }
+
+export const pubsubJar = () => emulatorJar("pubsub-emulator", "pubsub-emulator/lib");
+export const firestoreJar = () =>
+  emulatorJar("cloud-firestore-emulator", "cloud-firestore-emulator");

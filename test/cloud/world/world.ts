@@ -140,6 +140,8 @@ export class World {
             given.name ?? given.datasetId ?? given.service ?? given.parent ?? given.type,
             given.accountId,
             given.repositoryId,
+            given.database,
+            given.field,
           ];
     const key = JSON.stringify([
       type,

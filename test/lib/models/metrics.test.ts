@@ -29,6 +29,7 @@ test("at five to one, the decision turns at a sixth", () =>
 test("classification metrics, worked by hand", () =>
   expect(measure(credit, odds([0.1, 0.05, 0.3, 0.8]), [1, 0, 0, 1])).toEqual({
     auc: 0.75,
+    averagePrecision: expect.closeTo((1 + 2 / 3) / 2),
     accuracy: 0.5,
     precision: 0.5,
     recall: 0.5,

@@ -1,0 +1,231 @@
+import { cpSync, readFileSync, writeFileSync } from "node:fs";
+import { rm } from "node:fs/promises";
+import { join } from "node:path";
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { listFiles } from "../../adapters/local/files.ts";
+import { batchesOf } from "../../lib/util/batches.ts";
+import { mean } from "../../lib/util/statistics.ts";
+import { PACKAGE_ROOT } from "../../project/paths.ts";
+import { findWorkload } from "../../project/workloads.ts";
+import { copyOf, millrace, post, until } from "../support/cli.ts";
+import { jsonLines, scratch, write } from "../support/files.ts";
+import { generate } from "../support/local.ts";
+import {
+  CARDS,
+  labelOf,
+  QUICK_SEARCH,
+  scoreThroughKills,
+  serve,
+  withoutLabel,
+} from "../support/payments.ts";
+
+const { workload } = await findWorkload(PACKAGE_ROOT, CARDS);
+const payments = generate(workload, 19_000);
+const history = payments.slice(0, 18_000);
+const live = payments.slice(18_000);
+const trained = millrace();
+
+beforeAll(async () => {
+  await trained.json("load", CARDS, write(jsonLines(history)));
+  await trained.json("train", CARDS, ...QUICK_SEARCH);
+});
+
+test("through kills, each payment is stored once, with the prediction that was given and that predict gives", async () => {
+  const cli = copyOf(trained);
+  const instances = live.map(withoutLabel);
+  const expected = await cli.predict(CARDS, write(jsonLines(instances)));
+  const { server, answers } = await scoreThroughKills(
+    cli,
+    [...batchesOf(instances, 100)],
+    [2, 5, 7],
+  );
+  expect(answers).toEqual(
+    expected.map((answer, index) => ({ ...answer, id: live[index].transaction_id })),
+  );
+
+  expect(await server.outcomes(live.map(labelOf))).toMatchObject({
+    read: 1000,
+    accepted: 1000,
+    rejected: 0,
+  });
+  await server.stop();
+  expect(
+    await cli.json(
+      "query",
+      CARDS,
+      "SELECT id, prediction, outcome FROM predictions ORDER BY event_time",
+    ),
+  ).toEqual(
+    answers.map(({ id, prediction }, index) => ({ id, prediction, outcome: live[index].tx_fraud })),
+  );
+  const skew = (await cli.json("monitor", CARDS)).measures.filter(
+    ({ check }) => check === "aggregate-skew",
+  );
+  expect(skew.map(({ value }) => value)).toEqual(workload.aggregates.map(() => 0));
+});
+
+test("predict moves nothing, while score, the stream and load move the same aggregates once, and forget takes them out", async () => {
+  const cli = copyOf(trained);
+  const payment = (step) => ({ ...withoutLabel(live[step]), customer_id: "zq-ada" });
+  const server = await serve(cli);
+  const seen = async (on) =>
+    (await on.predict([payment(9)], { features: true }))[0].features.payments_today;
+  const engine = cli.start(["run", CARDS, "--port", "0"]);
+  expect([await seen(server), await seen(server)]).toEqual([0, 0]);
+  await server.score([payment(0), payment(0)]);
+  await cli.json("load", CARDS, write(jsonLines([payment(0), payment(1)])));
+  await cli.json("publish", CARDS, write(jsonLines([payment(0), payment(2)])));
+  await until(async () => (await cli.value(CARDS, "SELECT count(*) FROM predictions")) === 2);
+  expect(await seen(server)).toBe(3);
+  await Promise.all([server.stop(), engine.stop()]);
+
+  expect(
+    await cli.json("forget", CARDS, "--where", "customer_id = 'zq-ada'", "--yes"),
+  ).toMatchObject({ records: 3 });
+  const names = await listFiles(cli.home);
+  expect(names.filter((name) => readFileSync(join(cli.home, name)).includes("zq-ada"))).toEqual([]);
+  const again = await serve(cli);
+  expect(await seen(again)).toBe(0);
+  await again.stop();
+});
+
+test("payments that came before their history show as skew, in the monitor and on the dashboard", async () => {
+  const cli = copyOf(trained);
+  const server = await serve(cli);
+  await server.score(live.slice(600).map(withoutLabel));
+  await server.stop();
+  await cli.json("load", CARDS, write(jsonLines(live.slice(0, 600))));
+  expect((await cli.json("monitor", CARDS)).findings).toContainEqual(
+    expect.objectContaining({ check: "aggregate-skew", subject: "payments_today" }),
+  );
+  const { report } = await cli.json("report", CARDS, "--out", write(""));
+  expect(readFileSync(report, "utf8")).toContain("The served payments_today differs");
+});
+
+test("a lost state store is filled again, and rebuild changes no value", async () => {
+  const cli = copyOf(trained);
+  const ask = async () => {
+    const server = await serve(cli);
+    return server.predict(live.slice(0, 50), { features: true }).finally(() => server.stop());
+  };
+  const before = await ask();
+  for (const name of await listFiles(cli.home))
+    if (name.includes("aggregates.sqlite")) await rm(join(cli.home, name));
+  expect(await ask()).toEqual(before);
+  await cli.json("rebuild", CARDS);
+  expect(await ask()).toEqual(before);
+});
+
+test("a canary with other aggregates serves beside the champion, each from its own", async () => {
+  const root = scratch();
+  cpSync(join(PACKAGE_ROOT, "workloads", CARDS), join(root, "workloads", CARDS), {
+    recursive: true,
+  });
+  const file = join(root, "workloads", CARDS, "index.ts");
+  writeFileSync(file, readFileSync(file, "utf8").replace(`over: "1 day"`, `over: "10 days"`));
+  const cli = copyOf(trained, root);
+  await cli.json("train", CARDS, "--set", "canaryShare=0.5");
+  await cli.run("promote", CARDS, "v2", "--canary");
+  const server = await serve(cli);
+  const answers = await server.score(live.slice(0, 300).map(withoutLabel), { features: true });
+  await server.stop();
+  const usual = (version) =>
+    mean(
+      answers
+        .filter((each) => each.version === version)
+        .map(({ features }) => features.payments_today),
+    );
+  expect(usual("v1")).toBeLessThan(4);
+  expect(usual("v2")).toBeGreaterThan(20);
+});
+
+describe("with no model", () => {
+  const cli = millrace();
+  let server;
+  const label = (id) => cli.value(CARDS, `SELECT tx_fraud FROM records WHERE id = '${id}'`);
+  const payment = (id) => ({ ...withoutLabel(live[0]), transaction_id: id });
+  beforeAll(async () => void (server = await serve(cli)));
+  afterAll(() => server.stop());
+
+  test("a record is stored unscored, and a bad one is kept as a reject", async () => {
+    expect(
+      await server.score([payment("a"), { ...payment("b"), tx_amount: "much" }, null]),
+    ).toMatchObject([
+      { id: "a", prediction: null },
+      { rejected: expect.stringContaining("tx_amount") },
+      { rejected: expect.any(String) },
+    ]);
+    await until(async () => (await cli.value(CARDS, "SELECT count(*) FROM rejects")) === 2);
+    expect((await post(`${server.url}/predict`, { instances: [payment("a")] })).status).toBe(503);
+  });
+
+  test("the first outcome stands, unless the second is a correction", async () => {
+    await server.score([payment("c")]);
+    const answer = await server.outcomes([
+      { id: "c", tx_fraud: 1 },
+      { id: "c", tx_fraud: 1 },
+      { id: "c", tx_fraud: 0 },
+      { id: "c", tx_fraud: 7 },
+      { tx_fraud: 1 },
+    ]);
+    expect(answer).toMatchObject({
+      read: 5,
+      accepted: 1,
+      duplicates: 2,
+      conflicts: 1,
+      rejected: 2,
+    });
+    expect(answer.outcomes.map((each) => "rejected" in each)).toEqual([
+      false,
+      false,
+      false,
+      true,
+      true,
+    ]);
+    expect(await label("c")).toBe(1);
+    await server.outcomes([{ id: "c", tx_fraud: 0 }], { correct: true });
+    expect(await label("c")).toBe(0);
+  });
+
+  test("an outcome waits for its record, from a request, a file or a message", async () => {
+    await server.outcomes([{ transaction_id: "d", tx_fraud: 1 }]);
+    expect(await cli.json("load", CARDS, write("TRANSACTION_ID,TX_FRAUD\ne,1\n"))).toMatchObject({
+      accepted: 1,
+      waiting: 1,
+    });
+    await cli.json("publish", CARDS, write("id,tx_fraud\nf,1\n"));
+    await cli.json("run", CARDS, "--until-idle");
+    expect(await cli.value(CARDS, "SELECT count(*) FROM waiting_outcomes")).toBe(3);
+    await server.score([payment("d")]);
+    await cli.json("load", CARDS, write(jsonLines([payment("e"), payment("f")])));
+    await until(
+      async () => (await cli.value(CARDS, "SELECT count(*) FROM waiting_outcomes")) === 0,
+    );
+    expect([await label("d"), await label("e"), await label("f")]).toEqual([1, 1, 1]);
+  });
+
+  test("openapi.json describes the routes and the fields", async () => {
+    const document = await (await fetch(`${server.url}/openapi.json`)).json();
+    expect(Object.keys(document.paths)).toEqual(
+      expect.arrayContaining(["/predict", "/score", "/outcomes"]),
+    );
+    expect(JSON.stringify(document)).toMatch(/"terminal_id".*"tx_fraud"/);
+  });
+});
+
+test("where rows are too many, training keeps the frauds and corrects the probabilities", async () => {
+  const cli = millrace();
+  await cli.json("load", CARDS, write(jsonLines(history)));
+  const { metrics } = await cli.json(
+    "train",
+    CARDS,
+    ...QUICK_SEARCH,
+    "--set",
+    "maxTrainingRows=3000",
+  );
+  const predicted = mean(
+    (await cli.predict(CARDS, write(jsonLines(live)))).map(({ prediction }) => prediction),
+  );
+  expect(Math.abs(predicted / mean(live.map(({ tx_fraud }) => tx_fraud)) - 1)).toBeLessThan(0.5);
+  expect(metrics.averagePrecision).toBeGreaterThan(0.5);
+});

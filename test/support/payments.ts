@@ -1,0 +1,49 @@
+import { expect } from "vitest";
+import { post } from "./cli.ts";
+
+export const CARDS = "card-fraud";
+export const QUICK_SEARCH = ["--set", "trials=2"];
+
+export const withoutLabel = (payment) => ({ ...payment, tx_fraud: undefined });
+export const labelOf = ({ transaction_id, tx_fraud }) => ({ transaction_id, tx_fraud });
+
+/** `millrace serve`, with a function for each route that insists on a good answer. */
+export async function serve(cli, workload = CARDS) {
+  const server = cli.start(["serve", workload, "--port", "0"]);
+  const [url] = await Promise.race([
+    server.said(/http:\/\/[\d.:]+/),
+    server.done.then(({ stderr }) => Promise.reject(new Error(stderr))),
+  ]);
+  const call = async (route, body) => {
+    const answer = await post(`${url}/${route}`, body);
+    expect(answer.status, answer.body.error).toBe(200);
+    return answer.body;
+  };
+  const asking = (route) => async (instances, parameters) =>
+    (await call(route, { instances, parameters })).predictions;
+  return {
+    ...server,
+    url,
+    score: asking("score"),
+    predict: asking("predict"),
+    outcomes: (outcomes, more) => call("outcomes", { outcomes, ...more }),
+  };
+}
+
+/** Sends the batches to `/score` in order. The server is killed during those in `kills`, which are then sent again. */
+export async function scoreThroughKills(cli, batches, kills) {
+  let server = await serve(cli);
+  const answers = [];
+  for (const [index, batch] of batches.entries()) {
+    if (kills.includes(index)) {
+      const cutOff = server.score(batch).catch(() => undefined);
+      await new Promise((resolve) => setTimeout(resolve, 5 + 25 * kills.indexOf(index)));
+      await server.stop("SIGKILL");
+      const given = await cutOff;
+      server = await serve(cli);
+      if (given) expect(await server.score(batch)).toEqual(given);
+    }
+    answers.push(...(await server.score(batch)));
+  }
+  return { server, answers };
+}
