@@ -37,11 +37,13 @@ export function createProgram(): Command {
     "make this folder a Pulumi project that uses Millrace",
     () => import("./commands/init.ts"),
   );
-  add("new <name>", "write a workload from a sample file", () => import("./commands/new.ts"))
-    .requiredOption("--from <file>", "a table with a header")
-    .option("--label <column>", "the column to predict")
+  readsFiles(
+    add("new <name>", "write a workload from a sample file", () => import("./commands/new.ts")),
+  )
+    .requiredOption("--from <file>", "a table, or a folder of them")
+    .option("--label <column>", "the column to predict, by its name or its position from 1")
     .option("--time <column>", "when each row happened")
-    .option("--encoding <name>", ENCODING);
+    .option("--outcome-after <duration>", 'how long a label takes to be known, such as "7 days"');
   add(
     "demo [workload]",
     "show the whole story on synthetic data",
@@ -106,7 +108,16 @@ export function createProgram(): Command {
       "print a prediction for each row; - reads standard input",
       () => import("./commands/predict.ts"),
     ),
-  );
+  ).option("--explain", "add what each feature contributes");
+  readsFiles(
+    add(
+      "backtest <workload> <files...>",
+      "replay labelled history through the loop, beside a model that is never retrained",
+      () => import("./commands/backtest.ts"),
+    ),
+  )
+    .option("--out <file>", "write each prediction there, as CSV")
+    .option("--report <file>", "write the dashboard there");
   add(
     "serve <workload>",
     "score records and take outcomes over HTTP, on this machine only",

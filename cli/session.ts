@@ -5,6 +5,7 @@ import type { Clock } from "../lib/ports/clock.ts";
 import type { Services } from "../lib/ports/services.ts";
 import { UsageError } from "../lib/util/errors.ts";
 import type { Settings } from "../lib/workload/settings.ts";
+import type { Workload } from "../lib/workload/workload.ts";
 import { DEFAULT_HOME, projectRoot } from "../project/paths.ts";
 import { shellWord } from "./shell.ts";
 import { Terminal } from "./terminal.ts";
@@ -47,6 +48,7 @@ export class Session {
   async openLocal(
     name: string,
     set: Readonly<Record<string, unknown>> = this.assignments(),
+    adapt = (workload: Workload): Workload => workload,
   ): Promise<LocalWorkload> {
     const { home = DEFAULT_HOME, stack } = this.options;
     if (stack !== undefined)
@@ -61,7 +63,7 @@ export class Session {
     const values = hasLookups
       ? await (await import("../project/lookups.ts")).readLookups(workload, set, this.terminal)
       : set;
-    const services = await openHome(home, workload, { set: values, clock: this.clock });
+    const services = await openHome(home, adapt(workload), { set: values, clock: this.clock });
     this.#opened.push(services);
     // Every command sees what `serve` has answered, even if that was killed.
     if ((await services.journal.position()) > 0)

@@ -11,6 +11,7 @@ import { timeSpan } from "../lib/warehouse/time-span.ts";
 import { isLive } from "../lib/workload/workload.ts";
 import { type Board, boardOf } from "./queries/board.ts";
 import { type ChartData, chartsOf } from "./queries/charts.ts";
+import { type Explanations, explanationsOf } from "./queries/explanations.ts";
 import { type Flow, flowOf } from "./queries/flow.ts";
 import { type FieldProfile, profileOf } from "./queries/profile.ts";
 import { type Timeline, timelineOf } from "./queries/timeline.ts";
@@ -53,6 +54,7 @@ export interface ModelView {
   versions: VersionSummary[];
   moves: Move[];
   runs: RunRecord[];
+  explanations: Explanations;
 }
 
 const VERSIONS_SHOWN = 20;
@@ -60,6 +62,7 @@ const VERSIONS_SHOWN = 20;
 export async function readDashboardData(services: Services): Promise<DashboardData> {
   const { workload, clock, warehouse } = services;
   const span = await timeSpan(services);
+  const report = await currentReport(services);
   return {
     name: workload.name,
     description: workload.description,
@@ -67,16 +70,16 @@ export async function readDashboardData(services: Services): Promise<DashboardDa
     takenAt: clock.now().getTime(),
     live: isLive(workload),
     flow: await flowOf(services, span),
-    report: await currentReport(services),
+    report,
     rejects: await rejectsByReason(warehouse),
     profile: await profileOf(services),
     charts: await chartsOf(services, span),
     board: await boardOf(services, span),
-    model: await modelView(services),
+    model: await modelView(services, report),
   };
 }
 
-async function modelView(services: Services): Promise<ModelView | null> {
+async function modelView(services: Services, { window }: Report): Promise<ModelView | null> {
   const { workload, models, settings } = services;
   if (!workload.model) return null;
   const { target } = workload.model;
@@ -114,5 +117,6 @@ async function modelView(services: Services): Promise<ModelView | null> {
     versions,
     moves: state.moves.slice(-4 * VERSIONS_SHOWN),
     runs: (await retrainState(models).read()).runs,
+    explanations: await explanationsOf(services, state.champion, window),
   };
 }

@@ -83,24 +83,32 @@ export class Engine {
       Object.fromEntries(inbox.gone.map((name) => [`inbox ${name}`, undefined])),
     );
     let worked = (await this.#poller?.turn(untilIdle)) || inbox.ready.length > 0;
-    for (const { name, consumer } of this.services.topology.subscriptions) {
-      if (consumer !== "stream") continue;
-      worked =
-        (await consume(
-          this.services.queue,
-          name,
-          MESSAGES_PER_PULL,
-          (batch) => this.#stream(batch),
-          (pulled) => {
-            const size = countBeforeNextCheck(this.services, pulled);
-            this.#cutShort = size < pulled.length;
-            return size;
-          },
-        )) || worked;
-    }
+    worked = (await this.#pull((pulled) => countBeforeNextCheck(this.services, pulled))) || worked;
     if (worked) return "worked";
     if (inbox.settling > 0) return "waiting";
     return (await this.#turnLoop(untilIdle ? "at all" : "for now", untilIdle)) ? "worked" : "idle";
+  }
+
+  /** Scores and stores all that waits in the stream, and leaves the loop's turn to the caller. */
+  async drainStream(): Promise<void> {
+    while (await this.#pull((pulled) => pulled.length));
+  }
+
+  /** Takes one batch, or the first `howMany` of it, from each of the stream's subscriptions. */
+  async #pull(howMany: (pulled: Delivery[]) => number): Promise<boolean> {
+    const { queue, topology } = this.services;
+    const cut = (pulled: Delivery[]): number => {
+      const size = howMany(pulled);
+      this.#cutShort = size < pulled.length;
+      return size;
+    };
+    let worked = false;
+    for (const { name, consumer } of topology.subscriptions)
+      if (consumer === "stream")
+        worked =
+          (await consume(queue, name, MESSAGES_PER_PULL, (batch) => this.#stream(batch), cut)) ||
+          worked;
+    return worked;
   }
 
   async close(): Promise<void> {

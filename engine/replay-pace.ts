@@ -20,6 +20,14 @@ export function replayStep({ monitorEvery, monitorWindow }: Settings): number {
   return Math.max(monitorEvery, monitorWindow / 4);
 }
 
+/** When the check after one at `start` is due, with so many rows since. */
+export function nextCheckAt(settings: Settings, start: number, rows: number): number {
+  // A check after a handful of rows would show nothing new, so a quiet stream gets one a window.
+  const isQuiet = rows < settings.monitorRows / 10;
+  const period = Math.max(replayStep(settings), isQuiet ? settings.monitorWindow : 0);
+  return (Math.floor(start / period) + 1) * period;
+}
+
 /** How many of the messages come before the next check is due on the data's clock. */
 export function countBeforeNextCheck(
   { workload, settings }: Pick<Services, "workload" | "settings">,
@@ -39,15 +47,9 @@ export function countBeforeNextCheck(
   };
   const timesFrom = (index: number): number[] => range(index, index + IN_A_ROW).map(timeAt);
 
-  const step = replayStep(settings);
   const start = median(timesFrom(0).filter(Number.isFinite));
-  // A check after a handful of rows would show nothing new, so a quiet stream gets one a window.
-  const fewest = settings.monitorRows / 10;
-  const isDue = (index: number): boolean => {
-    const period = index < fewest ? Math.max(step, settings.monitorWindow) : step;
-    const due = (Math.floor(start / period) + 1) * period;
-    return timesFrom(index).every((time) => time >= due);
-  };
+  const isDue = (index: number): boolean =>
+    timesFrom(index).every((time) => time >= nextCheckAt(settings, start, index));
   for (
     let sampled = SAMPLE_STEP;
     sampled < deliveries.length + SAMPLE_STEP - 1;

@@ -1,10 +1,14 @@
 import { z } from "zod";
+import { type AnswerOptions, Predictor } from "../lib/models/predictor.ts";
 import { LIMITS } from "../lib/readers/limits.ts";
+import { UserError } from "../lib/util/errors.ts";
 import { HttpError } from "./http.ts";
 
 const instancesRequest = z.object({
   instances: z.array(z.unknown()),
-  parameters: z.object({ features: z.boolean().optional() }).nullish(),
+  parameters: z
+    .object({ features: z.boolean().optional(), explain: z.boolean().optional() })
+    .nullish(),
 });
 
 const outcomesRequest = z.object({
@@ -13,11 +17,31 @@ const outcomesRequest = z.object({
   parameters: z.object({ correct: z.boolean().optional() }).nullish(),
 });
 
-export function readInstancesRequest(body: unknown): { instances: unknown[]; features: boolean } {
+export function readInstancesRequest(body: unknown): {
+  instances: unknown[];
+  options: AnswerOptions;
+} {
   const advice =
     'Send {"instances": [...]}, with a record or an array of fields for each instance.';
   const { instances, parameters } = read(instancesRequest, body, "instances", advice);
-  return { instances, features: parameters?.features ?? false };
+  if (parameters?.explain && instances.length > MOST_EXPLAINED)
+    throw new HttpError(
+      413,
+      `A request for explanations holds at most ${MOST_EXPLAINED} instances. Send fewer at a time.`,
+    );
+  return { instances, options: parameters ?? {} };
+}
+
+/** An explanation takes up to a thousand times as long as its prediction, and other requests wait meanwhile. */
+const MOST_EXPLAINED = 1000;
+
+/** A request for what this version cannot give is the caller's mistake. */
+export function checkExplainable(predictor: Predictor, { explain }: AnswerOptions): void {
+  try {
+    if (explain) predictor.explainer();
+  } catch (error) {
+    throw error instanceof UserError ? new HttpError(400, error.message) : error;
+  }
 }
 
 export function readOutcomesRequest(body: unknown): { outcomes: unknown[]; correct: boolean } {

@@ -1,7 +1,7 @@
 import type { Server } from "node:http";
 import type { Predictor } from "../lib/models/predictor.ts";
 import { jsonServer, type Routes } from "./http.ts";
-import { readInstancesRequest } from "./requests.ts";
+import { checkExplainable, readInstancesRequest } from "./requests.ts";
 
 export interface ServerOptions {
   /** The model to answer with, asked for at each request. */
@@ -21,8 +21,9 @@ export function predictionServer({
   const routes: Routes = {
     [`GET ${healthRoute}`]: () => ({ status: "ok", version: predictor().version }),
     async [`POST ${predictRoute}`](body) {
-      const { instances, features } = readInstancesRequest(body);
-      return { predictions: await predictor().predict(instances, { features }) };
+      const { instances, options } = readInstancesRequest(body);
+      checkExplainable(predictor(), options);
+      return { predictions: await predictor().predict(instances, options) };
     },
   };
   return jsonServer(routes, { localOnly });

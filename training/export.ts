@@ -1,7 +1,7 @@
 import { open } from "node:fs/promises";
 import { join } from "node:path";
 import type { Example } from "../lib/features/compute.ts";
-import type { Encoder } from "../lib/features/encoding.ts";
+import { type Encoder, MatrixEncoder } from "../lib/features/encoding.ts";
 import type { Learnt } from "../lib/features/learnt.ts";
 import type { ModelParts } from "../lib/models/folder.ts";
 import { Predictor } from "../lib/models/predictor.ts";
@@ -30,15 +30,18 @@ export async function fitAndExport(
   job: FitJob,
 ): Promise<ModelParts> {
   const { target } = modelOf(services.workload);
-  const { onnx, lastScores } = await new Fitter(job.folder, target, reporter).fit(job.trial);
+  const { lastScores, ...weights } = await new Fitter(job.folder, target, reporter).fit(job.trial);
   const style = styleOf(job.trial.candidate);
   const baseline = baselineScores(target, job.examples.slice(job.trial.start));
   const parts = {
-    onnx,
+    ...weights,
     bundle,
     fitted: {
       style,
       encoders: job.encoders,
+      widths: new MatrixEncoder(job.encoders, style === "trees" ? style : "linear").widths,
+      classes:
+        target.task === "classification" ? target.classes.map(({ name }) => name) : undefined,
       learnt: job.learnt,
       baseline,
       settings: modelSettings(services),

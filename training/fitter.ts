@@ -1,7 +1,9 @@
 import { mkdir, readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
+import { ifExists } from "../adapters/local/files.ts";
 import type { Example } from "../lib/features/compute.ts";
 import type { MatrixEncoder, MatrixStyle } from "../lib/features/encoding.ts";
+import type { ModelParts } from "../lib/models/folder.ts";
 import type { Metrics } from "../lib/models/metrics.ts";
 import type { Reporter } from "../lib/ports/reporter.ts";
 import { sum } from "../lib/util/statistics.ts";
@@ -37,6 +39,16 @@ export function trialsFor(candidates: readonly Candidate[], total: number): numb
     if (Math.min(...served) < Infinity) shares[served.lastIndexOf(Math.min(...served))]!++;
   }
   return shares;
+}
+
+type Weights = Pick<ModelParts, "onnx" | "structure">;
+
+/** What the last fit has left in a folder. */
+export async function readWeights(folder: string): Promise<Weights> {
+  return {
+    onnx: await readFile(join(folder, "model.onnx")),
+    structure: await ifExists(readFile(join(folder, "structure.json.gz"))),
+  };
 }
 
 /** A folder of matrices, and the Python shell in `fit/` that works on it. */
@@ -110,7 +122,7 @@ export class Fitter {
   /** Also returns the fitted model's scores for the matrix's last rows. */
   async fit(
     trial: Omit<SearchTrial, "stage" | "metrics">,
-  ): Promise<{ onnx: Uint8Array; lastScores: number[][] }> {
+  ): Promise<Weights & { lastScores: number[][] }> {
     const { lastScores } = await this.#run<{ lastScores: number[][] }>(
       {
         job: "fit",
@@ -119,7 +131,7 @@ export class Fitter {
       },
       [trial.candidate],
     );
-    return { onnx: await readFile(join(this.folder, "model.onnx")), lastScores };
+    return { ...(await readWeights(this.folder)), lastScores };
   }
 
   async #run<Result>(

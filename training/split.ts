@@ -38,6 +38,9 @@ const HISTORY_STEP = 4;
 /** Up to this size, one validation slice is too noisy to tune on. */
 const CROSS_VALIDATION_ROWS = 5000;
 const FOLDS = 5;
+/** In the order of time, slices are added until they have this many rows together. */
+const STEADY_VALIDATION_ROWS = 1000;
+const FOLDS_IN_TIME = 3;
 
 /** With few rare rows, the held-out slices grow to this share, so as to have some of them. */
 const LARGEST_HELD_SHARE = 0.25;
@@ -52,7 +55,11 @@ export function countTelling(rows: readonly Pick<SplitRow, "rare">[]): number {
  * Oldest to newest: training, validation, gate. `rows` are in time order. A model in service knows no
  * label of the last `labelDelay`, so where that leaves it half of its rows, the gate's model does not either.
  */
-export function splitByTime(rows: readonly SplitRow[], labelDelay = 0): TrainingSplit {
+export function splitByTime(
+  rows: readonly SplitRow[],
+  labelDelay = 0,
+  isFirstModel = false,
+): TrainingSplit {
   const firstFresh = rows.length - rows.filter(({ fresh }) => fresh).length;
   const gateIsFresh = countTelling(rows.slice(firstFresh)) >= 2 * FEWEST_GATE_ROWS;
   const isRare = rows[0]!.rare !== undefined;
@@ -78,7 +85,21 @@ export function splitByTime(rows: readonly SplitRow[], labelDelay = 0): Training
     known - oldestWanted >= (gateStart - oldestWanted) / 2 &&
     countTelling(rows.slice(oldestWanted, known)) >= 2 * FEWEST_GATE_ROWS;
   const learnEnd = hasGap ? Math.min(known, gateStart) : gateStart;
-  const validationStart = sliceStart(learnEnd);
+  // Each slice is validated on what came before it. A retraining has one, since older ones are of the world before a change.
+  const edges = [sliceStart(learnEnd)];
+  const isNoisy = (): boolean =>
+    evidenceIn({
+      rows: learnEnd - edges[0]!,
+      rareRows: countTelling(rows.slice(edges[0], learnEnd)),
+    }) < STEADY_VALIDATION_ROWS;
+  while (
+    isFirstModel &&
+    edges.length < FOLDS_IN_TIME &&
+    isNoisy() &&
+    countTelling(rows.slice(0, sliceStart(edges[0]!))) >= 2 * FEWEST_GATE_ROWS
+  )
+    edges.unshift(sliceStart(edges[0]!));
+  const validationStart = edges[0]!;
 
   const starts = new Set([0]);
   for (
@@ -91,7 +112,7 @@ export function splitByTime(rows: readonly SplitRow[], labelDelay = 0): Training
   if (validationStart - firstFresh >= FEWEST_HISTORY_ROWS) starts.add(firstFresh);
   return {
     learn: range(0, learnEnd),
-    folds: range(0, learnEnd).map((index) => (index < validationStart ? -1 : 0)),
+    folds: range(0, learnEnd).map((index) => edges.findLastIndex((edge) => index >= edge)),
     starts: [...starts]
       .filter(
         (start) =>

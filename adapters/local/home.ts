@@ -99,15 +99,24 @@ async function stamp(home: string): Promise<void> {
   else await writeAtomically(path, JSON.stringify({ format: FORMATS.home }));
 }
 
+function settingsIn(store: FolderStore): StoredState<{ values: Record<string, unknown> }> {
+  return new StoredState(store, "settings.json", { values: {} });
+}
+
+/** The settings that a home has for a workload. It changes nothing, and the home need not exist. */
+export async function rememberedSettings(
+  home: string,
+  workload: string,
+): Promise<Record<string, unknown>> {
+  return (await settingsIn(new FolderStore(resolve(home, workload, "engine"))).read()).values;
+}
+
 async function rememberSettings(
   store: FolderStore,
   workload: Workload,
   set: Readonly<Record<string, unknown>>,
 ): Promise<Record<string, unknown>> {
-  const state = new StoredState<{ values: Record<string, unknown> }>(store, "settings.json", {
-    values: {},
-  });
-  const { values } = await state.update((remembered) => {
+  const { values } = await settingsIn(store).update((remembered) => {
     if (Object.keys(set).length === 0) return undefined;
     const entries = Object.entries({ ...remembered.values, ...set }).filter(
       ([, value]) => value !== "",

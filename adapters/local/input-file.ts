@@ -3,7 +3,7 @@ import { open } from "node:fs/promises";
 import { pipeline } from "node:stream";
 import { setImmediate } from "node:timers/promises";
 import { createGunzip } from "node:zlib";
-import type { InputFile, ParquetBatch } from "../../lib/ports/input-file.ts";
+import type { InputFile, ParquetBatch, Sheet } from "../../lib/ports/input-file.ts";
 import { UserError, codeOf } from "../../lib/util/errors.ts";
 import { temporaryCopy } from "./files.ts";
 
@@ -27,12 +27,15 @@ export function localFile(
   name: string,
   { lineOffset, rows }: FilePart = {},
 ): LocalFile {
+  let sheets: Promise<Sheet[]> | undefined;
   return {
     path,
     name,
     lineOffset,
     bytes: () => readBytes(path),
     parquet: () => readParquet(path, rows),
+    sheets: () =>
+      (sheets ??= import("./workbook.ts").then(({ readSheets }) => readSheets(readBytes(path)))),
   };
 }
 

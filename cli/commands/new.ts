@@ -1,22 +1,25 @@
 import { existsSync } from "node:fs";
 import { mkdir, writeFile } from "node:fs/promises";
 import { dirname, join, relative } from "node:path";
-import { DEFAULT_STACK, configOf } from "../../infra/stack-file.ts";
+import { configOf, DEFAULT_STACK } from "../../infra/stack-file.ts";
+import type { Conventions } from "../../lib/readers/rows.ts";
+import { DAY, HOUR, MINUTE, parseDuration, SECOND } from "../../lib/time/duration.ts";
 import { UsageError, UserError } from "../../lib/util/errors.ts";
-import { count, listOf } from "../../lib/util/wording.ts";
+import { count, listOf, quote } from "../../lib/util/wording.ts";
 import { nameProblem } from "../../lib/workload/check.ts";
-import { describeColumns } from "../../project/scaffold/columns.ts";
-import { type Draft, draftOf } from "../../project/scaffold/draft.ts";
-import { sampleOf } from "../../project/scaffold/sample.ts";
-import { writeDefinition } from "../../project/scaffold/write-definition.ts";
+import type { SampledColumn } from "../../project/scaffold/columns.ts";
+import type { Draft } from "../../project/scaffold/draft.ts";
+import { Sampler } from "../../project/scaffold/sample.ts";
+import { scaffold } from "../../project/scaffold/scaffold.ts";
 import { eachFile } from "../each-file.ts";
-import type { Session } from "../session.ts";
+import { Session } from "../session.ts";
 import { shellWord } from "../shell.ts";
 
-interface NewOptions {
+interface NewOptions extends Pick<Conventions, "dateOrder" | "decimal"> {
   from: string;
   label?: string;
   time?: string;
+  outcomeAfter?: string;
   encoding?: string;
 }
 
@@ -31,48 +34,47 @@ export default async function create(
   const file = join(root, "workloads", name, "index.ts");
   if (existsSync(file))
     throw new UserError(`${relative(".", file)} exists already. Edit it, or choose another name.`);
+  const outcomeAfter =
+    options.outcomeAfter === undefined ? undefined : durationText(options.outcomeAfter);
 
-  let draft: Draft | undefined;
-  await eachFile(session, [options.from], async (sample) => {
-    draft ??= draftOf(
-      name,
-      describeColumns(
-        await sampleOf(sample, { encoding: options.encoding, warn: terminal.warn }),
-        terminal.warn,
-      ),
-      options,
-    );
-  });
-  if (!draft || session.failed) return;
-  const { inputs, time, label, classes, leaks } = draft;
+  const sampler = new Sampler();
+  await eachFile(session, [options.from], (each) =>
+    sampler.add(each, { encoding: options.encoding, warn: terminal.warn }),
+  );
+  if (session.failed) return;
+  const { draft, source } = scaffold(
+    name,
+    sampler.sample(),
+    { ...options, outcomeAfter },
+    terminal.warn,
+  );
   await mkdir(dirname(file), { recursive: true });
-  await writeFile(file, writeDefinition(draft), { flag: "wx" });
-  for (const [field, reason] of leaks)
+  await writeFile(file, source, { flag: "wx" });
+
+  const { inputs, time, label, classes, leaks, key, aggregates } = draft;
+  for (const [field, reason] of leaks.sure)
+    terminal.warn(
+      `${field} is taken for a leak: ${reason}. It is an outcome, which no feature can read.`,
+    );
+  for (const [field, reason] of leaks.suspected)
     terminal.warn(
       `${field} looks like a leak: ${reason}. If it is known only afterwards, move it to "outcome".`,
     );
-
-  const task = label && (classes ? "classification" : "regression");
-  const ids = inputs.filter(({ identifies }) => identifies).map((column) => column.name);
   terminal.result(
     {
       file,
-      task: task ?? null,
+      task: label ? (classes ? "classification" : "regression") : null,
       label: label?.name ?? null,
       time: time?.name ?? null,
+      key: key?.name ?? null,
       fields: inputs.map((column) => column.name),
-      leaks: [...leaks.keys()],
+      leaks: [...leaks.sure.keys(), ...leaks.suspected.keys()],
+      aggregates: aggregates.map((each) => each.name),
     },
     () => [
       [
         `Wrote ${relative(".", file)}, with ${count(inputs.length, "input field")}.`,
-        label
-          ? `It predicts ${label.name}, ${classes ? `as one of ${classes.length} classes` : "as a number"}.`
-          : "It has no model, since no --label was given.",
-        time
-          ? `Records are ordered by ${time.name}, read as UTC unless you change timeZone.`
-          : "It has no event time, so training splits at random.",
-        label && ids.length > 0 && `${listOf(ids, "and")} only name rows, and are not features.`,
+        ...describeGuesses(draft),
         configOf(root, DEFAULT_STACK)["millrace:workloads"] &&
           `Pulumi.${DEFAULT_STACK}.yaml lists its workloads, so add it there to deploy it with that stack.`,
       ]
@@ -81,4 +83,52 @@ export default async function create(
       `Next: ${session.command(`load ${name} ${shellWord(options.from)}`)}`,
     ],
   );
+}
+
+/** As a definition must have it: a number and a unit. */
+function durationText(given: string): string {
+  const span = parseDuration(given);
+  if (span === undefined || span === Infinity)
+    throw new UsageError(
+      `--outcome-after takes a length of time such as "7 days", and got ${quote(given)}.`,
+    );
+  const [unit, size] = Object.entries({ day: DAY, hour: HOUR, minute: MINUTE }).find(
+    ([, each]) => span % each === 0,
+  ) ?? ["second", SECOND];
+  return `${span / size} ${unit}${span === size ? "" : "s"}`;
+}
+
+function describeGuesses({
+  inputs,
+  time,
+  label,
+  classes,
+  key,
+  entities,
+}: Draft): (string | false | undefined)[] {
+  const names = (columns: readonly SampledColumn[]): string =>
+    listOf(
+      columns.map(({ name }) => name),
+      "and",
+    );
+  const ids = inputs.filter(({ role }) => role === "name" || role === "counter");
+  const coded = [...inputs, ...(label ? [label] : [])].filter(({ missing }) => missing?.length);
+  return [
+    label
+      ? `It predicts ${label.name}, ${classes ? `as one of ${classes.length} classes` : "as a number"}.`
+      : "It has no model, since no --label was given.",
+    time
+      ? `Records are ordered by ${time.name}, read as UTC unless you change timeZone.`
+      : "It has no event time, so training splits at random.",
+    key && `Each record is known by its ${key.name}.`,
+    label &&
+      ids.length > 0 &&
+      `No feature is made of what only names or counts the rows: ${names(ids)}.`,
+    entities.length > 0 && `It has aggregates by ${names(entities)}.`,
+    coded.length > 0 &&
+      `In ${names(coded)}, no value is taken to be written as ${listOf(
+        [...new Set(coded.flatMap(({ missing }) => missing))].map((code) => quote(code)),
+        "or",
+      )}.`,
+  ];
 }

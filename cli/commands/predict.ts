@@ -12,6 +12,7 @@ export default async function predict(
   session: Session,
   name: string,
   source: string,
+  { explain }: { explain?: boolean },
 ): Promise<void> {
   const services = await session.open(name);
   const { terminal } = session;
@@ -20,7 +21,8 @@ export default async function predict(
   const files: EachFile = (use) => eachFile(session, [source], use);
   const print = (answers: Answer[]): Promise<void> => terminal.jsonLines(answers);
   await withVersion(services, version, (predictor) => {
-    const scoring = { ...services, predictor, reporter: terminal };
+    if (explain) predictor.explainer();
+    const scoring = { ...services, predictor, reporter: terminal, explain };
     if (aggregates.length > 0) return predictWithPast({ ...scoring, aggregates }, files, print);
     return files((file) =>
       (services.workload.reducer ? predictWindows : predictFile)(scoring, file, print),

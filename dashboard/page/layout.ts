@@ -3,6 +3,7 @@ import { ownChart } from "./charts.ts";
 import { profile, rejects } from "./data.ts";
 import { type Child, el } from "./dom.ts";
 import { drift } from "./drift.ts";
+import { explanations } from "./explanations.ts";
 import { history, inside } from "./models.ts";
 import { board, findings, flow, title } from "./overview.ts";
 import { skew } from "./skew.ts";
@@ -32,6 +33,7 @@ function sectionsOf(dashboard: DashboardData): Section[] {
       drift,
     ],
     ["skew", "card.wide", report.measures.filter(({ check }) => check === "aggregate-skew"), skew],
+    ["explanations", "card.wide", model?.explanations, explanations],
     ["history", "card", versions, history],
     ["inside", "card", versions, inside],
     ...charts.map((chart, index): Section => {

@@ -14,6 +14,7 @@ import { modelOf } from "../../lib/workload/workload.ts";
 export interface Scoring extends Pick<Services, "workload" | "settings"> {
   predictor: Predictor;
   reporter: Reporter;
+  explain?: boolean | undefined;
 }
 
 /** Gives `take` one answer for each row, in order. Stores nothing. */
@@ -27,7 +28,7 @@ export function predictFile(
     const inputs = rows.flatMap(({ record }) =>
       record instanceof Rejection ? [] : [record.input],
     );
-    const scored = await predictor.predict(inputs);
+    const scored = await predictor.predict(inputs, scoring);
     let next = 0;
     await take(
       rows.map(({ record }) =>

@@ -22,7 +22,7 @@ import { type Evaluation, type Scoring, addExamples } from "./score-file.ts";
 
 /** Gives `take` one answer for each raw window of a JSON or JSON Lines file, in order. */
 export async function predictWindows(
-  { workload, settings, predictor, reporter }: Scoring,
+  { workload, settings, predictor, reporter, explain }: Scoring,
   file: InputFile,
   take: (answers: Answer[]) => Promise<void>,
 ): Promise<void> {
@@ -47,7 +47,7 @@ export async function predictWindows(
         ? null
         : Object.fromEntries(raw.columns.map((name, index) => [name, raw.cells[index]])),
     );
-    const answers = (await predictor.predict(windows)).map((answer, index) => {
+    const answers = (await predictor.predict(windows, { explain })).map((answer, index) => {
       const { raw } = rows[index]!;
       return raw instanceof Rejection ? { rejected: raw.detail } : answer;
     });

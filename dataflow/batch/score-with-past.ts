@@ -41,7 +41,7 @@ export function predictWithPast(
       rejected: (rows) =>
         answers.add(rows.map(([place, { detail }]) => [place, { rejected: detail }])),
       async accepted(records, instances) {
-        const given = await scoring.predictor.predict(instances);
+        const given = await scoring.predictor.predict(instances, scoring);
         await answers.add(records.map(({ place }, index) => [place, given[index]!]));
       },
     });

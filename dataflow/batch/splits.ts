@@ -8,6 +8,7 @@ import { isParquet, readRows } from "../../lib/readers/file.ts";
 import { readHead } from "../../lib/readers/head.ts";
 import type { Conventions, RowLayout, SourceRow } from "../../lib/readers/rows.ts";
 import { wideEncoding } from "../../lib/readers/text.ts";
+import { isZip } from "../../lib/readers/workbook.ts";
 import { identifiesItself } from "../../lib/records/ids.ts";
 import { range } from "../../lib/util/statistics.ts";
 
@@ -24,7 +25,7 @@ const NEWLINE = 0x0a;
 const QUOTE = 0x22;
 
 /**
- * Cuts a file into pieces of about `size` bytes. Gzip, UTF-16 and a JSON list cannot be entered in
+ * Cuts a file into pieces of about `size` bytes. Gzip, a workbook, UTF-16 and a JSON list cannot be entered in
  * the middle, and rows that are told apart by their occurrence must be counted from the start.
  */
 export async function splitFile(
@@ -36,7 +37,13 @@ export async function splitFile(
   const pieces = Math.ceil(
     ((await stat(file.path)).size * (isParquet(head) ? PARQUET_DENSITY : 1)) / size,
   );
-  if (pieces <= 1 || !identifiesItself(services.workload) || (await isGzip(file.path))) return [{}];
+  if (
+    pieces <= 1 ||
+    isZip(head) ||
+    !identifiesItself(services.workload) ||
+    (await isGzip(file.path))
+  )
+    return [{}];
   if (isParquet(head)) {
     const total = await (
       await import("../../adapters/local/parquet.ts")

@@ -2,6 +2,7 @@ import type { FeatureCell } from "../ports/endpoint.ts";
 import { sum } from "../util/statistics.ts";
 import type { ModelSpec } from "../workload/model.ts";
 import { AFTER_FEATURES, type FeatureRow } from "./compute.ts";
+import { scoreOf, termVector, type TextEncoder, wordsOf } from "./text.ts";
 
 export interface NumberEncoder {
   kind: "number";
@@ -33,7 +34,7 @@ export interface CategoryEncoder {
 }
 
 /** What was learnt about one feature from the training rows. */
-export type Encoder = NumberEncoder | CategoryEncoder;
+export type Encoder = NumberEncoder | CategoryEncoder | TextEncoder;
 
 /**
  * Linear models need scaled numbers and one-hot categories; trees do better with fewer columns.
@@ -67,12 +68,21 @@ export class MatrixEncoder {
   constructor(encoders: readonly Encoder[], style: MatrixStyle, steps?: StepShape) {
     const own = style === "trees" ? style : "linear";
     this.#writers = encoders.map((encoder) =>
-      encoder.kind === "number" ? numberWriter(encoder, own) : categoryWriter(encoder, own),
+      encoder.kind === "number"
+        ? numberWriter(encoder, own)
+        : encoder.kind === "text"
+          ? textWriter(encoder, own)
+          : categoryWriter(encoder, own),
     );
     this.#steps = style === "sequence" ? steps!.length : 0;
     this.#stepWriters = this.#writers.slice(0, steps?.features ?? 0);
     const { step, rest } = this.layout;
     this.width = this.#steps * (sum(step) + 1) + sum(rest);
+  }
+
+  /** How many columns each feature takes, in a model with no steps. */
+  get widths(): number[] {
+    return this.#writers.map(({ width }) => width);
   }
 
   /** How many columns each feature takes, in a step and after the steps. */
@@ -160,6 +170,29 @@ function categoryWriter(
       const position = columnOf.get(index);
       if (position !== undefined) matrix[at + position] = 1;
       if (effects) matrix.set(effects[index]!, at + commonest.length);
+    },
+  };
+}
+
+/** A linear model's penalty would hold the text's scores back as much as each single word. */
+const LINEAR_TEXT_SCALE = 10;
+
+/** The text's scores, its length, and which of the commonest words it has. */
+function textWriter(encoder: TextEncoder, style: MatrixStyle): ColumnWriter {
+  const { weights, flagged } = encoder;
+  const columnOf = new Map(
+    flagged.map((place, position) => [place, weights.length + 1 + position]),
+  );
+  const scale = style === "linear" ? LINEAR_TEXT_SCALE : 1;
+  return {
+    width: weights.length + 1 + flagged.length,
+    write(cell, matrix, at) {
+      const vector = termVector(encoder, levelOf(cell));
+      weights.forEach((each, index) => (matrix[at + index] = scale * scoreOf(vector, each)));
+
+      matrix[at + weights.length] = Math.log1p(wordsOf(levelOf(cell)).length);
+      for (const place of vector.places)
+        if (columnOf.has(place)) matrix[at + columnOf.get(place)!] = 1;
     },
   };
 }

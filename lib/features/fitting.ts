@@ -12,6 +12,7 @@ import {
   levelOf,
 } from "./encoding.ts";
 import { encodingTargets, withTargetEncoding } from "./target-encoding.ts";
+import { fitText } from "./text.ts";
 
 const MOST_LEVELS = 20_000;
 /** In times the spread of a feature's values. */
@@ -23,9 +24,11 @@ export function fitEncoders(
   names: readonly string[],
   examples: readonly Example[],
   target: Target,
+  texts: readonly string[] = [],
 ): Encoder[] {
   const encoders = names.map((name, index) => {
     const cells = examples.map(({ features }) => features[index] ?? null);
+    if (texts.includes(name)) return fitText(name, cells.map(levelOf));
     return cells.some((cell) => typeof cell === "string")
       ? fitCategory(name, cells)
       : fitNumber(name, cells);

@@ -15,6 +15,10 @@ import { summaryOf, type Learnt } from "./learnt.ts";
 export interface Fitted {
   style: MatrixStyle;
   encoders: Encoder[];
+  /** How many of the matrix's columns each feature has. A version of release 1 does not say. */
+  widths?: number[];
+  /** The classes' names, in the order of the model's scores. */
+  classes?: string[] | undefined;
   /** The scores of a model that ignores its features. */
   baseline: number[];
   learnt: Learnt;

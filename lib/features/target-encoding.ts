@@ -2,6 +2,7 @@ import { deviation, mean, quantiles, range } from "../util/statistics.ts";
 import type { Target } from "../workload/model.ts";
 import type { Example } from "./compute.ts";
 import { type Encoder, FEW_LEVELS, levelOf } from "./encoding.ts";
+import { fitTermWeights, MOST_TEXTS, termVector } from "./text.ts";
 
 /** A level's mean is pulled toward the overall mean, as if it had this many more ordinary rows. */
 const SMOOTHING = 10;
@@ -9,7 +10,9 @@ const MOST_BANDS = 32;
 const ROWS_PER_BAND = 50;
 
 function isTargetEncoded(encoder: Encoder): boolean {
-  return encoder.kind === "category" && encoder.levels.length > FEW_LEVELS;
+  return (
+    encoder.kind === "text" || (encoder.kind === "category" && encoder.levels.length > FEW_LEVELS)
+  );
 }
 
 /**
@@ -45,6 +48,20 @@ export function withTargetEncoding(
   counts: (row: number) => boolean = () => true,
 ): Encoder[] {
   return encoders.map((encoder, position) => {
+    if (encoder.kind === "text") {
+      const rows = range(Math.max(0, examples.length - MOST_TEXTS), examples.length).filter(counts);
+      const vectors = rows.map((row) =>
+        termVector(encoder, levelOf(examples[row]!.features[position])),
+      );
+      const weights = targets.map((signal) =>
+        fitTermWeights(
+          vectors,
+          rows.map((row) => signal[row]!),
+          encoder.terms.length,
+        ),
+      );
+      return { ...encoder, weights };
+    }
     if (encoder.kind === "number" || !isTargetEncoded(encoder)) return encoder;
     const totals = new Map(
       encoder.levels.map((level) => [level, { rows: 0, sums: targets.map(() => 0) }]),

@@ -9,12 +9,15 @@ import type { Reference } from "./reference.ts";
 /** All that it takes to score. */
 export interface ModelParts {
   onnx: Uint8Array;
+  /** What explanations are computed from, as gzipped JSON. A network has none, nor has a version of release 1. */
+  structure?: Uint8Array | undefined;
   /** The workload's compiled definition. */
   bundle: string;
   fitted: Fitted;
 }
 
 const FILES = { onnx: "model.onnx", bundle: "features.cjs", fitted: "fitted.json" } as const;
+const STRUCTURE = "structure.json.gz";
 const CARD = "card.json";
 const REFERENCE = "reference.json";
 const HELD_OUT = "held-out.json";
@@ -33,6 +36,7 @@ export async function writeModel(
 ): Promise<void> {
   const files = {
     [FILES.onnx]: parts.onnx,
+    ...(parts.structure && { [STRUCTURE]: parts.structure }),
     [FILES.bundle]: parts.bundle,
     [FILES.fitted]: JSON.stringify(parts.fitted),
     [REFERENCE]: JSON.stringify(reference),
@@ -68,6 +72,7 @@ export async function readModel(
   const read = (name: string): Promise<Buffer> => readChecked(store, folder, card, name);
   const parts = {
     onnx: await read(FILES.onnx),
+    structure: STRUCTURE in card.checksums ? await read(STRUCTURE) : undefined,
     bundle: (await read(FILES.bundle)).toString(),
     fitted: JSON.parse((await read(FILES.fitted)).toString()) as Fitted,
   };

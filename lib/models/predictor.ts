@@ -1,10 +1,11 @@
 import type { InferenceSession, Tensor } from "onnxruntime-web";
 import type { FeatureRow } from "../features/compute.ts";
 import type { Fitted } from "../features/reader.ts";
-import type { Answer, Prediction, Scored } from "../ports/endpoint.ts";
+import type { Answer, Prediction, Scored, Explanation } from "../ports/endpoint.ts";
 import { batchesOf } from "../util/batches.ts";
 import { fromList } from "../util/compiled-objects.ts";
 import { evaluateModule } from "../util/evaluate-module.ts";
+import { Explainer } from "./explainer.ts";
 import type { ModelParts } from "./folder.ts";
 import type { Scorer } from "./scorer.ts";
 
@@ -28,28 +29,36 @@ function evaluated(code: string): Bundle {
   return bundle;
 }
 
+/** What to add to each answer. */
+export interface AnswerOptions {
+  features?: boolean;
+  explain?: boolean | undefined;
+}
+
 /** A model in memory: raw records in, predictions out. Every path that scores goes through here. */
 export class Predictor {
+  #explainer: Explainer | undefined;
   private constructor(
     readonly version: string,
     readonly scorer: Scorer,
     private readonly session: InferenceSession,
     private readonly tensor: typeof Tensor,
+    private readonly parts: Pick<ModelParts, "structure" | "fitted">,
   ) {}
 
-  static async load(version: string, { onnx, bundle, fitted }: ModelParts): Promise<Predictor> {
+  static async load(
+    version: string,
+    { onnx, bundle, fitted, structure }: ModelParts,
+  ): Promise<Predictor> {
     const runtime = await import("onnxruntime-web");
     // With one thread, sums run in one order, and a row scores the same in any batch.
     runtime.env.wasm.numThreads = 1;
     const session = await runtime.InferenceSession.create(onnx, { logSeverityLevel: 3 });
     const scorer = evaluated(bundle).scorer(fitted);
-    return new Predictor(version, scorer, session, runtime.Tensor);
+    return new Predictor(version, scorer, session, runtime.Tensor, { structure, fitted });
   }
 
-  async predict(
-    instances: readonly unknown[],
-    options: { features?: boolean } = {},
-  ): Promise<Answer[]> {
+  async predict(instances: readonly unknown[], options: AnswerOptions = {}): Promise<Answer[]> {
     const { scorer, version } = this;
     const rows = instances.map((instance) => scorer.features(instance));
     const predictions = await this.score(rows.filter((row) => Array.isArray(row)));
@@ -61,8 +70,32 @@ export class Predictor {
       const unknown = scorer.unknown(row);
       if (unknown.length > 0) answer.unknown = unknown;
       if (named) answer.features = named(row);
+      if (options.explain) answer.explanation = this.explain(row, answer);
       return answer;
     });
+  }
+
+  /** Throws a `UserError` if this version cannot be explained. */
+  explainer(): Explainer {
+    return (this.#explainer ??= new Explainer(this.version, this.parts));
+  }
+
+  /** Explains a prediction that this version has made from these features. */
+  explain(row: FeatureRow, { decision }: Pick<Prediction, "decision">): Explanation {
+    const { scorer, parts } = this;
+    return this.explainer().explain(
+      scorer.encode([row]),
+      scorer.names,
+      parts.fitted.classes?.indexOf(decision!) ?? 0,
+    );
+  }
+
+  /** The same from a stored answer, which has its features by name. */
+  explainAnswer(answer: Pick<Scored, "features" | "decision">): Explanation {
+    return this.explain(
+      this.scorer.names.map((name) => answer.features![name] ?? null),
+      answer,
+    );
   }
 
   async score(rows: readonly FeatureRow[]): Promise<Prediction[]> {

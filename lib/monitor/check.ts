@@ -1,8 +1,10 @@
+import type { ModelCard } from "../models/card.ts";
 import { unlessDamaged } from "../models/folder.ts";
-import { referenceOf } from "../models/versions.ts";
+import { cardOf, referenceOf } from "../models/versions.ts";
 import type { Services } from "../ports/services.ts";
 import { HOUR } from "../time/duration.ts";
 import { sum } from "../util/statistics.ts";
+import { percent } from "../util/wording.ts";
 import { conflictWarnings } from "../warehouse/conflicts.ts";
 import { readClock } from "../warehouse/read-clock.ts";
 import type { TimeSpan } from "../warehouse/time-span.ts";
@@ -97,9 +99,26 @@ async function measureVersion(
   );
   if (sum(rowsByPeriod.values()) < settings.monitorRows) return onLabels;
   const traffic = { rowsByPeriod, ...(await binnedTraffic(services, window, version, reference)) };
+  const { importance } = await cardOf(services, version);
   return [
     ...onLabels,
-    ...measureDrift(reference, traffic, settings),
+    ...measureDrift(reference, traffic, settings).map((measure) =>
+      withReliance(measure, importance),
+    ),
     ...measureFeatureHealth(reference, traffic, settings),
   ];
+}
+
+/** A drift matters as far as the model leans on the feature, which the gate measured by shuffling it. */
+function withReliance(measure: Measure, importance: ModelCard["importance"]): Measure {
+  if (measure.check !== "feature-drift") return measure;
+  const all = sum(Object.values(importance).filter((rise) => rise > 0));
+  const reliance = all > 0 ? Math.max(0, importance[measure.subject] ?? 0) / all : 0;
+  const how =
+    reliance >= 0.2 ? "relies heavily" : reliance >= 0.02 ? "relies somewhat" : "hardly relies";
+  return {
+    ...measure,
+    reliance,
+    message: `${measure.message}. The model ${how} on it (${percent(reliance)} of all features' importance)`,
+  };
 }

@@ -46,7 +46,13 @@ export function buildReference(workload: Workload, rows: ReferenceRows): Referen
     histogramOf(levelBins(seen.map(({ value }) => String(value))), seen);
 
   const features = encoders.flatMap((encoder, position) => {
-    if (calendar.includes(encoder.name) || unwatched.includes(encoder.name)) return [];
+    // Free text has no distribution to compare. A change in it shows in the predictions.
+    if (
+      encoder.kind === "text" ||
+      calendar.includes(encoder.name) ||
+      unwatched.includes(encoder.name)
+    )
+      return [];
     const seen = observe(recent, ({ features }) => features[position]);
     return {
       name: encoder.name,

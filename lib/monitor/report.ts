@@ -35,6 +35,8 @@ export interface Measure {
   rows: number;
   message: string;
   lInfinity?: number;
+  /** For a feature, its share in what all features are worth to the model, from 0 to 1. */
+  reliance?: number;
   distribution?: { bins: string[]; ordered: boolean; reference: number[]; live: number[] };
   /** When the change seems to have begun, if not at the start of the window. */
   since?: string;

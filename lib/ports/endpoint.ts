@@ -16,12 +16,19 @@ export interface Prediction {
   probabilities?: Record<string, number>;
 }
 
+/** Shapley values by feature. With `base`, they add up to the model's score. */
+export interface Explanation {
+  base: number;
+  contributions: Record<string, number>;
+}
+
 export interface Scored extends Prediction {
   version: string;
   /** Features with a category that the model has never seen. */
   unknown?: string[];
   /** Only on request. */
   features?: Record<string, FeatureCell>;
+  explanation?: Explanation;
 }
 
 /** What the server says about one instance. */

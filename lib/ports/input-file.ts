@@ -4,6 +4,12 @@ export interface ParquetBatch {
   rows: unknown[][];
 }
 
+/** One sheet of a workbook. Each cell is the text that a faithful export would give it. */
+export interface Sheet {
+  name: string;
+  rows: string[][];
+}
+
 /** A file to read. Readers look ahead, so each method can be called again and starts afresh. */
 export interface InputFile {
   /** The name that the user knows it by. */
@@ -14,4 +20,6 @@ export interface InputFile {
   bytes(): AsyncIterable<Buffer>;
   /** Its content read as Parquet. The first batch has no rows, so that the columns can be checked. */
   parquet(): AsyncIterable<ParquetBatch>;
+  /** Its content read as an Excel workbook. */
+  sheets(): Promise<Sheet[]>;
 }

@@ -6,6 +6,7 @@ import type { ColumnBinder } from "./columns.ts";
 import { decimalMarkShownBy } from "./numbers.ts";
 import { Rejection } from "./rejection.ts";
 import type { Conventions, RowLayout, SourceRow } from "./rows.ts";
+import { splitQuantity, TIME_OF_DAY } from "./units.ts";
 
 /** Something that a file's cells may prove, or leave open. */
 interface Question {
@@ -36,7 +37,9 @@ const QUESTIONS: Question[] = [
   {
     convention: "decimal",
     concerns: ({ type }) => type === "number" || type === "integer",
-    shownBy(text, { type }) {
+    shownBy(written, { type, unit }) {
+      if (unit === TIME_OF_DAY) return undefined;
+      const text = (unit === undefined ? undefined : splitQuantity(written)?.amount) ?? written;
       const shown = decimalMarkShownBy(text);
       if (shown !== "ambiguous" || type !== "integer" || text.endsWith("000")) return shown;
       // A whole number has no decimals, so its mark is for thousands.

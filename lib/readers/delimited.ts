@@ -15,7 +15,20 @@ export function delimitedRecord(
   table: DelimitedLayout,
   text: string,
 ): RawRecord | Rejection {
-  return recordOf(workload, table, cellsOf(text, table));
+  return orUnquoted(workload, table, text, cellsOf(text, table));
+}
+
+const STRAY_QUOTE = "a quotation mark is out of place";
+
+/** Text between tabs is seldom quoted, so there a sentence may well start with a quotation mark. */
+function orUnquoted(
+  workload: Workload,
+  table: DelimitedLayout,
+  text: string,
+  cells: ReturnType<typeof splitCells>,
+): RawRecord | Rejection {
+  const isPlain = cells === "malformed" && table.delimiter === "\t";
+  return recordOf(workload, table, isPlain ? text.split("\t") : cells);
 }
 
 /** A backslash is taken for an escape only where the record makes no sense without that. */
@@ -101,7 +114,7 @@ function takeRows(
     }
     if (typeof cells !== "string" && (isEmpty(text, cells) || repeatsHeader(header, cells)))
       continue;
-    rows.push({ text, line, bytes, raw: recordOf(workload, header, cells) });
+    rows.push({ text, line, bytes, raw: orUnquoted(workload, header, text, cells) });
   }
   lines.splice(0, at);
   return rows;
@@ -141,7 +154,7 @@ function recordOf(
   { columns }: DelimitedLayout,
   cells: ReturnType<typeof splitCells>,
 ): RawRecord | Rejection {
-  if (typeof cells === "string") return new Rejection("a quotation mark is out of place");
+  if (typeof cells === "string") return new Rejection(STRAY_QUOTE);
   if (!columns) return fromCells(workload, withoutEmptyTail(workload, cells));
   if (cells.length === columns.length) return { columns, cells };
   // Only empty cells may be extra, and only nameless columns missing; else values may have shifted.

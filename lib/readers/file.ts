@@ -13,6 +13,7 @@ import type { RawRecord } from "./raw-record.ts";
 import { hasRowNames } from "./row-names.ts";
 import type { Conventions, RowLayout, RowStream, SourceRow } from "./rows.ts";
 import { type RecordText, TextFile, isFiller, wideEncoding } from "./text.ts";
+import { isZip, workbookAsText } from "./workbook.ts";
 
 const LINES_SEARCHED = 50;
 
@@ -71,6 +72,10 @@ async function opener(
       batches: parquetRows(file, check),
     });
   }
+  if (isZip(head)) {
+    const table = await workbookAsText(file, binder.fields, warn);
+    return opener(table, await readHead(table), binder, { ...options, encoding: undefined });
+  }
   refuseOtherFormats(head);
   const text = new TextFile(file, head, options.encoding, warn);
   const start = await text.firstChunk();
@@ -119,7 +124,10 @@ const OTHER_FORMATS: [signature: RegExp, advice: string][] = [
   [/^(580a0000|524458(32|33)0a)/, exportInstead("R's own format")],
   [/^894844460d0a/, exportInstead("an HDF5 file")],
   [/^5047444d50/, exportInstead("a PostgreSQL dump")],
-  [/^(504b0304|d0cf11e0)/, "It is a spreadsheet or a zip archive. Save it as CSV, or unpack it."],
+  [
+    /^d0cf11e0/,
+    "It is an old or a password-protected spreadsheet. Save it as .xlsx with no password, or as CSV.",
+  ],
   [
     /^(425a683.314159|fd377a58|28b52ffd|377abcaf|1f8b)/,
     "Its compression is not plain gzip. Unpack it first.",
@@ -133,7 +141,7 @@ function refuseOtherFormats(head: Buffer): void {
   const zeros = head.subarray(0, 4096).filter((byte) => byte === 0).length;
   if (zeros > 4 && !wideEncoding(head)) {
     throw new UserError(
-      "It is not text or Parquet. Give CSV, TSV, JSON, JSON Lines or Parquet, plain or gzipped.",
+      "It is not text or Parquet. Give CSV, TSV, JSON, JSON Lines, Excel or Parquet, plain or gzipped.",
     );
   }
 }

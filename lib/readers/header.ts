@@ -121,19 +121,25 @@ function findHeaderless(workload: Workload, readings: readonly SplitLine[]): Hea
   const fitting = readings.filter(({ cells }) =>
     positionalColumns(workload, withoutEmptyTail(workload, cells).length),
   );
-  const first = fitting[0];
+  // A line of free text can fit by chance, so the separator is the one that fits the most lines alike.
+  const [alike] = [
+    ...groupBy(fitting, ({ delimiter, cells }) => delimiter + cells.length).values(),
+  ].sort((a, b) => b.length - a.length || b[0]!.cells.length - a[0]!.cells.length);
+  const first = fitting.find(({ delimiter }) => delimiter === alike![0]!.delimiter);
   // A full line of words is a header in unknown names, and their order cannot be trusted.
   if (!first || (needsNumber && !holdsNumber(first))) return undefined;
   const start = readings.find(
     (reading) =>
-      reading.delimiter === first.delimiter && isLongEnough(reading) && holdsNumber(reading),
+      reading.delimiter === first.delimiter &&
+      isLongEnough(reading) &&
+      (!needsNumber || holdsNumber(reading)),
   );
   return { delimiter: first.delimiter, lastLine: (start ?? first).line - 1 };
 }
 
 /** Drops the empty cells that a spreadsheet adds after a headerless row's last column. */
-export function withoutEmptyTail({ input, outcome }: Workload, cells: string[]): string[] {
-  const width = input.length + outcome.length;
+export function withoutEmptyTail({ columnOrder }: Workload, cells: string[]): string[] {
+  const width = columnOrder.length;
   return cells.slice(width).every((cell) => cell.trim() === "") ? cells.slice(0, width) : cells;
 }
 

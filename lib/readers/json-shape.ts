@@ -67,6 +67,11 @@ export function shapeOf(fields: readonly Field[], text: string): JsonShape {
 
   // A record may have a list of its own, and then its fields stand beside that list.
   const lists = members.filter((member) => /^\[\s*[[{\]]/.test(valueOf(member)));
+  const features = lists.find(
+    (list) =>
+      list.name === "features" && /"(geometry|properties)"\s*:|"Feature"/.test(valueOf(list)),
+  );
+  if (features) return { kind: "wrapper", listStart: features.start + 1 };
   const score = (list: Member): number =>
     2 * fieldsAmong(membersOf(valueOf(list).replace(/^\[\s*/, "")).members) +
     Number(USUAL_LISTS.test(list.name));

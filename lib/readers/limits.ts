@@ -10,6 +10,10 @@ export const LIMITS = {
   nesting: 32,
   /** Lines that one quoted cell may span. */
   quotedLines: 200,
+  /** A workbook is read whole. This is its size when unpacked. */
+  workbookBytes: 256 * MIB,
+  /** Empty ones count too, as far as the sheet has any cell to their right or below them. */
+  workbookCells: 20_000_000,
 } as const;
 
 export const TOO_LARGE = `larger than the limit of ${LIMITS.recordBytes / MIB} MiB`;

@@ -1,6 +1,7 @@
 import { messageOf } from "../util/errors.ts";
 import type { Workload } from "../workload/workload.ts";
 import { LIMITS, TOO_DEEP, TOO_LARGE } from "./limits.ts";
+import { flatten, isNested } from "./nested.ts";
 import { Rejection } from "./rejection.ts";
 
 /** A record from any source, before its cells have types. */
@@ -11,13 +12,20 @@ export interface RawRecord {
   hasNull?: boolean;
   /** How many of its first columns come from the names of its file's folders. */
   fromFolders?: number;
+  /** How many of its last columns come from inside nested objects. */
+  fromNesting?: number;
 }
 
 /** The columns of a row with no header, if it has a length that the workload knows. */
-export function positionalColumns(workload: Workload, count: number): string[] | undefined {
-  const { input, outcome, headerless } = workload;
-  const layouts = headerless ? [input, [...input, ...outcome]] : [input];
-  return layouts.find((fields) => fields.length === count)?.map(({ name }) => name);
+export function positionalColumns(
+  workload: Workload,
+  count: number,
+): readonly string[] | undefined {
+  const { input, outcome, headerless, columnOrder } = workload;
+  const layouts = headerless
+    ? [columnOrder, columnOrder.filter((name) => !outcome.some((field) => field.name === name))]
+    : [];
+  return [...layouts, input.map(({ name }) => name)].find((names) => names.length === count);
 }
 
 export function fromCells(workload: Workload, cells: readonly unknown[]): RawRecord | Rejection {
@@ -53,7 +61,13 @@ export function fromValue(
     return raw instanceof Rejection ? raw : { ...raw, hasNull: true };
   }
   if (typeof value === "object" && value !== null) {
-    return { columns: Object.keys(value), cells: Object.values(value), hasNull: true };
+    const cells = Object.values(value);
+    return {
+      columns: Object.keys(value),
+      cells,
+      hasNull: true,
+      ...(cells.some(isNested) && flatten(value)),
+    };
   }
   if (typeof value !== "string" || !workload.headerless) {
     return new Rejection("not a record", "(send a JSON object with the workload's fields)");

@@ -1,5 +1,6 @@
 import { parseNumber } from "../readers/numbers.ts";
 import type { Conventions } from "../readers/rows.ts";
+import { parseQuantity, TIME_OF_DAY } from "../readers/units.ts";
 import { parseTime } from "../time/parse.ts";
 import type { TimeZone } from "../time/zone.ts";
 import type { Field, Value } from "../workload/schema.ts";
@@ -79,7 +80,7 @@ export type IdRole = "key" | "identity" | "none";
 
 /** Makes the function that turns a cell of any source into a field's type; undefined is "no value". */
 export function cellReader(field: Field, zone: TimeZone, role: IdRole = "none"): CellReader {
-  const read = scalarReader(field, zone, role);
+  const read = withMissingCodes(scalarReader(field, zone, role), field);
   return (cell, conventions, hasNull = false) => {
     if (cell === null || cell === undefined || Number.isNaN(cell)) return undefined;
     if (typeof cell === "number" || typeof cell === "boolean")
@@ -92,6 +93,17 @@ export function cellReader(field: Field, zone: TimeZone, role: IdRole = "none"):
     return value instanceof Unreadable && (NOTHING.test(text) || NO_QUANTITY.test(text))
       ? undefined
       : value;
+  };
+}
+
+/** A number stands for no value however it is written, and a word in any letter case. */
+function withMissingCodes(read: ScalarReader, { missing = [] }: Field): ScalarReader {
+  if (missing.length === 0) return read;
+  const words = new Set(missing.map((code) => String(code).toLowerCase()));
+  return (cell, conventions, hasNull) => {
+    if (words.has(String(cell).toLowerCase())) return undefined;
+    const value = read(cell, conventions, hasNull);
+    return typeof value === "number" && missing.includes(value) ? undefined : value;
   };
 }
 
@@ -125,11 +137,23 @@ function timeReader(zone: TimeZone): ScalarReader {
   };
 }
 
-function numberReader({ name }: Field, role: IdRole): ScalarReader {
+function numberReader({ name, unit }: Field, role: IdRole): ScalarReader {
+  const unreadable =
+    unit === undefined
+      ? NOT_A_NUMBER
+      : new Unreadable(
+          unit === TIME_OF_DAY ? "is not a time of day" : `is not a number of ${unit}`,
+        );
+  const fromText = (
+    text: string,
+    decimal: Conventions["decimal"],
+  ): ReturnType<typeof parseNumber> =>
+    parseNumber(text, decimal) ??
+    (unit === undefined ? undefined : parseQuantity(text, unit, decimal));
   return (cell, { decimal, onDoubt, asRelease1 }) => {
-    const value = typeof cell === "string" ? parseNumber(cell, decimal) : cell;
+    const value = typeof cell === "string" ? fromText(cell, decimal) : cell;
     if (value === "ambiguous") return WHICH_MARK;
-    if (typeof value !== "number" || !Number.isFinite(value)) return NOT_A_NUMBER;
+    if (typeof value !== "number" || !Number.isFinite(value)) return unreadable;
     if (typeof cell === "string" && !asRelease1) {
       if (
         Math.abs(value) > Number.MAX_SAFE_INTEGER &&

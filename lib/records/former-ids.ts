@@ -10,6 +10,7 @@ import { Unreadable, cellReader } from "./cells.ts";
 import type { FormerId, Identifier } from "./entry.ts";
 import { fileIds, identifiesItself, occurrenceNumbers, recordId } from "./ids.ts";
 import { idRoleOf } from "./parser.ts";
+import { timeJoiner } from "./time-of-day.ts";
 
 const NONE: readonly FormerId[] = [];
 /** Covers the difference between any two time zones. */
@@ -36,6 +37,7 @@ function finderFor(workload: Workload, scheme: FormerIds): FormerIdFinder {
   const zone = new TimeZone(scheme.timeZone);
   const binder = new ColumnBinder(workload, input);
   const readers = input.map((field) => cellReader(field, zone, idRoleOf(workload, field)));
+  const joinTimes = timeJoiner(input);
   const timeAt = input.findIndex(({ name }) => name === eventTime);
   const isNumbered = key === undefined && (scheme.byOccurrence || !identifiesItself(workload));
   const numbered = isNumbered ? occurrenceNumbers() : (id: string): string => id;
@@ -43,10 +45,11 @@ function finderFor(workload: Workload, scheme: FormerIds): FormerIdFinder {
     const raw = scheme.asRelease1 ? asRelease1CutIt(given, layout) : given;
     const { positions, others } = binder.binding(raw.columns);
     const conventions = { ...layout, asRelease1: scheme.asRelease1 };
+    const cells = joinTimes(raw.cells, positions, conventions);
     const read = (index: number): Value => {
       const columns = [positions[index]!, ...(scheme.asRelease1 ? [] : others[index]!)];
       const values = columns.map((position) =>
-        readers[index]!(raw.cells[position], conventions, raw.hasNull),
+        readers[index]!(cells[position], conventions, raw.hasNull),
       );
       return values.find(
         (value): value is Value => value !== undefined && !(value instanceof Unreadable),
@@ -69,15 +72,15 @@ function finderFor(workload: Workload, scheme: FormerIds): FormerIdFinder {
   };
 }
 
-/** Release 1 saw no columns in folders' names, and gave a row's name to the header's first column. */
+/** Release 1 saw no columns in folders' names or nested objects, and gave a row's name to the header's first column. */
 function asRelease1CutIt(
-  { columns, cells, fromFolders = 0 }: RawRecord,
+  { columns, cells, fromFolders = 0, fromNesting = 0 }: RawRecord,
   { rowNames }: RowLayout,
 ): RawRecord {
   return {
     columns:
       fromFolders > 0 || rowNames ? columns.slice(fromFolders + Number(rowNames ?? 0)) : columns,
-    cells: cells.slice(fromFolders),
+    cells: cells.slice(fromFolders, cells.length - fromNesting),
   };
 }
 

@@ -10,6 +10,7 @@ import { columnKey, isSameValue, type Field, type Value, type Values } from "../
 import { contextOf, type Workload } from "../workload/workload.ts";
 import { cellReader, RepeatedTime, Unreadable, type CellReader, type IdRole } from "./cells.ts";
 import { badValue, describeIssue } from "./reasons.ts";
+import { timeJoiner } from "./time-of-day.ts";
 
 export interface ParsedRecord {
   input: Values;
@@ -28,6 +29,7 @@ export class RecordParser {
   readonly #partialOutcome: readonly (readonly [string, z.ZodType])[];
   readonly #reject: ((input: Values) => string | undefined) | undefined;
   readonly #readers: readonly CellReader[];
+  readonly #joinTimes: ReturnType<typeof timeJoiner>;
   readonly #toInput: (values: readonly Value[]) => Values;
   readonly #toOutcome: (values: readonly Value[]) => Values;
   /** Of each elapsed field, its position and those of its two times. */
@@ -49,6 +51,7 @@ export class RecordParser {
     this.#readers = this.fields.map((field) =>
       cellReader(field, workload.zone, idRoleOf(workload, field)),
     );
+    this.#joinTimes = timeJoiner(this.fields);
     const names = this.fields.map(({ name }) => name);
     this.#toInput = fromList(names.slice(0, workload.input.length));
     this.#toOutcome = fromList(names.slice(workload.input.length), workload.input.length);
@@ -73,8 +76,9 @@ export class RecordParser {
   }
 
   #read(raw: RawRecord, conventions: Conventions): Value[] | Rejection {
-    const { cells, hasNull } = raw;
+    const { hasNull } = raw;
     const { positions, others } = this.binder.binding(raw.columns);
+    const cells = this.#joinTimes(raw.cells, positions, conventions);
     const values: Value[] = [];
     for (let index = 0; index < this.fields.length; index++) {
       const { name, absent } = this.fields[index]!;
@@ -188,10 +192,15 @@ export function eventTimeReader(
 ): (raw: RawRecord, conventions: Conventions) => number | undefined {
   const field = workload.input.find(({ eventTime }) => eventTime);
   if (!field) return () => undefined;
-  const binder = new ColumnBinder(workload, [field]);
+  const binder = new ColumnBinder(workload, [
+    field,
+    ...workload.input.filter(({ name }) => name === field.timeOfDay),
+  ]);
+  const joinTimes = timeJoiner(binder.fields);
   const read = cellReader(field, workload.zone);
   return ({ columns, cells }, conventions) => {
-    const time = read(cells[binder.binding(columns).positions[0]!], conventions);
+    const { positions } = binder.binding(columns);
+    const time = read(joinTimes(cells, positions, conventions)[positions[0]!], conventions);
     return time instanceof Date ? time.getTime() : undefined;
   };
 }

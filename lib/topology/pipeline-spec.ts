@@ -3,7 +3,7 @@ const PIPELINE = {
   extract: { reads: [], leaves: "system.Dataset" },
   prepare: { reads: ["extract"], leaves: "system.Dataset" },
   tune: { reads: ["prepare"], leaves: "system.Model" },
-  evaluate: { reads: ["prepare", "tune"], leaves: "system.Metrics" },
+  evaluate: { reads: ["extract", "prepare", "tune"], leaves: "system.Metrics" },
   register: { reads: ["extract", "prepare", "tune", "evaluate"], leaves: "system.Model" },
 } as const;
 

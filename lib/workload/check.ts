@@ -1,5 +1,5 @@
 import { UserError } from "../util/errors.ts";
-import { columnKey } from "./schema.ts";
+import { columnKey, type Field } from "./schema.ts";
 import { platformSettings } from "./settings.ts";
 import type { Workload } from "./workload.ts";
 
@@ -11,6 +11,7 @@ export function checkWorkload(workload: Workload): void {
     ...namingProblems(workload),
     ...referenceProblems(workload),
     ...timeProblems(workload),
+    ...readingProblems(workload),
   ];
   if (problem !== undefined) throw new UserError(problem);
 }
@@ -106,4 +107,20 @@ function* timeProblems({
   if (reducer && (!model || outcome.length > 0)) {
     yield `A workload with "state" needs a "model", and has no "outcome": its reducer gives the labels.`;
   }
+}
+
+function* readingProblems({ input, outcome, columnOrder }: Workload): Generator<string> {
+  const isNumber = ({ type }: Field): boolean => type === "number" || type === "integer";
+  for (const field of [...input, ...outcome]) {
+    const { name, unit, missing = [], timeOfDay } = field;
+    if (unit !== undefined && (typeof unit !== "string" || !isNumber(field)))
+      yield `"${name}" has a unit, which must be a text on a z.number().`;
+    if (!Array.isArray(missing)) yield `"missing" of "${name}" must be a list, such as [-999].`;
+    if (timeOfDay !== undefined && !input.some((each) => each.name === timeOfDay && isNumber(each)))
+      yield `"${name}" takes its time of day from "${timeOfDay}", which is not a number among the input fields.`;
+  }
+  const unlisted = input.find(
+    ({ name, required, elapsed }) => required && !elapsed && !columnOrder.includes(name),
+  );
+  if (unlisted) yield `"headerless" must list the required field "${unlisted.name}".`;
 }

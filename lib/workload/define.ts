@@ -92,11 +92,12 @@ export interface WorkloadDefinition<
    */
   byOccurrence?: boolean;
   /**
-   * Whether to read rows with no header: the input fields in order, then perhaps the outcome's.
+   * Whether to read rows with no header: the input fields in order, then perhaps the outcome's. A list
+   * names the columns where their order is another.
    * @default false
    * @example headerless: true
    */
-  headerless?: boolean;
+  headerless?: boolean | readonly string[];
   /**
    * Columns that stored records gain, each computed from the input.
    * @default {}
@@ -263,7 +264,11 @@ export function defineWorkload<
     key,
     identity: (definition.identity ?? input.map(({ name }) => name)).toSorted(),
     byOccurrence: definition.byOccurrence ?? false,
-    headerless: definition.headerless ?? false,
+    headerless: Boolean(definition.headerless),
+    columnOrder:
+      typeof definition.headerless === "object"
+        ? definition.headerless
+        : [...input, ...outcome].map(({ name }) => name),
     reject: definition.reject as Workload["reject"],
     outcomeKnown,
     aggregates,

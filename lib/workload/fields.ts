@@ -7,10 +7,35 @@ export interface FieldOptions {
    * @example aliases: ["order time", "created"]
    */
   aliases?: readonly string[];
+  /**
+   * The numbers or words that the data writes where there is no value.
+   * @default []
+   * @example missing: [-999, "unknown"]
+   */
+  missing?: readonly (number | string)[];
+}
+
+export interface ValueOptions extends FieldOptions {
+  /**
+   * For a number, the unit that it is kept in. Values may then be written with it, or with a related
+   * one: `512 MB` is 0.5 in `GB`, and `2h 50m` is 170 in `minutes`. In `time of day`, `18:30` is 18.5.
+   * @default none, so a value with a unit is rejected
+   * @example unit: "kg"
+   */
+  unit?: string;
+}
+
+export interface TimestampOptions extends FieldOptions {
+  /**
+   * Where the column holds only dates: the input field with the hour, or with a `time of day`.
+   * @default none
+   * @example timeOfDay: "hour"
+   */
+  timeOfDay?: string;
 }
 
 /** What Millrace knows about a field beyond its zod type. */
-export interface FieldNotes extends FieldOptions {
+export interface FieldNotes extends ValueOptions, TimestampOptions {
   eventTime?: boolean;
   codes?: readonly string[];
   synonyms?: Readonly<Record<string, string>>;
@@ -25,18 +50,18 @@ function noted<T extends z.ZodType>(schema: T, notes: FieldNotes): T {
   return schema.meta({ ...schema.meta(), millrace: { ...notesOf(schema), ...notes } });
 }
 
-/** Any zod type, with other names for its column. */
-export function field<T extends z.ZodType>(schema: T, options: FieldOptions): T {
+/** Any zod type, with notes on how its column is named and written. */
+export function field<T extends z.ZodType>(schema: T, options: ValueOptions): T {
   return noted(schema, options);
 }
 
 /** A point in time. One written with no zone is in the workload's `timeZone`. */
-export function timestamp(options: FieldOptions = {}): z.ZodDate {
+export function timestamp(options: TimestampOptions = {}): z.ZodDate {
   return noted(z.date(), options);
 }
 
 /** The time at which the record happened. Training splits by it, and tables are partitioned by it. */
-export function eventTime(options: FieldOptions = {}): z.ZodDate {
+export function eventTime(options: TimestampOptions = {}): z.ZodDate {
   return noted(z.date(), { ...options, eventTime: true });
 }
 

@@ -47,6 +47,12 @@ export interface ModelOptions<Input, Outcome, Settings, Past = NoAggregates> {
    */
   unwatched?: readonly string[];
   /**
+   * Features whose strings are free text. The model reads their words, and does not take them for categories.
+   * @default []
+   * @example texts: ["review"]
+   */
+  texts?: readonly string[];
+  /**
    * The kinds of model that training tries.
    * @default [linear(), forest(), xgboost()]
    * @example candidates: [xgboost({ depth: 4 })]
@@ -54,7 +60,7 @@ export interface ModelOptions<Input, Outcome, Settings, Past = NoAggregates> {
   candidates?: readonly Candidate[];
 }
 
-export const MODEL_OPTIONS = ["label", "features", "unwatched", "candidates"];
+export const MODEL_OPTIONS = ["label", "features", "unwatched", "texts", "candidates"];
 
 /** What a model takes from its training rows besides its weights. */
 export interface Learning<Input, Settings> {
@@ -124,6 +130,7 @@ export interface ModelSpec extends Learning<Values, unknown> {
   features: Record<string, Feature<Values>>;
   candidates: readonly Candidate[];
   unwatched: readonly string[];
+  texts: readonly string[];
 }
 
 export interface ModelFields {
@@ -177,11 +184,13 @@ export function specify<Input, Outcome, Settings, Past>(
   if (misnamed !== undefined) {
     throw new UserError(`Name the feature "${misnamed}" with letters, digits and underscores.`);
   }
-  const { unwatched = [] } = options;
-  const unknown = unwatched.find((name) => !Object.hasOwn(features, name));
-  if (unknown !== undefined)
-    throw new UserError(`"unwatched" names "${unknown}", which is not a feature.`);
-  return { target, features, candidates, unwatched };
+  const { unwatched = [], texts = [] } = options;
+  for (const [option, names] of Object.entries({ unwatched, texts })) {
+    const unknown = names.find((name) => !Object.hasOwn(features, name));
+    if (unknown !== undefined)
+      throw new UserError(`"${option}" names "${unknown}", which is not a feature.`);
+  }
+  return { target, features, candidates, unwatched, texts };
 }
 
 export function hasInterval(target: Target): boolean {

@@ -61,7 +61,7 @@ export function regression<Input, Outcome, Settings, Past = NoAggregates>(
     const features = fields.windowed || steps ? { ...newestStep(steps), ...own } : own;
     const spec = specify(
       { task: "regression", label, predicts },
-      { label, features, candidates, unwatched: options.unwatched },
+      { label, features, candidates, unwatched: options.unwatched, texts: options.texts },
       fields,
     );
     const misfit = spec.candidates.find(({ kind }) =>

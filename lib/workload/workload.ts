@@ -38,6 +38,8 @@ export interface Workload {
   identity: readonly string[];
   byOccurrence: boolean;
   headerless: boolean;
+  /** The names of the columns of a whole row with no header. */
+  columnOrder: readonly string[];
   reject: ((record: Values, context: Context) => string | undefined) | undefined;
   outcomeKnown: OutcomeKnown | undefined;
   aggregates: readonly Aggregate[];

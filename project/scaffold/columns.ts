@@ -1,92 +1,42 @@
-import { decimalMarkShownBy } from "../../lib/readers/numbers.ts";
+import { FEW_LEVELS } from "../../lib/features/encoding.ts";
+import { wordsOf } from "../../lib/features/text.ts";
+import { type DecimalMark, decimalMarkShownBy } from "../../lib/readers/numbers.ts";
 import type { Conventions } from "../../lib/readers/rows.ts";
-import { Unreadable, cellReader } from "../../lib/records/cells.ts";
-import { dateOrderShownBy } from "../../lib/time/parse.ts";
-import { TimeZone } from "../../lib/time/zone.ts";
+import { splitQuantity } from "../../lib/readers/units.ts";
+import { type DateOrder, dateOrderShownBy, parseTime } from "../../lib/time/parse.ts";
+import { countBy, mean, median, quantiles } from "../../lib/util/statistics.ts";
 import { quote } from "../../lib/util/wording.ts";
-import { type Field, type FieldType, type Value, columnKey } from "../../lib/workload/schema.ts";
+import { columnKey } from "../../lib/workload/schema.ts";
+import { type Reading, readingOf, runsOneWay, textsOf } from "./column-types.ts";
+import { missingCodesIn } from "./missing-codes.ts";
+import type { Census } from "./sample.ts";
 
-export interface SampledColumn {
+/**
+ * What a column is to a model. A `counter` only numbers the rows or follows their order, and a `name`
+ * tells one row from the others. Neither is a feature. A `phrase` is a category whose words say something too.
+ */
+export type Role = "value" | "counter" | "name" | "prose" | "phrase";
+
+export interface SampledColumn extends Reading {
   /** As the file has it, and as the field is to be called. */
   header: string;
   name: string;
-  type: Exclude<FieldType, "integer">;
-  values: Value[];
+  /** Counted from 1, among all of the file's columns. */
+  position: number;
   complete: boolean;
-  /** It names a row, and says nothing about it. */
-  identifies: boolean;
-  /** Its text NA is a code like its other values, and no gap. */
-  hasCodeNa?: boolean;
+  /** Every row of the whole file has a value of its own. */
+  unique: boolean;
+  role: Role;
+  /** For a date, the field that has its time of day. */
+  timeOfDay?: string;
 }
 
-const UTC = new TimeZone("UTC");
-/** A few bad cells are rejects to come, and do not make a column text. */
-const TOLERATED = 0.02;
-const CODE_NAME = /(^|_)(id|code|zip|zipcode|postcode|uuid|key)$/;
-const ID_NAME = /(^|_)(id|uuid|key|index|idx|unnamed_\d+)$/;
-
-const TIME_NAME =
-  /(^|_)(time|timestamp|ts|date|datetime|epoch|at|on|created|updated)(_(ms|s|utc|unix))?$/;
-/** Such as 2.4.10. A date with points has a whole year, or two digits in every part. */
-const VERSION = /^(?!\d\d\.\d\d\.\d\d$)\d\d?\.\d\d?\.\d\d?$/;
-
-/** From 1990 to 2050. */
-const isSpreadsheetDay = (count: number): boolean => count > 32_874 && count < 54_790;
-
-/** Namibia and North America are NA, among codes of two or three capitals. */
-function hasCodeNa(cells: readonly unknown[]): boolean {
-  const others = cells.filter(
-    (cell) => cell !== "NA" && cell !== "" && cell !== null && cell !== undefined,
-  );
-  return (
-    others.length > 0 &&
-    cells.includes("NA") &&
-    others.every((cell) => /^[A-Z]{2,4}$/.test(String(cell as string)))
-  );
-}
-
-function read(
-  type: FieldType,
-  cells: readonly unknown[],
-  conventions: Conventions,
-): Value[] | undefined {
-  const reader = cellReader(
-    { name: "", type, codes: hasCodeNa(cells) ? ["NA"] : [] } as unknown as Field,
-    UTC,
-  );
-  const values = cells.map((cell) => reader(cell, conventions));
-  const bad = values.filter((value) => value instanceof Unreadable).length;
-  const present = values.filter((value) => value !== undefined).length;
-  return present > 0 && bad <= TOLERATED * present
-    ? values.map((value) => (value instanceof Unreadable ? undefined : value))
-    : undefined;
-}
-
-function typed(
-  name: string,
-  cells: readonly unknown[],
-): Pick<SampledColumn, "type" | "values"> | undefined {
-  const texts = cells.flatMap((cell) => (typeof cell === "string" ? [cell.trim()] : []));
-  const conventions: Conventions = {
-    decimal: texts.some((text) => decimalMarkShownBy(text) === "comma") ? "comma" : "point",
-    dateOrder: texts.some((text) => dateOrderShownBy(text) === "dmy") ? "dmy" : "mdy",
-  };
-  const isCode =
-    CODE_NAME.test(name) ||
-    texts.some((text) => /^(0\d+|\d{16,})$/.test(text) || VERSION.test(text));
-  // A count since 1970 is a number too, so only its name and its size show it to be a time.
-  const isCount =
-    TIME_NAME.test(name) &&
-    cells.map(Number).every((count) => !(count > 0 && count < 1e7) || isSpreadsheetDay(count));
-  const types: SampledColumn["type"][] = isCode ? ["text"] : ["number", "boolean", "time", "text"];
-  for (const type of isCount && !texts.some((text) => VERSION.test(text))
-    ? (["time", ...types] as const)
-    : types) {
-    const values = read(type, cells, conventions);
-    if (values) return { type, values };
-  }
-  return undefined;
-}
+export const ID_NAME = /(^|_)(id|uuid|guid|key|ref|no|nr|number)$|^id_/;
+const INDEX_NAME = /(^|_)(id|uuid|guid|key|index|idx|unnamed_\d+)$/;
+const ORDER_NAME = /(^|_)(time|timestamp|date|datetime|step|tick|sequence|seq)$/;
+/** With fewer rows, any column may differ in each of them by chance. */
+const FEWEST_ROWS = 20;
+const PROSE_WORDS = 3;
 
 function fieldName(header: string, position: number): string {
   const words = header
@@ -103,37 +53,128 @@ function fieldName(header: string, position: number): string {
   return /^(\d|(id|event_time|constructor)$)/.test(name) ? `col_${name}` : name;
 }
 
+/** How most of the cells write dates and numbers. Each is left out where no cell shows it. */
+export function conventionsIn(
+  sample: ReadonlyMap<string, unknown[]>,
+): Pick<Conventions, "dateOrder" | "decimal"> {
+  const texts = [...sample.values()].flatMap((cells) => [...new Set(textsOf(cells))]);
+  const likeliest = <Answer extends string>(
+    shownBy: (text: string) => Answer | "ambiguous" | undefined,
+  ): Answer | undefined => {
+    const votes = countBy(
+      texts
+        .map(shownBy)
+        .filter((shown): shown is Answer => shown !== undefined && shown !== "ambiguous"),
+    );
+    return [...votes].sort((a, b) => b[1] - a[1])[0]?.[0];
+  };
+  return {
+    dateOrder: likeliest<DateOrder>((text) =>
+      typeof parseTime(text) === "object" && /\d{4}|[-/]/.test(text)
+        ? dateOrderShownBy(text)
+        : undefined,
+    ),
+    decimal: likeliest<DecimalMark>((text) =>
+      decimalMarkShownBy(splitQuantity(text)?.amount ?? text),
+    ),
+  };
+}
+
 /** The columns that can be fields, with a warning for each that cannot. */
 export function describeColumns(
   sample: ReadonlyMap<string, unknown[]>,
   warn: (text: string) => void,
+  given: Conventions = {},
+  census?: Census,
 ): SampledColumn[] {
+  const conventions = {
+    decimal: given.decimal ?? "point",
+    dateOrder: given.dateOrder ?? "mdy",
+  } as const;
   const taken = new Set([...sample.keys()].map(columnKey));
-  return [...sample].flatMap(([header, cells], position) => {
-    if (columnKey(header) === "") return [];
+  const columns = [...sample].flatMap(([header, cells], position): SampledColumn[] => {
     let name = fieldName(header, position);
     while (columnKey(name) !== columnKey(header) && taken.has(columnKey(name)))
       name += `_${position + 1}`;
     taken.add(columnKey(name));
-    const found = typed(name, cells);
-    if (!found) {
-      warn(`The column ${quote(header.trim())} is left out, since it has no single values.`);
+    const reading = readingOf(name, cells, conventions);
+    if (!reading) {
+      const isFlattened = [...sample.keys()].some((other) => other.startsWith(`${header}.`));
+      if (!isFlattened)
+        warn(`The column ${quote(header.trim())} is left out, since it has no single values.`);
       return [];
     }
-    const codeNa = found.type === "text" && hasCodeNa(cells);
-    if (codeNa)
+    if (reading.hasCodeNa)
       warn(
         `${name} has the text NA, which is taken for a code. If it means no value, make the field z.string().optional().`,
       );
-    const present = found.values.filter((value) => value !== undefined);
-    const isUnique = present.length > 20 && new Set(present).size > 0.95 * present.length;
-    return {
-      header,
-      name,
-      ...found,
-      hasCodeNa: codeNa,
-      complete: present.length === cells.length,
-      identifies: isUnique && (found.type === "text" || ID_NAME.test(name)),
-    };
+    const complete = !reading.values.includes(undefined);
+    const unique =
+      complete &&
+      cells.length > FEWEST_ROWS &&
+      new Set(reading.values).size === cells.length &&
+      (census?.unique.has(header) ?? true);
+    return [
+      {
+        header,
+        name,
+        position: position + 1,
+        ...reading,
+        complete,
+        unique,
+        role: roleOf(name, reading, census),
+      },
+    ];
   });
+  const known = new Set(columns.flatMap(({ values }) => missingCodesIn(values)));
+  return columns.map((column) =>
+    withoutCodes(column, column.role === "value" ? missingCodesIn(column.values, known) : []),
+  );
+}
+
+function withoutCodes(column: SampledColumn, codes: readonly number[]): SampledColumn {
+  if (codes.length === 0) return column;
+  const values = column.values.map((value) =>
+    codes.includes(value as number) ? undefined : value,
+  );
+  return { ...column, values, complete: false, missing: [...codes, ...(column.missing ?? [])] };
+}
+
+function roleOf(name: string, { type, values, unit }: Reading, census: Census | undefined): Role {
+  const present = values.filter((value) => value !== undefined);
+  const levels = new Set(present).size;
+  if (type === "time" || unit !== undefined || present.length <= FEWEST_ROWS) return "value";
+  const differs = levels > 0.95 * present.length;
+  if (differs && countsRows(values.map(Number), census)) return "counter";
+  if (type === "number") {
+    if (differs && (INDEX_NAME.test(name) || ID_NAME.test(name)) && present.every(Number.isInteger))
+      return "name";
+    return ORDER_NAME.test(name) && levels > FEWEST_ROWS && runsOneWay(present as number[])
+      ? "counter"
+      : "value";
+  }
+  if (type !== "text") return "value";
+  const texts = [...new Set(present as string[])].slice(0, 2000);
+  const isSpaced =
+    texts.filter((text) => /\s|[\u0e00-\u9fff]/.test(text)).length > texts.length / 2;
+  const words = isSpaced ? mean(texts.map((text) => wordsOf(text).length)) : 1;
+  if (words >= PROSE_WORDS && levels > Math.max(FEW_LEVELS, 0.6 * present.length)) return "prose";
+  if (differs) return "name";
+  return words >= 2 && levels > FEW_LEVELS ? "phrase" : "value";
+}
+
+/** Whole numbers that rise by about one a row, or that fill their range as a shuffled counter does. */
+function countsRows(numbers: readonly number[], census: Census | undefined): boolean {
+  if (!numbers.every(Number.isSafeInteger)) return false;
+  const positionOf = (row: number): number => census?.positions[row] ?? row;
+  const steps = numbers
+    .slice(1)
+    .map(
+      (number, row) => Math.abs(number - numbers[row]!) / (positionOf(row + 1) - positionOf(row)),
+    );
+  const [least = 0, most = 0] = quantiles(numbers, [0, 1]);
+  return (
+    (runsOneWay(numbers) && median(steps) <= 2) ||
+    (numbers.length >= 100 && most - least < 1.5 * (census?.rows ?? numbers.length))
+  );
 }

@@ -1,54 +1,147 @@
-import { z } from "../../lib/index.ts";
+import * as z from "zod";
 import type { InputFile } from "../../lib/ports/input-file.ts";
 import { ColumnBinder } from "../../lib/readers/columns.ts";
-import { readRows } from "../../lib/readers/file.ts";
+import { type ReadOptions, readRows } from "../../lib/readers/file.ts";
+import { isNested } from "../../lib/readers/nested.ts";
+import type { RawRecord } from "../../lib/readers/raw-record.ts";
 import { Rejection } from "../../lib/readers/rejection.ts";
 import { UserError } from "../../lib/util/errors.ts";
+import { seededRandom } from "../../lib/util/random.ts";
 import { defineWorkload } from "../../lib/workload/define.ts";
 import { columnKey } from "../../lib/workload/schema.ts";
+import { columnsWithoutHeader } from "./no-header.ts";
+
+/** What is known of all rows, and not only of those in the sample. */
+export interface Census {
+  rows: number;
+  /** Where each sampled row stands among all. */
+  positions: number[];
+  /** The headers of the columns in which every row has a value of its own. */
+  unique: Set<string>;
+}
+
+export interface Sample extends Census {
+  /** By header, the sampled rows' cells, in the order of the files. */
+  cells: Map<string, unknown[]>;
+  headerless: boolean;
+}
 
 const MOST_ROWS = 100_000;
+/** A column that is still unique after so many rows is taken to stay so. */
+const MOST_UNIQUE_VALUES = 2_000_000;
+/** The first row with each of a column's first values is kept, so that no rare class is missed. */
+const REMEMBERED_VALUES = 100;
 
-/** By column, the cells of a file's first rows. */
-export async function sampleOf(
-  file: InputFile,
-  options: { encoding?: string; warn: (text: string) => void },
-): Promise<Map<string, unknown[]>> {
-  const anything = defineWorkload({
-    name: "sample",
-    input: z.object({ no_such_column: z.string().optional() }),
-  });
-  const columns = new Map<string, unknown[]>();
+interface SeenColumn {
+  header: string;
+  place: number;
+  /** Dropped at the first repeat. */
+  values: Set<string> | undefined;
+  firstValues: Set<string>;
+  /** How many rows have been kept for each form that a cell can have. */
+  forms: Map<string, number>;
+}
 
-  const headers = new Map<string, string>();
-  let count = 0;
-  for await (const { rows } of readRows(
-    file,
-    new ColumnBinder(anything, anything.input),
-    options,
-  )) {
-    for (const { raw } of rows) {
-      if (raw instanceof Rejection) continue;
-      raw.columns.forEach((name, index) => {
-        // Two spellings of one name are one column, as they are to `load`.
-        const header = headers.get(columnKey(name)) ?? name;
-        headers.set(columnKey(name), header);
-        if (name !== "" && raw.columns.indexOf(name) !== index)
-          throw new UserError(`Two columns are named ${name}. Remove or rename one.`);
-        if (!columns.has(header)) columns.set(header, []);
-        const cells = columns.get(header)!;
-        if ((cells[count] ?? "") === "") cells[count] = raw.cells[index];
-      });
-      count++;
-    }
-    if (count >= MOST_ROWS) break;
+/** Draws rows evenly from all of the files, and keeps besides each row that shows something new about a column. */
+export class Sampler {
+  readonly #columns = new Map<string, SeenColumn>();
+  readonly #random = seededRandom(1);
+  #kept: { position: number; lot: number; cells: unknown[] }[] = [];
+  #share = 1;
+  #rows = 0;
+  #last: { names: readonly string[]; columns: (SeenColumn | undefined)[] } | undefined;
+  #headerless = false;
+
+  async add(file: InputFile, options: ReadOptions): Promise<void> {
+    const columnOrder = await columnsWithoutHeader(
+      readRows(file, binderFor(undefined), { ...options, warn: () => undefined }),
+    );
+    this.#headerless ||= columnOrder !== undefined;
+    for await (const { rows } of readRows(file, binderFor(columnOrder), options))
+      for (const { raw } of rows) if (!(raw instanceof Rejection)) this.#addRow(raw);
   }
-  if (count === 0)
-    throw new UserError("It has no rows below a header. Give a sample that has both.");
-  return new Map(
-    [...columns].map(([name, cells]) => [
-      name,
-      Array.from({ length: count }, (_, row) => cells[row]),
-    ]),
-  );
+
+  sample(): Sample {
+    if (this.#rows === 0)
+      throw new UserError("It has no rows below a header. Give a sample that has both.");
+    const columns = [...this.#columns.values()];
+    return {
+      rows: this.#rows,
+      positions: this.#kept.map(({ position }) => position),
+      unique: new Set(columns.filter(({ values }) => values).map(({ header }) => header)),
+      cells: new Map(
+        columns.map(({ header, place }) => [header, this.#kept.map(({ cells }) => cells[place])]),
+      ),
+      headerless: this.#headerless,
+    };
+  }
+
+  #addRow({ columns: names, cells: given }: RawRecord): void {
+    if (this.#last?.names !== names) this.#last = { names, columns: this.#columnsNamed(names) };
+    const cells: unknown[] = [];
+    this.#last.columns.forEach((column, index) => {
+      if (column && (cells[column.place] ?? "") === "") cells[column.place] = given[index];
+    });
+    let isNew = false;
+    for (const column of this.#columns.values())
+      isNew = note(column, cells[column.place], this.#rows) || isNew;
+    const lot = isNew ? 0 : this.#random.between(0, 1);
+    if (lot <= this.#share) this.#kept.push({ position: this.#rows, lot, cells });
+    this.#rows++;
+    if (this.#kept.length <= MOST_ROWS) return;
+    this.#share *= 0.75;
+    this.#kept = this.#kept.filter((row) => row.lot <= this.#share);
+  }
+
+  /** Two spellings of one name are one column, as they are to `load`. */
+  #columnsNamed(names: readonly string[]): (SeenColumn | undefined)[] {
+    return names.map((header, index) => {
+      const key = columnKey(header);
+      if (key === "") return undefined;
+      if (names.indexOf(header) !== index)
+        throw new UserError(`Two columns are named ${header}. Remove or rename one.`);
+      if (!this.#columns.has(key))
+        this.#columns.set(key, {
+          header,
+          place: this.#columns.size,
+          values: this.#rows === 0 ? new Set() : undefined,
+          firstValues: new Set(),
+          forms: new Map(),
+        });
+      return this.#columns.get(key);
+    });
+  }
+}
+
+const ROWS_PER_FORM = 5;
+const LONGEST_KEY = 200;
+
+/** Returns whether the cell shows something new. */
+function note(column: SeenColumn, cell: unknown, rowsBefore: number): boolean {
+  const text = isNested(cell) ? "" : String((cell as string | null) ?? "").trim();
+  if (text === "" || text.length > LONGEST_KEY || column.values?.has(text))
+    column.values = undefined;
+  else if (rowsBefore < MOST_UNIQUE_VALUES) column.values?.add(text);
+  const form = formOf(text);
+  const times = column.forms.get(form) ?? 0;
+  if (times < ROWS_PER_FORM) column.forms.set(form, times + 1);
+  if (column.firstValues.size >= REMEMBERED_VALUES || column.firstValues.has(text))
+    return times < ROWS_PER_FORM;
+  column.firstValues.add(text);
+  return true;
+}
+
+function formOf(text: string): string {
+  if (text === "") return "empty";
+  if (Number.isNaN(Number(text))) return "text";
+  if (/^(0\d+|\d{16,})$/.test(text)) return "code";
+  return text.startsWith("-") ? "negative" : "number";
+}
+
+/** For a workload that takes any table. */
+function binderFor(columnOrder: string[] | undefined): ColumnBinder {
+  const names = columnOrder ?? ["no_such_column"];
+  const input = z.object(Object.fromEntries(names.map((name) => [name, z.string().optional()])));
+  const anything = defineWorkload({ name: "sample", input, headerless: columnOrder !== undefined });
+  return new ColumnBinder(anything, anything.input);
 }

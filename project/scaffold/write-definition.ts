@@ -1,5 +1,7 @@
+import type { Conventions } from "../../lib/readers/rows.ts";
 import { columnKey } from "../../lib/workload/schema.ts";
 import type { SampledColumn } from "./columns.ts";
+import { draftFeatures } from "./draft-features.ts";
 import type { Draft } from "./draft.ts";
 
 const WIDTH = 100;
@@ -29,84 +31,98 @@ function list(open: string, items: readonly string[], close: string, indent: str
   return [indent + open.trimEnd(), ...lines, indent + close.trimStart()];
 }
 
-function schemaOf(column: SampledColumn, base: string): string {
-  const aliases =
-    columnKey(column.name) === columnKey(column.header)
-      ? ""
-      : `{ aliases: [${text(column.header)}] }`;
-  if (base === "eventTime" || base === "timestamp") return `${base}(${aliases})`;
-  return aliases ? `field(${base}, ${aliases})` : base;
+/** How the files write their rows, as far as a later and smaller file might not show it. */
+export interface FileHabits extends Pick<Conventions, "dateOrder" | "decimal"> {
+  encoding?: string | undefined;
+  /** For a file with no header, its columns. */
+  columnOrder?: string[] | undefined;
 }
 
-function inputLines({ inputs, time, leaks }: Draft): string[] {
+function members(values: Record<string, unknown>): string {
+  const written = (value: unknown): string =>
+    Array.isArray(value) ? `[${value.map(text).join(", ")}]` : text(value);
+  const given = Object.entries(values).filter(
+    ([, value]) => value !== undefined && !(Array.isArray(value) && value.length === 0),
+  );
+  return given.length === 0
+    ? ""
+    : `{ ${given.map(([name, value]) => `${name}: ${written(value)}`).join(", ")} }`;
+}
+
+function schemaOf({ name, header, unit, missing, timeOfDay }: SampledColumn, base: string): string {
+  const options = members({
+    aliases: columnKey(name) === columnKey(header) ? [] : [header],
+    unit,
+    missing,
+    timeOfDay,
+  });
+  if (base === "eventTime" || base === "timestamp") return `${base}(${options})`;
+  return options ? `field(${base}, ${options})` : base;
+}
+
+function baseOf({ type, hasCodeNa, values }: SampledColumn): string {
+  if (type === "time") return "timestamp";
+  return hasCodeNa
+    ? `category([${[...new Set(values)].filter(Boolean).sort().map(text).join(", ")}])`
+    : SCHEMAS[type];
+}
+
+/** A comment quotes values, and must stay on its line. */
+const comment = (words: string): string => `    // ${words.replace(/[\n\r\u2028\u2029]/g, " ")}`;
+
+function inputLines({ inputs, time, key, leaks }: Draft): string[] {
   return inputs.flatMap((column) => {
-    const base =
-      column === time
-        ? "eventTime"
-        : column.type === "time"
-          ? "timestamp"
-          : column.hasCodeNa
-            ? `category([${[...new Set(column.values)].filter(Boolean).sort().map(text).join(", ")}])`
-            : SCHEMAS[column.type];
-    const leak = leaks.get(column.name);
-    const isOptional = column !== time && (!column.complete || column.identifies || leak);
+    const base = column === time ? "eventTime" : column === key ? SCHEMAS.text : baseOf(column);
+    const suspicion = leaks.suspected.get(column.name);
+    const isOptional =
+      column !== time &&
+      column !== key &&
+      (!column.complete ||
+        column.role === "name" ||
+        column.role === "counter" ||
+        column.role === "prose" ||
+        suspicion);
     return [
-      ...(leak
-        ? [`    // A possible leak: ${leak}. If it is known only afterwards, move it to "outcome".`]
+      ...(suspicion
+        ? [
+            comment(
+              `A possible leak: ${suspicion}. If it is known only afterwards, move it to "outcome".`,
+            ),
+          ]
         : []),
       `    ${column.name}: ${schemaOf(column, base)}${isOptional ? ".optional()" : ""},`,
     ];
   });
 }
 
-/** None where the default, which is every field but the times, is right. */
-function featureLines({ inputs, time }: Draft): string[] {
-  if (!time && !inputs.some(({ identifies }) => identifies)) return [];
-  const fields = inputs
-    .filter((column) => column !== time && column.type !== "time" && !column.identifies)
-    .map(({ name }) => name);
-  const parts = time
-    ? ["hour", "weekday"].map(
-        (part) => `${time.name}_${part}: (row, { local }) => local(row.${time.name}).${part}`,
-      )
-    : [];
-  return [
-    "    features: {",
-    ...[...parts, ...fields.map((name) => `${name}: (row) => row.${name}`)].map(
-      (feature) => `      ${feature},`,
-    ),
-    "    },",
-  ];
-}
-
-function modelLines(draft: Draft): string[] {
-  const { label, classes } = draft;
-  if (!label || label.type === "time") return [];
+function outcomeLines({ label, classes, outcomes, leaks, outcomeAfter }: Draft): string[] {
+  if (!label) return [];
   const closed =
     classes &&
     label.type !== "boolean" &&
     `${label.type === "text" ? "z.enum" : "z.literal"}([${classes.map(text).join(", ")}])`;
   return [
-    "  // Known only afterwards, so no feature can read it.",
-    `  outcome: z.object({ ${label.name}: ${schemaOf(label, closed || SCHEMAS[label.type])} }),`,
-    `  model: ${classes ? "classification" : "regression"}({`,
-    `    label: ${text(label.name)},`,
-    ...(classes ? list("classes: [", classes.map(text), "],", "    ") : []),
-    ...(classes?.length === 2 ? [`    positive: ${text(String(classes[1]))},`] : []),
-    ...featureLines(draft),
+    "  // Known only afterwards, so no feature can read these. A row with no label is kept, unlabelled.",
+    "  outcome: z.object({",
+    `    ${label.name}: ${schemaOf(label, closed || baseOf(label))},`,
+    ...outcomes.flatMap((column) => [
+      comment(
+        `A leak: ${leaks.sure.get(column.name)}. If it is known in advance, move it to "input".`,
+      ),
+      `    ${column.name}: ${schemaOf(column, baseOf(column))}.optional(),`,
+    ]),
     "  }),",
+    ...(outcomeAfter === undefined ? [] : [`  outcomeKnown: { after: ${text(outcomeAfter)} },`]),
   ];
 }
 
-export function writeDefinition(draft: Draft): string {
-  const { name, time, identity, byOccurrence } = draft;
-  const body = [
-    "export default defineWorkload({",
-    `  name: ${text(name)},`,
-    ...(time ? ["  // The zone of times that name none.", '  timeZone: "UTC",'] : []),
-    "  input: z.object({",
-    ...inputLines(draft),
-    "  }),",
+function idLines({ key, identity, byOccurrence }: Draft): string[] {
+  if (key)
+    return [
+      "  // Each row has its own, so a row that comes again is known by it.",
+      `  key: ${text(key.name)},`,
+    ];
+  return [
     "  // These make a record's id. Leave the list as it is when you add a field.",
     ...list(
       "identity: [",
@@ -120,7 +136,77 @@ export function writeDefinition(draft: Draft): string {
           "  byOccurrence: true,",
         ]
       : []),
+  ];
+}
+
+function aggregateLines({ aggregates }: Draft): string[] {
+  if (aggregates.length === 0) return [];
+  return [
+    "  // What came before each record. Features read these from `past`.",
+    "  aggregates: {",
+    ...aggregates.map(({ name, by, over, kind, field }) => {
+      const value = field === undefined ? text(kind) : members({ [kind]: field });
+      return `    ${name}: { ${by === undefined ? "" : `by: ${text(by)}, `}over: ${text(over)}, value: ${value} },`;
+    }),
+    "  },",
+  ];
+}
+
+function modelLines(draft: Draft): string[] {
+  const { label, classes, inputs, key, time } = draft;
+  if (!label) return [];
+  const features = draftFeatures(draft);
+  const texts = features.filter(({ isText }) => isText).map(({ name }) => text(name));
+  // With no features listed, they are all fields but the key and the times.
+  const usual = inputs.filter(
+    (column) => column !== key && column !== time && column.type !== "time",
+  );
+  const isDefault =
+    features.map(({ name }) => name).join() === usual.map(({ name }) => name).join();
+  return [
+    `  model: ${classes ? "classification" : "regression"}({`,
+    `    label: ${text(label.name)},`,
+    ...(classes ? list("classes: [", classes.map(text), "],", "    ") : []),
+    ...(classes?.length === 2 ? [`    positive: ${text(String(classes[1]))},`] : []),
+    ...(isDefault
+      ? []
+      : [
+          "    features: {",
+          ...features.map(({ name, code }) => `      ${name}: ${code},`),
+          "    },",
+        ]),
+    ...(texts.length > 0
+      ? [comment("The model reads the words of these."), ...list("texts: [", texts, "],", "    ")]
+      : []),
+    "  }),",
+  ];
+}
+
+export function writeDefinition(draft: Draft, { columnOrder, ...conventions }: FileHabits): string {
+  const defaults = members(conventions);
+  const body = [
+    "export default defineWorkload({",
+    `  name: ${text(draft.name)},`,
+    ...(draft.time ? ["  // The zone of times that name none.", '  timeZone: "UTC",'] : []),
+    "  input: z.object({",
+    ...inputLines(draft),
+    "  }),",
+    ...outcomeLines(draft),
+    ...(columnOrder
+      ? [
+          "  // The files have no header, and these are their columns. If you rename a field, rename it here too.",
+          ...list("headerless: [", columnOrder.map(text), "],", "  "),
+        ]
+      : []),
+    ...idLines(draft),
+    ...aggregateLines(draft),
     ...modelLines(draft),
+    ...(defaults
+      ? [
+          "  // For a file or a message whose own values do not show how it is written.",
+          `  defaults: ${defaults},`,
+        ]
+      : []),
     "});",
   ].join("\n");
   const code = body.replace(/"(\\.|[^"\\])*"/g, "");

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { withPast } from "../../lib/aggregates/bound.ts";
 import { aggregatesOf, openLiveAggregates } from "../../lib/models/aggregates.ts";
-import type { Predictor } from "../../lib/models/predictor.ts";
+import type { Predictor, AnswerOptions } from "../../lib/models/predictor.ts";
 import { loadVersion } from "../../lib/models/versions.ts";
 import type { Answer } from "../../lib/ports/endpoint.ts";
 import type { Services } from "../../lib/ports/services.ts";
@@ -14,6 +14,7 @@ import { rolloutState } from "../../lib/rollout/state.ts";
 import { MINUTE } from "../../lib/time/duration.ts";
 import { messageOf } from "../../lib/util/errors.ts";
 import { HttpError } from "../http.ts";
+import { checkExplainable } from "../requests.ts";
 
 /** The model that answers `/predict`. It follows the rollout's champion. */
 export class ServedChampion {
@@ -47,7 +48,7 @@ export class ServedChampion {
   }
 
   /** Reads the aggregates, and neither moves them nor stores anything. */
-  async predict(instances: readonly unknown[], features: boolean): Promise<Answer[]> {
+  async predict(instances: readonly unknown[], options: AnswerOptions): Promise<Answer[]> {
     if (!this.#served) {
       const why = await requireChampion(this.services).then(
         (version) => `${version} is being made ready. Try again in a moment.`,
@@ -56,9 +57,11 @@ export class ServedChampion {
       throw new HttpError(503, why);
     }
     const { predictor, readsAggregates } = this.#served;
-    return predictor.predict(readsAggregates ? await this.#withPasts(instances) : instances, {
-      features,
-    });
+    checkExplainable(predictor, options);
+    return predictor.predict(
+      readsAggregates ? await this.#withPasts(instances) : instances,
+      options,
+    );
   }
 
   async #withPasts(instances: readonly unknown[]): Promise<unknown[]> {

@@ -33,7 +33,10 @@ const json = (description: string, schema: Schema): Schema => ({
 /** The OpenAPI 3.1 document of a workload's routes. */
 export function describeRoutes(workload: Workload): Schema {
   const instances = objectOf(
-    { instances: listOfItems(named("Instance")), parameters: objectOf({ features: FLAG }, []) },
+    {
+      instances: listOfItems(named("Instance")),
+      parameters: objectOf({ features: FLAG, explain: FLAG }, []),
+    },
     ["instances"],
   );
   const predictions = (each: Schema): Schema => objectOf({ predictions: orRejected(each) });
@@ -173,9 +176,16 @@ function predictionSchema(workload: Workload): Schema {
     ...(hasInterval(target) && { p10: NUMBER, p90: NUMBER }),
     ...(steps && { cold: { type: "boolean" } }),
   };
+  const explanation = objectOf(
+    {
+      base: { type: "number" },
+      contributions: { type: "object", additionalProperties: { type: "number" } },
+    },
+    ["base", "contributions"],
+  );
   const features = { type: "object", additionalProperties: { type: ["number", "string", "null"] } };
   return objectOf(
-    { ...always, unknown: { type: "array", items: TEXT }, features },
+    { ...always, unknown: { type: "array", items: TEXT }, features, explanation },
     Object.keys(always),
   );
 }

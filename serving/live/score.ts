@@ -2,6 +2,7 @@ import { readInstances, type Answered } from "../../dataflow/stream/answered.ts"
 import { withPast } from "../../lib/aggregates/bound.ts";
 import type { GivenAnswer } from "../../lib/aggregates/receipts.ts";
 import { openLiveAggregates } from "../../lib/models/aggregates.ts";
+import type { AnswerOptions } from "../../lib/models/predictor.ts";
 import type { Scored } from "../../lib/ports/endpoint.ts";
 import type { Journal } from "../../lib/ports/journal.ts";
 import type { Services } from "../../lib/ports/services.ts";
@@ -12,6 +13,7 @@ import { identifiesItself, occurrenceNumbers } from "../../lib/records/ids.ts";
 import { FORMATS } from "../../lib/util/formats.ts";
 import { digest } from "../../lib/util/hash.ts";
 import { HttpError } from "../http.ts";
+import { AnswerExplainer } from "./explanations.ts";
 import { Gatherer } from "./gatherer.ts";
 
 export type JournalledServices = Services & { journal: Journal; state: StateStore };
@@ -26,15 +28,23 @@ export class LiveScorer {
     this.#scoreBatch(instances),
   );
 
-  constructor(private readonly services: JournalledServices) {}
+  readonly #explainer: AnswerExplainer;
 
-  async score(instances: readonly unknown[], features: boolean): Promise<ScoreAnswer[]> {
+  constructor(private readonly services: JournalledServices) {
+    this.#explainer = new AnswerExplainer(services);
+  }
+
+  async score(
+    instances: readonly unknown[],
+    { features, explain }: AnswerOptions,
+  ): Promise<ScoreAnswer[]> {
     const { workload, clock } = this.services;
     if (workload.reducer)
       throw new HttpError(
         400,
         `${workload.name} scores its reducer's windows. Send its records to the stream, or a window to /predict.`,
       );
+    if (explain) await this.#explainer.check();
     const arrivedAt = clock.now().getTime();
     // Where equal rows may be two records, they are told apart as in a file, so that a retry is safe.
     const numbered = identifiesItself(workload) ? String : occurrenceNumbers();
@@ -44,6 +54,9 @@ export class LiveScorer {
         return { id: ownIdOf(instance) ?? numbered(digest(text)), text, arrivedAt };
       }),
     );
+    for (const answer of explain ? answers : [])
+      if ("version" in answer && answer.version !== null)
+        answer.explanation = await this.#explainer.explain(answer);
     return features ? answers : answers.map((answer) => ({ ...answer, features: undefined }));
   }
 

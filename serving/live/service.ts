@@ -33,13 +33,13 @@ export class LiveService {
       "GET /health": () => ({ status: "ok", version: this.champion.version }),
       "GET /openapi.json": () => describeRoutes(services.workload),
       "POST /predict": async (body) => {
-        const { instances, features } = readInstancesRequest(body);
-        return { predictions: await this.champion.predict(instances, features) };
+        const { instances, options } = readInstancesRequest(body);
+        return { predictions: await this.champion.predict(instances, options) };
       },
       ...(scorer && {
         "POST /score": async (body) => {
-          const { instances, features } = readInstancesRequest(body);
-          return { predictions: await scorer.score(instances, features) };
+          const { instances, options } = readInstancesRequest(body);
+          return { predictions: await scorer.score(instances, options) };
         },
         "POST /outcomes": (body) => {
           const { outcomes, correct } = readOutcomesRequest(body);

@@ -121,11 +121,11 @@ describe.skipIf(!hasRealData)("the handbook's payments", () => {
     // The week between training and the test gives the terminals their labels, each once it is a week old.
     await cli.json("load", CARDS, await toFile(between("08-01", "08-08")));
     testWeek = await duckdb(
-      `SELECT TRANSACTION_ID, TX_DATETIME::TEXT AS TX_DATETIME, CUSTOMER_ID, TERMINAL_ID, TX_AMOUNT ${between("08-08", "08-15")}`,
+      `SELECT TRANSACTION_ID::INT AS TRANSACTION_ID, TX_DATETIME::TEXT AS TX_DATETIME, CUSTOMER_ID::INT AS CUSTOMER_ID, TERMINAL_ID::INT AS TERMINAL_ID, TX_AMOUNT ${between("08-08", "08-15")}`,
     );
     predicted = await cli.predict(CARDS, write(jsonLines(testWeek)));
     const truth =
-      await duckdb(`SELECT TX_FRAUD AS fraud, EXISTS (FROM ${ALL} f WHERE f.CUSTOMER_ID = p.CUSTOMER_ID AND f.TX_FRAUD = 1
+      await duckdb(`SELECT TX_FRAUD::INT AS fraud, EXISTS (FROM ${ALL} f WHERE f.CUSTOMER_ID = p.CUSTOMER_ID AND f.TX_FRAUD = 1
       AND f.TX_DATETIME >= '2018-07-25' AND f.TX_DATETIME::DATE <= p.TX_DATETIME::DATE - 8) AS blocked FROM (${between("08-08", "08-15")}) p ORDER BY TX_DATETIME, TRANSACTION_ID`);
     const tested = truth
       .map((row, index) => ({ ...row, ...predicted[index] }))
@@ -145,7 +145,9 @@ describe.skipIf(!hasRealData)("the handbook's payments", () => {
       predicted.map(({ prediction }) => prediction),
     );
     for (const labels of batchesOf(
-      await duckdb(`SELECT TRANSACTION_ID, TX_FRAUD ${between("08-08", "08-15")}`),
+      await duckdb(
+        `SELECT TRANSACTION_ID::INT AS TRANSACTION_ID, TX_FRAUD::INT AS TX_FRAUD ${between("08-08", "08-15")}`,
+      ),
       5000,
     ))
       expect(await server.outcomes(labels)).toMatchObject({ accepted: labels.length });

@@ -16,6 +16,7 @@ from .history import choose_history
 from .model import Model
 from .search import Result, Search
 from .spec import History, Problem
+from .structure import describe
 
 CHECKED_ROWS = 500
 
@@ -42,6 +43,9 @@ def fit(problem: Problem, spec: dict[str, Any]) -> Result:
     rows = np.arange(len(features))
     model = Model(spec["candidate"], spec["parameters"], problem, features, history, rows)
     (problem.folder / "model.onnx").write_bytes(to_onnx(model))
+    structure = describe(model, features if model.marked else features[history.start :])
+    if structure:
+        (problem.folder / "structure.json.gz").write_bytes(structure)
     # The caller checks the export against these, in the runtime that will serve it.
     return {"lastScores": model.scores(features[-CHECKED_ROWS:]).tolist()}
 

@@ -60,7 +60,9 @@ class Search:
         scores = np.zeros((len(problem.labels), problem.outputs))
         for fold in range(self.folds.max() + 1):
             held = self.folds == fold
-            model = Model(kind, parameters, problem, features, history, np.flatnonzero(~held))
+            # Where some rows are only trained on, the folds follow each other in time.
+            learnt = self.folds < fold if self.folds.min() < 0 else ~held
+            model = Model(kind, parameters, problem, features, history, np.flatnonzero(learnt))
             scores[held] = model.scores(features[held])
         measured = self.measure(problem.labels[self.folds >= 0], scores[self.folds >= 0])
         result = {"candidate": kind, "parameters": parameters, "stage": stage, **asdict(history)}

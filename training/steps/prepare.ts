@@ -41,7 +41,11 @@ export async function prepare(context: StepContext): Promise<void> {
   const split =
     workload.eventTime === undefined
       ? splitAtRandom(rows)
-      : splitByTime(rows, (await workspace.load("extracted")).labelDelay);
+      : splitByTime(
+          rows,
+          (await workspace.load("extracted")).labelDelay,
+          context.run.champion === null,
+        );
   const encoders = await writeMatrices(context, split, rows);
   await (
     await workspace.create("examples")
@@ -150,7 +154,7 @@ async function writeMatrices(
   const crossValidated = !split.folds.includes(-1);
   const isFitted = split.folds.map((fold) => crossValidated || fold < 0);
   const fittedOn = learn.filter((_, index) => isFitted[index]);
-  const encoders = fitEncoders(Object.keys(features), fittedOn, target);
+  const encoders = fitEncoders(Object.keys(features), fittedOn, target, model.texts);
 
   const fitter = new Fitter(workspace.path("search"), target, reporter);
   await fitter.writeLabels(learn);

@@ -114,7 +114,7 @@ async function refit(
     await computeFeatures(context, learnt, style === "sequence", (features, { label }) =>
       examples.push({ features, label }),
     );
-  const encoders = fitEncoders(Object.keys(features), examples, target);
+  const encoders = fitEncoders(Object.keys(features), examples, target, model.texts);
   const fitter = new Fitter(folder, target, reporter);
   await fitter.writeLabels(examples);
   const steps = stepShapeOf(model);

@@ -1,11 +1,10 @@
-import { readFile } from "node:fs/promises";
 import type { ModelParts } from "../../lib/models/folder.ts";
 import { lossOf } from "../../lib/models/metrics.ts";
 import { chosenCandidates } from "../../lib/workload/candidates.ts";
 import type { Target } from "../../lib/workload/model.ts";
 import { modelOf } from "../../lib/workload/workload.ts";
 import { fitAndExport } from "../export.ts";
-import { Fitter, type SearchTrial } from "../fitter.ts";
+import { Fitter, readWeights, type SearchTrial } from "../fitter.ts";
 import type { StepContext } from "../workspace.ts";
 
 /** Searches for the best candidate and settings, and fits that on all but the gate's rows. */
@@ -46,5 +45,5 @@ export function bestOfEach(target: Target, trials: readonly SearchTrial[]): Sear
 
 export async function readChallenger({ workspace, bundle }: StepContext): Promise<ModelParts> {
   const { fitted } = await workspace.load("tuned");
-  return { onnx: await readFile(workspace.path("search/model.onnx")), bundle, fitted };
+  return { ...(await readWeights(workspace.path("search"))), bundle, fitted };
 }

@@ -95,7 +95,8 @@ async function exerciseRepairs(services, records) {
     }
   }
   await rolloutState(services.models).update((state) => ({ ...state, champion: null }));
-  await retrain({ ...services, settings: { ...settings, autoTrain: false } }, "code");
+  if (workload.model)
+    await retrain({ ...services, settings: { ...settings, autoTrain: false } }, "code");
   await services.models.write("state/definition.json", JSON.stringify({ format: 1 }));
   const formerIds = await followDefinition(services);
   const later = records

@@ -1,0 +1,136 @@
+import { existsSync } from "node:fs";
+import { mkdtemp, rm, stat } from "node:fs/promises";
+import { dirname, join } from "node:path";
+import { ifExists } from "../../adapters/local/files.ts";
+import { rememberedSettings } from "../../adapters/local/home.ts";
+import { writeReport } from "../../dashboard/html.ts";
+import { type Replay, ReplayClock, replayHistory } from "../../engine/backtest/replay.ts";
+import { scoreBacktest } from "../../engine/backtest/score.ts";
+import { intactVersions } from "../../lib/models/versions.ts";
+import type { Services } from "../../lib/ports/services.ts";
+import { retrainState } from "../../lib/retrain/state.ts";
+import {
+  describeMove,
+  rolloutState,
+  type RolloutState,
+  statusOfVersion,
+} from "../../lib/rollout/state.ts";
+import { UserError } from "../../lib/util/errors.ts";
+import { count } from "../../lib/util/wording.ts";
+import { stream } from "../../lib/workload/sources.ts";
+import { tmpdir } from "node:os";
+import { modelOf, type Workload } from "../../lib/workload/workload.ts";
+import { DEFAULT_HOME } from "../../project/paths.ts";
+import { eachTable } from "../each-file.ts";
+import { Session } from "../session.ts";
+import { compareMetrics } from "../summaries.ts";
+
+interface BacktestOptions {
+  out?: string;
+  report?: string;
+}
+
+export default async function backtest(
+  outer: Session,
+  name: string,
+  sources: string[],
+  options: BacktestOptions,
+): Promise<void> {
+  for (const path of [options.out, options.report])
+    if (
+      path !== undefined &&
+      (!existsSync(dirname(path)) || (await ifExists(stat(path)))?.isDirectory())
+    )
+      throw new UserError(`${path} cannot be written. Name a file in a folder that exists.`);
+  const home = await mkdtemp(join(tmpdir(), "millrace-backtest-"));
+  const clock = new ReplayClock();
+  const session = new Session({ ...outer.options, home }, clock);
+  try {
+    // The home's settings are the ones that a deployment would run with, but no row may expire before it is scored.
+    const set = {
+      ...(await rememberedSettings(outer.options.home ?? DEFAULT_HOME, name)),
+      autoTrain: true,
+      retention: "never",
+      ...session.assignments(),
+    };
+    const services = await session.openLocal(name, set, asReplayed);
+    await run(
+      session,
+      { services, clock, output: session.terminal, signal: session.stopSignal() },
+      sources,
+      options,
+    );
+    outer.failed = session.failed;
+  } finally {
+    await session.close();
+    await rm(home, { recursive: true, force: true });
+  }
+}
+
+/** Whatever its sources are, its records come by the stream alone. */
+function asReplayed(workload: Workload): Workload {
+  modelOf(workload);
+  if (workload.eventTime === undefined)
+    throw new UserError(
+      `A backtest replays rows in the order of time, and ${workload.name} has no event time. Give its input an eventTime().`,
+    );
+  return {
+    ...workload,
+    sources: [...workload.sources.filter(({ kind }) => kind === "feed"), stream()],
+    parquet: false,
+  };
+}
+
+async function run(
+  session: Session,
+  replay: Replay,
+  sources: string[],
+  options: BacktestOptions,
+): Promise<void> {
+  const { services } = replay;
+  const { read, rejected, unservedUntil } = await replayHistory(replay, (use) =>
+    eachTable(session, services, sources, use, { remember: false }),
+  );
+  if (read === 0 && session.failed) return;
+  const state = await rolloutState(services.models).read();
+  const first = state.moves.find(({ to }) => to === "champion");
+  if (!first || !unservedUntil)
+    throw new UserError(`No model came into service. ${await whyNoModel(services, state)}`);
+  const score = await scoreBacktest(services, first.version, unservedUntil, options.out);
+  const report =
+    options.report === undefined ? undefined : await writeReport(services, options.report);
+  const versions = (await intactVersions(services)).map(({ version, card }) => ({
+    version,
+    state: statusOfVersion(state, version),
+    trainedAt: card.trainedAt,
+    rows: card.rows,
+    metrics: card.gate.metrics,
+  }));
+  const moves = state.moves.filter(({ to }) => to === "champion" || to === "rolled-back");
+  session.terminal.result({ ...score, versions, moves, read, rejected, report }, () => [
+    moves
+      .map((move) => `${move.at.slice(0, 16).replace("T", " ")}  ${describeMove(move)}`)
+      .join("\n"),
+    compareMetrics({
+      "the loop": score.metrics,
+      [`frozen (${first.version})`]: score.frozen.metrics,
+    }),
+    `Scored ${count(score.rows, "labelled row")} from ${unservedUntil.toISOString().slice(0, 10)} on, of ${count(read, "row")} with ${count(rejected, "reject")}. The loop trained ${count(versions.length, "version")}.`,
+    options.out !== undefined && `Wrote ${options.out}.`,
+    report && `Wrote ${report}.`,
+  ]);
+}
+
+async function whyNoModel(
+  { models, settings }: Services,
+  { moves }: RolloutState,
+): Promise<string> {
+  const failure = (await retrainState(models).read()).runs.at(-1)?.error;
+  const rejection = moves.at(-1);
+  return (
+    failure ??
+    (rejection
+      ? describeMove(rejection)
+      : `The first needs ${count(settings.retrainRows, "labelled row")}. Give more history, or lower that with --set retrainRows=N.`)
+  );
+}

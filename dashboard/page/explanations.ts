@@ -1,0 +1,66 @@
+import type { FeatureCell } from "../../lib/ports/endpoint.ts";
+import type { DashboardData } from "../data.ts";
+import type { Explained } from "../queries/explanations.ts";
+import { type Child, el, empty, heading } from "./dom.ts";
+import { figure, moment } from "./format.ts";
+
+const FEATURES_SHOWN = 5;
+
+export function explanations({ model, timeZone }: DashboardData): Child {
+  if (!model) return null;
+  const { rows, refusal } = model.explanations;
+  if (refusal) return [heading("Why these predictions"), empty(refusal)];
+  if (rows.length === 0) return null;
+  const widest = Math.max(
+    ...rows.flatMap(({ contributions }) => Object.values(contributions).map(Math.abs)),
+  );
+  return [
+    heading(
+      "Why these predictions",
+      `What each feature adds to the score of ${model.champion}, for the newest and the highest of the window`,
+    ),
+    el(
+      ".explanations",
+      rows.map((row) => explanation(row, widest, timeZone)),
+    ),
+  ];
+}
+
+function explanation(
+  { time, prediction, decision, features, base, contributions }: Explained,
+  widest: number,
+  timeZone: string,
+): Child {
+  const ranked = Object.entries(contributions).sort((a, b) => Math.abs(b[1]) - Math.abs(a[1]));
+  const others = ranked.slice(FEATURES_SHOWN).reduce((total, [, value]) => total + value, 0);
+  const line = (label: string, value: number): Child => [
+    Object.assign(el("span", label), { title: label }),
+    swing(value / (widest || 1)),
+    el("small", `${value < 0 ? "−" : "+"}${figure(Number(Math.abs(value).toFixed(3)))}`),
+  ];
+  const shown = (value: FeatureCell | undefined): string =>
+    typeof value === "number" ? figure(value) : (value ?? "missing");
+  return el(
+    "figure",
+    el(
+      "figcaption",
+      el("b", [figure(prediction), decision].filter(Boolean).join(" · ")),
+      el("small", `${moment(time, timeZone)}, from a base of ${figure(base)}`),
+    ),
+    el(
+      ".contributions",
+      ranked
+        .slice(0, FEATURES_SHOWN)
+        .map(([name, value]) => line(`${name} = ${shown(features[name])}`, value)),
+      ranked.length > FEATURES_SHOWN && line("all others", others),
+    ),
+  );
+}
+
+/** A bar from the middle, to the right for a `share` up to 1 and to the left for one down to -1. */
+function swing(share: number): HTMLElement {
+  const bar = el(share < 0 ? "span.down" : "span.up");
+  const width = 50 * Math.min(1, Math.abs(share));
+  Object.assign(bar.style, { width: `${width}%`, marginLeft: `${share < 0 ? 50 - width : 50}%` });
+  return el("span.swing", bar);
+}

@@ -1,0 +1,94 @@
+import { ExternalSort } from "../../dataflow/batch/external-sort.ts";
+import type { EachFile } from "../../dataflow/batch/score-with-past.ts";
+import { knownTime } from "../../lib/aggregates/aggregator.ts";
+import type { Reporter } from "../../lib/ports/reporter.ts";
+import type { Services } from "../../lib/ports/services.ts";
+import { Rejection } from "../../lib/readers/rejection.ts";
+import { fileIds } from "../../lib/records/ids.ts";
+import { parseFile } from "../../lib/records/parse-file.ts";
+import type { Values } from "../../lib/workload/schema.ts";
+import type { Settings } from "../../lib/workload/settings.ts";
+import type { Workload } from "../../lib/workload/workload.ts";
+import { nextCheckAt } from "../replay-pace.ts";
+
+/** Something that the loop is told at one time of the replay. */
+export type Happening =
+  | { kind: "record"; id: string; input: Values; outcome: Values | undefined; knownAt: number }
+  | { kind: "outcome"; id: string; outcome: Values; recordTime: number };
+
+/** Puts the files' records, and the times at which their outcomes became known, into `order`. */
+export async function readHistory(
+  services: Services,
+  files: EachFile,
+  order: ExternalSort<Happening>,
+  reporter: Reporter,
+): Promise<{ rows: number; rejected: number }> {
+  const { workload } = services;
+  const counts = { rows: 0, rejected: 0 };
+  await files((file) => {
+    const idOf = fileIds(workload);
+    return parseFile(services, { file, parts: "input and outcome", reporter }, (rows) => {
+      const happenings: [number, Happening][] = [];
+      for (const { record } of rows) {
+        counts[record instanceof Rejection ? "rejected" : "rows"]++;
+        if (record instanceof Rejection) continue;
+        const { input } = record;
+        const id = idOf(input);
+        const time = Number(input[workload.eventTime!]);
+        const outcome = record.labelled ? record.outcome : undefined;
+        const knownAt = outcome ? outcomeTime(workload, time, outcome) : time;
+        happenings.push([time, { kind: "record", id, input, outcome, knownAt }]);
+        if (outcome && knownAt > time)
+          happenings.push([knownAt, { kind: "outcome", id, outcome, recordTime: time }]);
+      }
+      return order.add(happenings);
+    });
+  });
+  return counts;
+}
+
+/** With no `outcomeKnown`, an outcome is known at the latest of its own times, or else as soon as its record is scored. */
+function outcomeTime({ outcomeKnown }: Workload, time: number, outcome: Values): number {
+  const own = Object.values(outcome).filter((value) => value instanceof Date);
+  return (
+    (outcomeKnown && knownTime({ time, outcome }, outcomeKnown)) ??
+    Math.max(time, ...own.map(Number))
+  );
+}
+
+/** What happens between two turns of the loop. */
+export interface Step {
+  from: number;
+  to: number;
+  happenings: Happening[];
+}
+
+/** A step of a busy stream is cut short here, so that memory stays bounded. */
+const MOST_HAPPENINGS = 50_000;
+
+/** Cuts history where the loop takes its turns, at the pace at which the engine checks any replay. */
+export async function* stepsOf(
+  order: ExternalSort<Happening>,
+  settings: Settings,
+): AsyncGenerator<Step> {
+  let step: Step | undefined;
+  let records = 0;
+  for await (const part of order.parts()) {
+    for (const [time, happening] of part) {
+      if (
+        step &&
+        time > step.to &&
+        (time >= nextCheckAt(settings, step.from, records) || records >= MOST_HAPPENINGS)
+      ) {
+        yield step;
+        step = undefined;
+        records = 0;
+      }
+      step ??= { from: time, to: time, happenings: [] };
+      step.to = time;
+      step.happenings.push(happening);
+      if (happening.kind === "record") records++;
+    }
+  }
+  if (step) yield step;
+}

@@ -1,0 +1,101 @@
+import { ExternalSort } from "../../dataflow/batch/external-sort.ts";
+import type { EachFile } from "../../dataflow/batch/score-with-past.ts";
+import { recordMessage } from "../../dataflow/stream/messages.ts";
+import type { Clock } from "../../lib/ports/clock.ts";
+import type { Message } from "../../lib/ports/queue.ts";
+import type { Narrator } from "../../lib/ports/reporter.ts";
+import { HTTP } from "../../lib/records/origins.ts";
+import { rolloutState } from "../../lib/rollout/state.ts";
+import { DAY } from "../../lib/time/duration.ts";
+import { TOPICS } from "../../lib/topology/topology.ts";
+import { UserError } from "../../lib/util/errors.ts";
+import { percent } from "../../lib/util/wording.ts";
+import type { Values } from "../../lib/workload/schema.ts";
+import { drive, Engine } from "../engine.ts";
+import type { LocalWorkload } from "../local-workload.ts";
+import { type Happening, readHistory, type Step, stepsOf } from "./history.ts";
+
+/** A wall clock that shows the time which the replay has reached. */
+export class ReplayClock implements Clock {
+  time = 0;
+
+  now(): Date {
+    return new Date(this.time);
+  }
+}
+
+export interface Replay {
+  /** On an empty home, with `clock` as its clock. */
+  services: LocalWorkload;
+  clock: ReplayClock;
+  output: Narrator;
+  signal: AbortSignal;
+}
+
+export interface Replayed {
+  read: number;
+  rejected: number;
+  /** The time up to which no model was in service; undefined if none ever was. */
+  unservedUntil: Date | undefined;
+}
+
+/** Feeds labelled history to the real engine, a step at a time. What the engine then does, it does by itself. */
+export function replayHistory(replay: Replay, files: EachFile): Promise<Replayed> {
+  const { services, clock, output, signal } = replay;
+  return ExternalSort.with<Happening, Replayed>(DAY, async (order) => {
+    const { rows, rejected } = await readHistory(services, files, order, output);
+    const quiet = {
+      progress: () => undefined,
+      say: () => undefined,
+      warn: output.warn,
+      complain: output.warn,
+    };
+    const engine = new Engine(services, quiet);
+    let unservedUntil: Date | undefined;
+    let sent = 0;
+    // Outcomes that became known after the last record are still needed for the score, but start no training.
+    try {
+      for await (const step of stepsOf(order, services.settings)) {
+        if (signal.aborted) throw new UserError("The backtest was stopped.");
+        clock.time = step.to;
+        sent += await send(services, engine, step);
+        if (sent === rows) continue;
+        await drive([engine], { untilIdle: true, signal, output: quiet });
+        const { champion } = await rolloutState(services.models).read();
+        if (champion !== null) unservedUntil ??= clock.now();
+        output.progress(
+          `Replayed ${percent(sent / rows)}, to ${clock.now().toISOString().slice(0, 10)}: ${champion ?? "no model"} is in service`,
+        );
+      }
+    } finally {
+      await engine.close();
+    }
+    return { read: rows + rejected, rejected, unservedUntil };
+  });
+}
+
+/** Returns how many records the step had. */
+async function send(
+  { queue }: LocalWorkload,
+  engine: Engine,
+  { from, to, happenings }: Step,
+): Promise<number> {
+  const outcomes: Message[] = [];
+  const records: Message[] = [];
+  for (const happening of happenings) {
+    const { id, outcome } = happening;
+    // As over HTTP, a record that finds no model is not scored later by one that has learnt from it.
+    const message = (input: Values, values: Values = {}): Message =>
+      recordMessage({ input, outcome: values }, id, HTTP);
+    // The model stays the same within a step, and aggregates mind each outcome's own time.
+    if (happening.kind === "record")
+      records.push(message(happening.input, happening.knownAt <= to ? outcome : {}));
+    else if (happening.recordTime < from) outcomes.push(message({ id }, outcome));
+  }
+  for (const messages of [outcomes, records]) {
+    if (messages.length === 0) continue;
+    await queue.publish(TOPICS.input, messages);
+    await engine.drainStream();
+  }
+  return records.length;
+}

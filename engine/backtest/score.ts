@@ -1,0 +1,112 @@
+import { open } from "node:fs/promises";
+import { type Past, withPast } from "../../lib/aggregates/bound.ts";
+import { type Metrics, scoreboard } from "../../lib/models/metrics.ts";
+import { labelNumber } from "../../lib/models/prediction.ts";
+import { withVersion } from "../../lib/models/versions.ts";
+import type { Prediction } from "../../lib/ports/endpoint.ts";
+import type { Services } from "../../lib/ports/services.ts";
+import type { Row } from "../../lib/ports/warehouse.ts";
+import { csvLine } from "../../lib/readers/workbook.ts";
+import { column, joinSql, sql } from "../../lib/warehouse/sql.ts";
+import { modelInputs } from "../../lib/warehouse/stored-input.ts";
+import { firstRowPerId } from "../../lib/warehouse/views.ts";
+import { hasInterval } from "../../lib/workload/model.ts";
+import type { Value } from "../../lib/workload/schema.ts";
+import { modelOf } from "../../lib/workload/workload.ts";
+
+export interface BacktestScore {
+  /** The predictions that have an outcome. */
+  rows: number;
+  metrics: Metrics;
+  frozen: { version: string; metrics: Metrics };
+}
+
+type StoredPrediction = Row & {
+  _id: string;
+  _time: Date;
+  _version: string;
+  _outcome: Value;
+  _aggregates: string | null;
+  _probabilities?: string | null;
+};
+
+/** Scores the predictions after `since`, and the `frozen` version on the same rows. With `out`, it writes them there as CSV. */
+export async function scoreBacktest(
+  services: Services,
+  frozen: string,
+  since: Date,
+  out: string | undefined,
+): Promise<BacktestScore> {
+  const { workload, warehouse } = services;
+  const { target } = modelOf(workload);
+  const inputs = modelInputs(workload);
+  const given = [
+    "prediction",
+    ...(target.task === "classification"
+      ? ["decision", "probabilities"]
+      : hasInterval(target)
+        ? ["p10", "p90"]
+        : []),
+  ];
+  const statement = sql`
+    SELECT r.*, p.version AS _version, p.aggregates AS _aggregates, ${joinSql(given.map((name) => sql`p.${column(name)} AS ${column(`_${name}`)}`))}
+    FROM (SELECT ${inputs.columns}, id AS _id, event_time AS _time, ${column(target.label)} AS _outcome FROM ${inputs.view} WHERE event_time > ${since}) r
+    JOIN ${firstRowPerId("prediction_log")} p ON p.id = r._id ORDER BY _time, _id`;
+  const boards = { loop: scoreboard(target), frozen: scoreboard(target) };
+  let rows = 0;
+  const file = out === undefined ? undefined : await open(out, "w");
+  try {
+    await file?.write("id,event_time,version,prediction,outcome\n");
+    await withVersion(services, frozen, (predictor) =>
+      warehouse.scan<StoredPrediction>(statement, async (page) => {
+        const answers = await predictor.predict(
+          page.map((row) =>
+            withPast(inputs.read(row), JSON.parse(row._aggregates ?? "null") as Past | undefined),
+          ),
+        );
+        page.forEach((row, index) => {
+          const label = labelNumber(target, row._outcome);
+          const answer = answers[index]!;
+          if (label === undefined || "rejected" in answer) return;
+          boards.loop.add(predictionIn(row), label);
+          boards.frozen.add(answer, label);
+          rows++;
+        });
+        await file?.write(
+          page
+            .map(
+              (row) =>
+                `${csvLine([row._id, row._time.toISOString(), row._version, row._prediction as number, row._outcome].map(csvCell))}\n`,
+            )
+            .join(""),
+        );
+      }),
+    );
+  } finally {
+    await file?.close();
+  }
+  return {
+    rows,
+    metrics: boards.loop.metrics(),
+    frozen: { version: frozen, metrics: boards.frozen.metrics() },
+  };
+}
+
+function predictionIn(row: StoredPrediction): Prediction {
+  const probabilities =
+    (JSON.parse(row._probabilities ?? "null") as Prediction["probabilities"] | null) ?? undefined;
+  return {
+    prediction: row._prediction,
+    decision: row._decision,
+    p10: row._p10,
+    p90: row._p90,
+    probabilities,
+  } as Prediction;
+}
+
+/** A spreadsheet would run a text that starts like a formula. */
+function csvCell(value: Value): string {
+  return typeof value === "string" && /^[=+\-@\t\r]/.test(value) && Number.isNaN(Number(value))
+    ? `'${value}`
+    : String(value ?? "");
+}

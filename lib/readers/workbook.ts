@@ -1,0 +1,72 @@
+import type { InputFile } from "../ports/input-file.ts";
+import { batchesOf } from "../util/batches.ts";
+import { UserError } from "../util/errors.ts";
+import { listOf, quote } from "../util/wording.ts";
+import { columnKey, type Field } from "../workload/schema.ts";
+import { bindColumns } from "./columns.ts";
+
+const ROWS_SEARCHED = 50;
+
+export function isZip(head: Buffer): boolean {
+  return head.subarray(0, 4).toString("hex") === "504b0304";
+}
+
+/**
+ * A workbook's table as a CSV file, so that all rules for text hold for it too. The table is the sheet
+ * that names the most fields, or else the largest, together with every other sheet that has its header.
+ */
+export async function workbookAsText(
+  file: InputFile,
+  fields: readonly Field[],
+  warn: (text: string) => void,
+): Promise<InputFile> {
+  const tables = (await file.sheets())
+    .filter(({ rows }) => rows.length > 0)
+    .map((sheet) => {
+      const headerAt = headerRowOf(sheet.rows);
+      const header = sheet.rows[headerAt]!;
+      const named = bindColumns(fields, header).positions.filter(
+        (position) => position >= 0,
+      ).length;
+      return {
+        ...sheet,
+        headerAt,
+        named,
+        columns: header.map(columnKey).join(),
+        size: sheet.rows.length * header.length,
+      };
+    });
+  const [main] = tables.toSorted((a, b) => b.named - a.named || b.size - a.size);
+  if (!main) throw new UserError("It is empty. Export or download it again.");
+  const read = tables.filter(({ columns }) => columns === main.columns);
+  const others = tables.filter((table) => !read.includes(table)).map(({ name }) => quote(name));
+  if (others.length > 0)
+    warn(
+      `The sheet ${quote(main.name)} is read, and not ${listOf(others, "or")}, whose columns are others.`,
+    );
+  const rows = read.flatMap((table, index) =>
+    table.rows.slice(index === 0 ? 0 : table.headerAt + 1),
+  );
+  return {
+    ...file,
+    async *bytes() {
+      for (const batch of batchesOf(rows, 200))
+        yield await Promise.resolve(Buffer.from(batch.map((row) => `${csvLine(row)}\n`).join("")));
+    },
+  };
+}
+
+/** The first row that fills most of the table's width. A title fills one cell. */
+function headerRowOf(rows: readonly string[][]): number {
+  const filled = rows
+    .slice(0, ROWS_SEARCHED)
+    .map((row) => row.filter((cell) => cell !== "").length);
+  return filled.findIndex((cells) => cells >= 0.6 * Math.max(...filled));
+}
+
+/** Every cell with a space is quoted, or a sheet of one column would be split at its spaces. */
+export function csvLine(cells: readonly string[]): string {
+  return cells
+    .map((cell) => (/[\s",;|[{<]/.test(cell) ? `"${cell.replaceAll('"', '""')}"` : cell))
+    .join(",");
+}

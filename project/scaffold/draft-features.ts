@@ -1,0 +1,100 @@
+import { DAY } from "../../lib/time/duration.ts";
+import { quantiles } from "../../lib/util/statistics.ts";
+import type { SampledColumn } from "./columns.ts";
+import type { Draft } from "./draft.ts";
+import { levelsOf } from "./entities.ts";
+
+/** A feature for the definition. */
+export interface DraftFeature {
+  name: string;
+  code: string;
+  isText?: boolean;
+}
+
+/** With its labels' history among the features, an entity's own name adds only what was not known in time. */
+const MOST_NAMED_ENTITIES = 100;
+const YEAR = 365 * DAY;
+
+/** Whether the column itself is a feature. */
+export function isFeature(
+  column: SampledColumn,
+  { time, key, entities, outcomeAfter }: Draft,
+): boolean {
+  if (
+    column === time ||
+    column === key ||
+    column.type === "time" ||
+    column.role === "name" ||
+    column.role === "counter"
+  )
+    return false;
+  return !(
+    outcomeAfter !== undefined &&
+    entities.includes(column) &&
+    levelsOf(column) > MOST_NAMED_ENTITIES
+  );
+}
+
+export function draftFeatures(draft: Draft): DraftFeature[] {
+  const { inputs, time, aggregates } = draft;
+  const own = inputs
+    .filter((column) => isFeature(column, draft))
+    .flatMap(({ name, role }): DraftFeature[] => {
+      const code = `(row) => row.${name}`;
+      return role === "phrase"
+        ? [
+            { name, code },
+            { name: `${name}_words`, code, isText: true },
+          ]
+        : [{ name, code, isText: role === "prose" }];
+    });
+  const ofPast = aggregates.flatMap(({ name, by, field, isUsualValue }): DraftFeature[] => [
+    { name, code: `(_, { past }) => past.${name}` },
+    ...(isUsualValue
+      ? [
+          {
+            name: `${field}_over_${by}_mean`,
+            code: `(row, { past }) => Number(row.${field}) / Number(past.${name})`,
+          },
+        ]
+      : []),
+  ]);
+  const features = [...(time ? calendarOf(time) : []), ...otherTimes(draft), ...own, ...ofPast];
+  const taken = new Set<string>();
+  // A column may already have the name that a derived feature would get.
+  return features.map((feature) => {
+    let { name } = feature;
+    while (taken.has(name)) name += "_2";
+    taken.add(name);
+    return { ...feature, name };
+  });
+}
+
+/** The parts of the calendar that the data goes round at least once. */
+function calendarOf({ name, values, timeOfDay }: SampledColumn): DraftFeature[] {
+  const times = values.filter(Boolean).map(Number);
+  const [first = 0, last = 0] = quantiles(times, [0.001, 0.999]);
+  const parts = [
+    timeOfDay === undefined && times.some((time) => time % DAY !== 0) && "hour",
+    (last - first >= 7 * DAY || last - first < DAY) && "weekday",
+    last - first >= YEAR && "month",
+  ];
+  return parts.filter(Boolean).map((part) => ({
+    name: `${name}_${part}`,
+    code: `(row, { local }) => local(row.${name}).${part}`,
+  }));
+}
+
+/** Any other time counts by its distance from the event time, as a birthday gives an age. */
+function otherTimes({ inputs, time }: Draft): DraftFeature[] {
+  return inputs
+    .filter((column) => column.type === "time" && column !== time)
+    .map(({ name }) =>
+      time
+        ? {
+            name: `days_since_${name}`,
+            code: `(row) => (Number(row.${time.name}) - Number(row.${name})) / 86_400_000`,
+          }
+        : { name: `${name}_day`, code: `(row) => Number(row.${name}) / 86_400_000` },
+    );
+}
