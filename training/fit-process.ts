@@ -22,6 +22,8 @@ class FitProcess {
     // -B writes nothing into the package, and -P keeps the user's folder off the import path.
     this.#child = spawn(python, ["-B", "-P", "-m", "fit"], {
       env: {
+        // Threads that spin while they wait make a fit several times slower beside any other work.
+        OMP_WAIT_POLICY: "PASSIVE",
         ...process.env,
         PYTHONPATH: join(PACKAGE_ROOT, "training"),
         PYTHONWARNINGS: "ignore",

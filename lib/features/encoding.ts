@@ -174,8 +174,8 @@ function categoryWriter(
   };
 }
 
-/** A linear model's penalty would hold the text's scores back as much as each single word. */
-const LINEAR_TEXT_SCALE = 10;
+/** A linear model's penalty should spare the text's scores, and hold back the single words that they already include. */
+const LINEAR_TEXT_SCALE = 5;
 
 /** The text's scores, its length, and which of the commonest words it has. */
 function textWriter(encoder: TextEncoder, style: MatrixStyle): ColumnWriter {
@@ -192,7 +192,7 @@ function textWriter(encoder: TextEncoder, style: MatrixStyle): ColumnWriter {
 
       matrix[at + weights.length] = Math.log1p(wordsOf(levelOf(cell)).length);
       for (const place of vector.places)
-        if (columnOf.has(place)) matrix[at + columnOf.get(place)!] = 1;
+        if (columnOf.has(place)) matrix[at + columnOf.get(place)!] = 1 / scale;
     },
   };
 }

@@ -92,7 +92,7 @@ export function parseTimeOfDay(text: string): number | undefined {
   const clock = /[:.]|m$/i.test(text)
     ? parseClock(` ${text.replace(DAY_AFTER_CLOCK, "")}`)
     : undefined;
-  return clock && clock.wall / HOUR;
+  return clock && !Number.isNaN(clock.wall) ? clock.wall / HOUR : undefined;
 }
 
 /** Reads `2h 50m`, `2:50`, `PT2H50M` and `1 days 02:50:00`. Two numbers with a colon are hours and minutes. */

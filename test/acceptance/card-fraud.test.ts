@@ -6,13 +6,19 @@ import { recomputeFor } from "../../lib/aggregates/recompute.ts";
 import { Tally } from "../../lib/records/tally.ts";
 import { DAY } from "../../lib/time/duration.ts";
 import { batchesOf } from "../../lib/util/batches.ts";
-import { groupBy, range, sum } from "../../lib/util/statistics.ts";
+import { groupBy, range } from "../../lib/util/statistics.ts";
 import { defineWorkload } from "../../lib/workload/define.ts";
 import { PACKAGE_ROOT } from "../../project/paths.ts";
 import { findWorkload } from "../../project/workloads.ts";
 import { copyOf, millrace } from "../support/cli.ts";
 import { hasRealData, jsonLines, realData, write } from "../support/files.ts";
 import { duckdb, toFile } from "../support/green.ts";
+import {
+  ALL_PAYMENTS,
+  paymentsBetween,
+  publishedPrecision,
+  testPayments,
+} from "../support/handbook.ts";
 import { generate, open, silent } from "../support/local.ts";
 import {
   CARDS,
@@ -22,26 +28,6 @@ import {
   serve,
   withoutLabel,
 } from "../support/payments.ts";
-
-const ALL = `'${realData("cards/transactions.parquet")}'`;
-const between = (from, to) =>
-  `FROM ${ALL} WHERE TX_DATETIME >= '2018-${from}' AND TX_DATETIME < '2018-${to}' ORDER BY TX_DATETIME, TRANSACTION_ID`;
-
-/** Written out here, so that the figure does not rest on the product's own metric. */
-function averagePrecisionOf(rows) {
-  const ties = groupBy(
-    rows.toSorted((a, b) => b.prediction - a.prediction),
-    ({ prediction }) => prediction,
-  );
-  const total = { rows: 0, frauds: 0, precision: 0 };
-  for (const tied of ties.values()) {
-    const frauds = sum(tied.map(({ fraud }) => fraud));
-    total.rows += tied.length;
-    total.frauds += frauds;
-    total.precision += (frauds * total.frauds) / total.rows;
-  }
-  return total.precision / total.frauds;
-}
 
 describe.skipIf(!hasRealData)("the handbook's payments", () => {
   const cli = millrace();
@@ -69,12 +55,12 @@ describe.skipIf(!hasRealData)("the handbook's payments", () => {
     const services = await open(workload);
     await loadFile(
       services,
-      localFile(await toFile(between("06-11", "07-27")), "history"),
+      localFile(await toFile(paymentsBetween("06-11", "07-27")), "history"),
       new Tally(),
       silent,
     );
     const rows = await duckdb(
-      `SELECT *, epoch_ms(TX_DATETIME) AS time FROM '${realData("cards/published_features.parquet")}' JOIN ${ALL} USING (TRANSACTION_ID)`,
+      `SELECT *, epoch_ms(TX_DATETIME) AS time FROM '${realData("cards/published_features.parquet")}' JOIN ${ALL_PAYMENTS} USING (TRANSACTION_ID)`,
     );
     const signatures = signaturesOf(workload, {});
     const records = rows.map((row) => ({
@@ -96,7 +82,7 @@ describe.skipIf(!hasRealData)("the handbook's payments", () => {
       const edges =
         await duckdb(`SELECT p.TRANSACTION_ID AS id, ${within(`${end} - INTERVAL ${days} DAY - ${slack}`, `${end} - INTERVAL ${days} DAY`)} AS more,
         ${within(`${end} - ${isOwn ? "INTERVAL 1 SECOND" : slack}`, end)} AS less
-        FROM (${between("07-25", "07-27")}) p JOIN ${ALL} o ON o.${by} = p.${by} GROUP BY 1`);
+        FROM (${paymentsBetween("07-25", "07-27")}) p JOIN ${ALL_PAYMENTS} o ON o.${by} = p.${by} GROUP BY 1`);
       let exact = 0;
       const outside = edges.filter(({ id, more, less }) => {
         const { row, past } = found.get(id);
@@ -114,25 +100,15 @@ describe.skipIf(!hasRealData)("the handbook's payments", () => {
   });
 
   test("on the published test, average precision is at least 0.66", async () => {
-    await cli.json("load", CARDS, await toFile(between("06-11", "08-01")));
+    await cli.json("load", CARDS, await toFile(paymentsBetween("06-11", "08-01")));
     const began = performance.now();
     await cli.json("train", CARDS);
     console.log(`train took ${Math.round((performance.now() - began) / 1000)} s`);
     // The week between training and the test gives the terminals their labels, each once it is a week old.
-    await cli.json("load", CARDS, await toFile(between("08-01", "08-08")));
-    testWeek = await duckdb(
-      `SELECT TRANSACTION_ID::INT AS TRANSACTION_ID, TX_DATETIME::TEXT AS TX_DATETIME, CUSTOMER_ID::INT AS CUSTOMER_ID, TERMINAL_ID::INT AS TERMINAL_ID, TX_AMOUNT ${between("08-08", "08-15")}`,
-    );
+    await cli.json("load", CARDS, await toFile(paymentsBetween("08-01", "08-08")));
+    testWeek = await testPayments();
     predicted = await cli.predict(CARDS, write(jsonLines(testWeek)));
-    const truth =
-      await duckdb(`SELECT TX_FRAUD::INT AS fraud, EXISTS (FROM ${ALL} f WHERE f.CUSTOMER_ID = p.CUSTOMER_ID AND f.TX_FRAUD = 1
-      AND f.TX_DATETIME >= '2018-07-25' AND f.TX_DATETIME::DATE <= p.TX_DATETIME::DATE - 8) AS blocked FROM (${between("08-08", "08-15")}) p ORDER BY TX_DATETIME, TRANSACTION_ID`);
-    const tested = truth
-      .map((row, index) => ({ ...row, ...predicted[index] }))
-      .filter(({ blocked }) => !blocked);
-    expect([tested.length, sum(tested.map(({ fraud }) => fraud))]).toEqual([58_264, 385]);
-    console.log(`Average precision ${averagePrecisionOf(tested).toFixed(3)}`);
-    expect(averagePrecisionOf(tested)).toBeGreaterThanOrEqual(0.66);
+    expect(await publishedPrecision(predicted)).toBeGreaterThanOrEqual(0.66);
   });
 
   test("the test week through /score, with three kills, agrees with predict, and its late labels reach the monitor", async () => {
@@ -146,7 +122,7 @@ describe.skipIf(!hasRealData)("the handbook's payments", () => {
     );
     for (const labels of batchesOf(
       await duckdb(
-        `SELECT TRANSACTION_ID::INT AS TRANSACTION_ID, TX_FRAUD::INT AS TX_FRAUD ${between("08-08", "08-15")}`,
+        `SELECT TRANSACTION_ID::INT AS TRANSACTION_ID, TX_FRAUD::INT AS TX_FRAUD ${paymentsBetween("08-08", "08-15")}`,
       ),
       5000,
     ))

@@ -57,6 +57,10 @@ describe.skipIf(!chromiumPath)("in Chromium", () => {
     );
     expect(await page.locator("#timeline svg").textContent()).toContain("v2");
     expect(await page.locator("#drift figure").count()).toBeGreaterThan(4);
+    expect(await page.locator("#explanations figure").count()).toBeGreaterThan(2);
+    expect(await page.locator("#explanations figure").last().innerText()).toMatch(
+      /from a base of [\d,.]+\s+\w+ = [\d.]+\s+\+[\d,.]+/,
+    );
     expect(await page.locator("#title").innerText()).toMatch(
       /Synthetic data\s+Serving v2\s+No drift/,
     );

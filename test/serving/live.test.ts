@@ -102,6 +102,17 @@ test("payments that came before their history show as skew, in the monitor and o
   expect(readFileSync(report, "utf8")).toContain("The served payments_today differs");
 });
 
+test("predict, /predict and /score explain a payment alike", async () => {
+  const cli = copyOf(trained);
+  const payment = { ...withoutLabel(live[0]), tx_amount: 900 };
+  const [{ explanation }] = await cli.predict(CARDS, write(jsonLines([payment])), "--explain");
+  const server = await serve(cli);
+  for (const ask of [server.predict, server.score])
+    expect((await ask([payment], { explain: true }))[0].explanation).toEqual(explanation);
+  await server.stop();
+  expect(explanation.contributions.surprise).toBeGreaterThan(1);
+});
+
 test("a lost state store is filled again, and rebuild changes no value", async () => {
   const cli = copyOf(trained);
   const ask = async () => {
