@@ -53,12 +53,13 @@ export function replayHistory(replay: Replay, files: EachFile): Promise<Replayed
     const engine = new Engine(services, quiet);
     let unservedUntil: Date | undefined;
     let sent = 0;
-    // Outcomes that became known after the last record are still needed for the score, but start no training.
+
     try {
       for await (const step of stepsOf(order, services.settings)) {
         if (signal.aborted) throw new UserError("The backtest was stopped.");
         clock.time = step.to;
         sent += await send(services, engine, step);
+        // Outcomes that became known after the last record are needed for the score, but start no training.
         if (sent === rows) continue;
         await drive([engine], { untilIdle: true, signal, output: quiet });
         const { champion } = await rolloutState(services.models).read();

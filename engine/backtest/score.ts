@@ -26,7 +26,7 @@ type StoredPrediction = Row & {
   _time: Date;
   _version: string;
   _outcome: Value;
-  _aggregates: string | null;
+  _aggregates?: string | null;
   _probabilities?: string | null;
 };
 
@@ -42,14 +42,15 @@ export async function scoreBacktest(
   const inputs = modelInputs(workload);
   const given = [
     "prediction",
+    ...(workload.aggregates.length > 0 ? ["aggregates"] : []),
     ...(target.task === "classification"
-      ? ["decision", "probabilities"]
+      ? ["decision", ...(target.classes.length > 2 ? ["probabilities"] : [])]
       : hasInterval(target)
         ? ["p10", "p90"]
         : []),
   ];
   const statement = sql`
-    SELECT r.*, p.version AS _version, p.aggregates AS _aggregates, ${joinSql(given.map((name) => sql`p.${column(name)} AS ${column(`_${name}`)}`))}
+    SELECT r.*, p.version AS _version, ${joinSql(given.map((name) => sql`p.${column(name)} AS ${column(`_${name}`)}`))}
     FROM (SELECT ${inputs.columns}, id AS _id, event_time AS _time, ${column(target.label)} AS _outcome FROM ${inputs.view} WHERE event_time > ${since}) r
     JOIN ${firstRowPerId("prediction_log")} p ON p.id = r._id ORDER BY _time, _id`;
   const boards = { loop: scoreboard(target), frozen: scoreboard(target) };

@@ -10,6 +10,7 @@ import { replayRejects } from "../../../dataflow/batch/replay.ts";
 import { Condition } from "../../../dataflow/forget/condition.ts";
 import { expireOldRows } from "../../../dataflow/forget/retention.ts";
 import { settleOutcomes } from "../../../dataflow/stream/store.ts";
+import { scoreBacktest } from "../../../engine/backtest/score.ts";
 import { forgetLocally } from "../../../engine/forget-locally.ts";
 import { judgeVersions } from "../../../functions/judge.ts";
 import { retrain } from "../../../functions/retrain.ts";
@@ -62,6 +63,7 @@ async function exercise(services, records) {
       moves: [...before.moves, { to: "canary", at }],
     }));
     await judgeVersions(services);
+    await scoreBacktest(services, "v1", new Date(0), undefined);
     await state.update(() => before);
   }
   const { outcome } = services.workload;
