@@ -23,7 +23,7 @@ export function replayStep({ monitorEvery, monitorWindow }: Settings): number {
 /** When the check after one at `start` is due, with so many rows since. */
 export function nextCheckAt(settings: Settings, start: number, rows: number): number {
   // A check after a handful of rows would show nothing new, so a quiet stream gets one a window.
-  const isQuiet = rows < settings.monitorRows / 10;
+  const isQuiet = rows < settings.monitorRows / 4;
   const period = Math.max(replayStep(settings), isQuiet ? settings.monitorWindow : 0);
   return (Math.floor(start / period) + 1) * period;
 }

@@ -129,8 +129,13 @@ function read(
   conventions: Conventions,
 ): Reading | undefined {
   const keepsNa = form.type === "text" && hasCodeNa(cells);
+  // Among texts, a word such as "unknown" is a level like any other, but a bare question mark is a gap.
+  const marks =
+    form.type === "text" && cells.some((cell) => typeof cell === "string" && cell.trim() === "?")
+      ? ["?"]
+      : [];
   const reader = cellReader(
-    { name: "", ...form, codes: keepsNa ? ["NA"] : [] } as unknown as Field,
+    { name: "", ...form, missing: marks, codes: keepsNa ? ["NA"] : [] } as unknown as Field,
     UTC,
   );
   const bad = new Map<string, number>();
@@ -154,5 +159,5 @@ function read(
     (isScale && form.type !== "text" && rejected.some((rows) => rows > 1))
   )
     return undefined;
-  return { ...form, values, missing, hasCodeNa: keepsNa };
+  return { ...form, values, missing: [...marks, ...missing], hasCodeNa: keepsNa };
 }

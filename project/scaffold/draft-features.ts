@@ -70,14 +70,16 @@ export function draftFeatures(draft: Draft): DraftFeature[] {
   });
 }
 
-/** The parts of the calendar that the data goes round at least once. */
+/** The parts of the calendar that the data goes round at least once, and the year where it has several. */
 function calendarOf({ name, values, timeOfDay }: SampledColumn): DraftFeature[] {
   const times = values.filter(Boolean).map(Number);
   const [first = 0, last = 0] = quantiles(times, [0.001, 0.999]);
+  const areMonths = times.every((time) => new Date(time).getUTCDate() === 1);
   const parts = [
     timeOfDay === undefined && times.some((time) => time % DAY !== 0) && "hour",
-    (last - first >= 7 * DAY || last - first < DAY) && "weekday",
+    (last - first >= 7 * DAY || last - first < DAY) && !areMonths && "weekday",
     last - first >= YEAR && "month",
+    last - first >= 2 * YEAR && "year",
   ];
   return parts.filter(Boolean).map((part) => ({
     name: `${name}_${part}`,
