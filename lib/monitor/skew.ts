@@ -27,8 +27,11 @@ function isRecent(
   { clock, settings }: Services,
 ): boolean {
   const moved = Math.abs(window.to.getTime() - reading.dataTime);
+  // A quiet workload's window is longer, and takes that much longer to hold other rows.
+  const longerBy = window.to.getTime() - window.from.getTime() - settings.monitorWindow;
   const isYoung =
-    moved < settings.monitorWindow / 4 && clock.now().getTime() - reading.wallTime < HOUR;
+    moved < settings.monitorWindow / 4 + longerBy &&
+    clock.now().getTime() - reading.wallTime < HOUR + longerBy;
   return reading.version === version && reading.measures.length > 0 && isYoung;
 }
 

@@ -22,6 +22,8 @@ type Form = Pick<Reading, "type" | "unit">;
 const UTC = new TimeZone("UTC");
 /** A few bad cells are rejects to come, and do not make a column text. */
 const TOLERATED = 0.02;
+/** A column that mixes units is better kept as text, from which a feature still takes the number. */
+const TOLERATED_WITH_UNIT = 0.005;
 const CODE_NAME = /(^|_)(id|code|zip|zipcode|postcode|uuid|key)$/;
 const TIME_NAME =
   /(^|_)(time|timestamp|ts|date|datetime|epoch|at|on|created|updated)(_(ms|s|utc|unix))?$/;
@@ -155,7 +157,7 @@ function read(
   const missing = words.length <= MOST_MISSING_WORDS ? words : [];
   const rejected = [...bad].filter(([text]) => !missing.includes(text)).map(([, rows]) => rows);
   if (
-    sum(rejected) > TOLERATED * present.length ||
+    sum(rejected) > (form.unit === undefined ? TOLERATED : TOLERATED_WITH_UNIT) * present.length ||
     (isScale && form.type !== "text" && rejected.some((rows) => rows > 1))
   )
     return undefined;

@@ -118,7 +118,7 @@ export function describeColumns(
       {
         header,
         name,
-        position: position + 1,
+        position: census?.columnNumbers.get(header) ?? position + 1,
         ...reading,
         complete,
         unique,

@@ -1,3 +1,4 @@
+import { FEW_LEVELS } from "../../lib/features/encoding.ts";
 import { DAY } from "../../lib/time/duration.ts";
 import { quantiles } from "../../lib/util/statistics.ts";
 import type { SampledColumn } from "./columns.ts";
@@ -39,14 +40,16 @@ export function draftFeatures(draft: Draft): DraftFeature[] {
   const { inputs, time, aggregates } = draft;
   const own = inputs
     .filter((column) => isFeature(column, draft))
-    .flatMap(({ name, role }): DraftFeature[] => {
+    .flatMap((column): DraftFeature[] => {
+      const { name, role } = column;
       const code = `(row) => row.${name}`;
-      return role === "phrase"
-        ? [
-            { name, code },
-            { name: `${name}_words`, code, isText: true },
-          ]
-        : [{ name, code, isText: role === "prose" }];
+      return [
+        { name, code, isText: role === "prose" },
+        ...(role === "phrase" ? [{ name: `${name}_words`, code, isText: true }] : []),
+        ...(startsWithNumbers(column)
+          ? [{ name: `${name}_number`, code: `(row) => parseFloat(String(row.${name}))` }]
+          : []),
+      ];
     });
   const ofPast = aggregates.flatMap(({ name, by, field, isUsualValue }): DraftFeature[] => [
     { name, code: `(_, { past }) => past.${name}` },
@@ -68,6 +71,17 @@ export function draftFeatures(draft: Draft): DraftFeature[] {
     taken.add(name);
     return { ...feature, name };
   });
+}
+
+/** Such as `128GB SSD`, `20-29` and `10+ years`, whose order a category would lose. */
+function startsWithNumbers({ type, values }: SampledColumn): boolean {
+  const levels = type === "text" ? [...new Set(values)].filter(Boolean).map(String) : [];
+  const measured = levels.filter((level) => /^\d+(\.\d+)?(\+|-\d+$| ?[a-z]{1,8}\b|$)/i.test(level));
+  return (
+    levels.length > FEW_LEVELS / 2 &&
+    measured.length >= 0.8 * levels.length &&
+    measured.filter((level) => Number.isNaN(Number(level))).length > 1
+  );
 }
 
 /** The parts of the calendar that the data goes round at least once, and the year where it has several. */

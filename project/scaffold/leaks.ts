@@ -167,7 +167,10 @@ function foretells(
   rows: readonly number[],
   isClass: boolean,
 ): Finding | undefined {
-  if (column.role === "name" || column.role === "prose") return undefined;
+  // The label's own past is often its best feature.
+  const isEarlier =
+    /(^|_)(prev|previous|prior|last|lag\d*|yesterday|open|opening|forecast)(_|$)/.test(column.name);
+  if (column.role === "name" || column.role === "prose" || isEarlier) return undefined;
   const both = rows.filter((row) => column.values[row] !== undefined);
   const own = both.map((row) => column.values[row]);
   const labels = both.map((row) => label.values[row]);

@@ -18,6 +18,8 @@ export interface Census {
   positions: number[];
   /** The headers of the columns in which every row has a value of its own. */
   unique: Set<string>;
+  /** By header, where a column stands in its file, from 1. */
+  columnNumbers: Map<string, number>;
 }
 
 export interface Sample extends Census {
@@ -35,6 +37,7 @@ const REMEMBERED_VALUES = 100;
 interface SeenColumn {
   header: string;
   place: number;
+  numberInFile: number;
   /** Dropped at the first repeat. */
   values: Set<string> | undefined;
   firstValues: Set<string>;
@@ -69,6 +72,7 @@ export class Sampler {
       rows: this.#rows,
       positions: this.#kept.map(({ position }) => position),
       unique: new Set(columns.filter(({ values }) => values).map(({ header }) => header)),
+      columnNumbers: new Map(columns.map(({ header, numberInFile }) => [header, numberInFile])),
       cells: new Map(
         columns.map(({ header, place }) => [header, this.#kept.map(({ cells }) => cells[place])]),
       ),
@@ -76,8 +80,9 @@ export class Sampler {
     };
   }
 
-  #addRow({ columns: names, cells: given }: RawRecord): void {
-    if (this.#last?.names !== names) this.#last = { names, columns: this.#columnsNamed(names) };
+  #addRow({ columns: names, cells: given, fromFolders = 0 }: RawRecord): void {
+    if (this.#last?.names !== names)
+      this.#last = { names, columns: this.#columnsNamed(names, fromFolders) };
     const cells: unknown[] = [];
     this.#last.columns.forEach((column, index) => {
       if (column && (cells[column.place] ?? "") === "") cells[column.place] = given[index];
@@ -94,7 +99,7 @@ export class Sampler {
   }
 
   /** Two spellings of one name are one column, as they are to `load`. */
-  #columnsNamed(names: readonly string[]): (SeenColumn | undefined)[] {
+  #columnsNamed(names: readonly string[], fromFolders: number): (SeenColumn | undefined)[] {
     return names.map((header, index) => {
       const key = columnKey(header);
       if (key === "") return undefined;
@@ -104,6 +109,7 @@ export class Sampler {
         this.#columns.set(key, {
           header,
           place: this.#columns.size,
+          numberInFile: index + 1 - fromFolders,
           values: this.#rows === 0 ? new Set() : undefined,
           firstValues: new Set(),
           forms: new Map(),

@@ -60,6 +60,21 @@ test("a file with no header is read whole, with its label and a leak in the midd
   ).toHaveLength(200);
 });
 
+test("a position counts a nameless column too, mixed units still give a number, and a question mark is a gap", async () => {
+  const content = table(200, (row) => ({
+    "": row,
+    mileage: `${10 + (row % 30)} ${row % 50 ? "kmpl" : "km/kg"}`,
+    owner: row % 9 ? "first" : "?",
+    price: (row * 37) % 101,
+  }));
+  const { workload, features, records } = await guess(content, { label: "4" });
+  expect([workload.model.target.label, features]).toEqual([
+    "price",
+    expect.arrayContaining(["mileage_number"]),
+  ]);
+  expect((await records())[0]).toEqual({ mileage: "10 km/kg", price: 0 });
+});
+
 test("years are a header", async () => {
   const { draft } = await guess(
     table(30, (row) => ({ 2021: row % 7, 2022: row % 5, 2023: row % 3 })),
