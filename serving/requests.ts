@@ -1,5 +1,6 @@
 import { z } from "zod";
-import { type AnswerOptions, Predictor } from "../lib/models/predictor.ts";
+import type { Predictor } from "../lib/models/predictor.ts";
+import { type AnswerOptions } from "../lib/models/predictor.ts";
 import { LIMITS } from "../lib/readers/limits.ts";
 import { UserError } from "../lib/util/errors.ts";
 import { HttpError } from "./http.ts";

@@ -12,7 +12,7 @@ import type { Draft } from "../../project/scaffold/draft.ts";
 import { Sampler } from "../../project/scaffold/sample.ts";
 import { scaffold } from "../../project/scaffold/scaffold.ts";
 import { eachFile } from "../each-file.ts";
-import { Session } from "../session.ts";
+import type { Session } from "../session.ts";
 import { shellWord } from "../shell.ts";
 
 interface NewOptions extends Pick<Conventions, "dateOrder" | "decimal"> {

@@ -13,7 +13,7 @@ import { inlineRows } from "../../lib/warehouse/inline-rows.ts";
 import { RecordRows } from "../../lib/warehouse/record-rows.ts";
 import { sql } from "../../lib/warehouse/sql.ts";
 import { type Column, tablesOf } from "../../lib/warehouse/tables.ts";
-import type { Value, Values } from "../../lib/workload/schema.ts";
+import type { Values } from "../../lib/workload/schema.ts";
 
 /** A row that is in no table, such as a reject or a message, as far as its fields can be read. */
 export interface LooseRow {
@@ -95,7 +95,7 @@ export class Condition {
       return Object.fromEntries(
         fields.map(({ name }, index) => [
           name,
-          values[index] instanceof Unreadable ? null : (values[index] as Value),
+          values[index] instanceof Unreadable ? null : values[index],
         ]),
       );
     };

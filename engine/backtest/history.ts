@@ -1,4 +1,4 @@
-import { ExternalSort } from "../../dataflow/batch/external-sort.ts";
+import type { ExternalSort } from "../../dataflow/batch/external-sort.ts";
 import type { EachFile } from "../../dataflow/batch/score-with-past.ts";
 import { knownTime } from "../../lib/aggregates/aggregator.ts";
 import type { Reporter } from "../../lib/ports/reporter.ts";

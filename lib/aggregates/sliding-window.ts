@@ -62,7 +62,7 @@ export class SlidingWindow {
   ): void {
     const [times, counts, accumulators] = series;
     const time = Math.ceil(knownAt / this.#step) * this.#step;
-    const accumulator = this.fold.start(count < 0 ? -value : value, knownAt);
+    const accumulator = this.fold.start(count < 0 ? -Number(value) : value, knownAt);
     let at = times.length;
     while (at > 0 && times[at - 1]! >= time) at--;
     if (times[at] === time) {

@@ -15,7 +15,7 @@ export function lookup<Row extends z.ZodObject>(
   row: Row,
   key: (keyof z.output<Row> & string) | readonly (keyof z.output<Row> & string)[],
 ): z.ZodType<Partial<Record<string, z.output<Row>>>> {
-  const notes: LookupNotes = { row, key: [key].flat() as string[] };
+  const notes: LookupNotes = { row, key: [key].flat() };
   return z
     .record(z.string(), row)
     .default({})

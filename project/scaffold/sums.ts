@@ -57,8 +57,8 @@ interface Term {
 function* pairsAndTriples(columns: readonly Term[]): Generator<Term[]> {
   const signed = columns.map((term) => [term, { ...term, sign: -1 }]);
   function* choose(size: number, from: number): Generator<Term[]> {
-    if (size === 0) return yield [];
-    for (let place = from; place < signed.length; place++)
+    if (size === 0) yield [];
+    for (let place = from; size > 0 && place < signed.length; place++)
       for (const rest of choose(size - 1, place + 1))
         for (const term of signed[place]!) yield [term, ...rest];
   }

@@ -1,4 +1,4 @@
-import { Predictor } from "../../lib/models/predictor.ts";
+import type { Predictor } from "../../lib/models/predictor.ts";
 import { withVersion } from "../../lib/models/versions.ts";
 import type { Scored, Explanation } from "../../lib/ports/endpoint.ts";
 import type { Services } from "../../lib/ports/services.ts";

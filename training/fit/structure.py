@@ -1,4 +1,4 @@
-"""Describes a model's weights or trees for explanations. The other side is lib/models/structure.ts."""
+"""Describes a model for explanations. The other side is lib/models/structure.ts."""
 
 import gzip
 import json
