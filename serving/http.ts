@@ -82,7 +82,7 @@ function readBody(request: IncomingMessage, claim: (size: number) => void): Prom
       } catch (error) {
         chunks.length = 0;
         request.off("data", take);
-        reject(error);
+        reject(error instanceof Error ? error : new Error(messageOf(error)));
       }
     };
     request.on("data", take);

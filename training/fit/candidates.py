@@ -41,15 +41,16 @@ def starting_points(kind: str, problem: Problem, history: History) -> list[Param
         "rows": 0.8,
         "columns": 0.6,
     }
-    # Few features that work together need every column in each tree, and larger steps.
-    bold = usual | {"rate": 0.08, "depth": 5 if small else 6, "rows": 0.9, "columns": 1.0}
+    # The usual trees of a short table are shallow, which misses features that work together.
+    bold = usual | {"rate": 0.06, "depth": 5, "rows": 0.9, "columns": 0.9}
+    extra = [bold] if len(problem.labels) < SMALL_TABLE else []
     if problem.classes:
-        return [usual, bold]
+        return [usual, *extra]
     if problem.predicts and not small:
         usual |= {"trees": 250, "rate": 0.05, "depth": 6}
     # Tweedie works on logarithms, where a change by a factor is one step, so it leads after one.
     order = losses(problem)[:: -1 if history.older == "marked" else 1]
-    return [*({**usual, "loss": loss} for loss in order), {**bold, "loss": order[0]}]
+    return [{**point, "loss": loss} for point in (usual, *extra) for loss in order]
 
 
 def suggest(kind: str, problem: Problem, history: History, trial: Trial) -> Parameters:
@@ -67,11 +68,11 @@ def suggest(kind: str, problem: Problem, history: History, trial: Trial) -> Para
         }
     return {
         "trees": trial.suggest_int("trees", 100 if small else 250, 500, log=True),
-        "rate": trial.suggest_float("rate", 0.02, 0.1, log=True),
+        "rate": trial.suggest_float("rate", 0.015, 0.06, log=True),
         "depth": trial.suggest_int("depth", *((2, 6) if small else (5, 9))),
         "leaf": trial.suggest_float("leaf", *((1, 20) if small else (5, 80)), log=True),
         "rows": trial.suggest_float("rows", 0.6, 1),
-        "columns": trial.suggest_float("columns", 0.4, 1),
+        "columns": trial.suggest_float("columns", 0.3, 0.9),
         **({} if problem.classes else {"loss": trial.suggest_categorical("loss", losses(problem))}),
     }
 
