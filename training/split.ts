@@ -38,7 +38,8 @@ const HISTORY_STEP = 4;
 /** Up to this size, one validation slice is too noisy to tune on. */
 const CROSS_VALIDATION_ROWS = 5000;
 const FOLDS = 5;
-/** In the order of time, up to this many slices are taken to reach that size together. */
+/** In the order of time, slices are added until they have this many rows together. */
+const STEADY_VALIDATION_ROWS = 1000;
 const FOLDS_IN_TIME = 3;
 
 /** With few rare rows, the held-out slices grow to this share, so as to have some of them. */
@@ -90,7 +91,7 @@ export function splitByTime(
     evidenceIn({
       rows: learnEnd - edges[0]!,
       rareRows: countTelling(rows.slice(edges[0], learnEnd)),
-    }) < CROSS_VALIDATION_ROWS;
+    }) < STEADY_VALIDATION_ROWS;
   while (
     isFirstModel &&
     edges.length < FOLDS_IN_TIME &&

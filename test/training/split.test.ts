@@ -58,7 +58,7 @@ test("trials are shared out in full, at least one each", () => {
 
 test("a small first model is validated on three slices in a row, and a large one on one", () => {
   const slices = (count) => [...new Set(splitByTime(rowsOf(count, 0), 0, true).folds)];
-  expect([slices(600), slices(50_000)]).toEqual([
+  expect([slices(600), slices(20_000)]).toEqual([
     [-1, 0, 1, 2],
     [-1, 0],
   ]);
