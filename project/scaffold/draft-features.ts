@@ -1,5 +1,6 @@
 import { FEW_LEVELS } from "../../lib/features/encoding.ts";
 import { DAY } from "../../lib/time/duration.ts";
+import { type LocalTime, TimeZone } from "../../lib/time/zone.ts";
 import { quantiles } from "../../lib/util/statistics.ts";
 import type { SampledColumn } from "./columns.ts";
 import type { Draft } from "./draft.ts";
@@ -62,7 +63,12 @@ export function draftFeatures(draft: Draft): DraftFeature[] {
         ]
       : []),
   ]);
-  const features = [...(time ? calendarOf(time) : []), ...otherTimes(draft), ...own, ...ofPast];
+  const features = [
+    ...(time ? calendarOf(time, inputs) : []),
+    ...otherTimes(draft),
+    ...own,
+    ...ofPast,
+  ];
   const taken = new Set<string>();
   // A column may already have the name that a derived feature would get.
   return features.map((feature) => {
@@ -85,7 +91,8 @@ function startsWithNumbers({ type, values }: SampledColumn): boolean {
 }
 
 /** The parts of the calendar that the data goes round at least once, and the year where it has several. */
-function calendarOf({ name, values, timeOfDay }: SampledColumn): DraftFeature[] {
+function calendarOf(time: SampledColumn, inputs: readonly SampledColumn[]): DraftFeature[] {
+  const { name, values, timeOfDay } = time;
   const times = values.filter(Boolean).map(Number);
   const [first = 0, last = 0] = quantiles(times, [0.001, 0.999]);
   const areMonths = times.every((time) => new Date(time).getUTCDate() === 1);
@@ -94,11 +101,27 @@ function calendarOf({ name, values, timeOfDay }: SampledColumn): DraftFeature[] 
     (last - first >= 7 * DAY || last - first < DAY) && !areMonths && "weekday",
     last - first >= YEAR && "month",
     last - first >= 2 * YEAR && "year",
-  ];
-  return parts.filter(Boolean).map((part) => ({
-    name: `${name}_${part}`,
-    code: `(row, { local }) => local(row.${name}).${part}`,
-  }));
+  ] as const;
+  return parts
+    .filter((part) => part && !inputs.some((column) => tellsPart(column, time, part)))
+    .map((part) => ({
+      name: `${name}_${part}`,
+      code: `(row, { local }) => local(row.${name}).${part}`,
+    }));
+}
+
+/** Whether a column is that part of the calendar already, in whatever coding. */
+function tellsPart({ values }: SampledColumn, time: SampledColumn, part: keyof LocalTime): boolean {
+  const { local } = new TimeZone("UTC");
+  const rows = [...values.keys()].filter((row) => time.values[row] instanceof Date);
+  const parts = rows.map((row) => local(time.values[row] as Date)[part]);
+  const pairs = new Set(rows.map((row, index) => `${parts[index]} ${String(values[row])}`)).size;
+  return (
+    pairs > 1 &&
+    pairs < rows.length / 2 &&
+    pairs === new Set(parts).size &&
+    pairs === new Set(rows.map((row) => values[row])).size
+  );
 }
 
 /** Any other time counts by its distance from the event time, as a birthday gives an age. */

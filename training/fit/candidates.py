@@ -98,15 +98,17 @@ def build(kind: str, chosen: Parameters, problem: Problem, labels: Array) -> Any
             random_state=problem.seed,
             n_jobs=-1 if len(labels) >= SMALL_TABLE else 1,
         )
+    # A tree that lacks a number's main feature credits its effect to whatever went with it so far.
+    sampling = "colsample_bytree" if problem.classes or problem.predicts else "colsample_bynode"
     return (XGBClassifier if problem.classes else XGBRegressor)(
         n_estimators=chosen["trees"],
         learning_rate=chosen["rate"],
         max_depth=chosen["depth"],
         min_child_weight=chosen["leaf"],
         subsample=chosen["rows"],
-        colsample_bytree=chosen["columns"],
         random_state=problem.seed,
         n_jobs=None if len(labels) >= SMALL_TABLE else 1,
+        **{sampling: chosen["columns"]},
         **objective(chosen, labels),
     )
 
