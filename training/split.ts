@@ -99,7 +99,7 @@ export function splitByTime(
     countTelling(rows.slice(0, sliceStart(edges[0]!))) >= 2 * FEWEST_GATE_ROWS
   )
     edges.unshift(sliceStart(edges[0]!));
-  const validationStart = edges[0]!;
+  const validationStart = edges.at(-1)!;
 
   const starts = new Set([0]);
   for (

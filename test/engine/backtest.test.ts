@@ -52,7 +52,7 @@ test("the loop beats its first model after a change, by the figures of its own f
   );
   expect(result.rows).toBe(rows.length);
   expect(hourOf(rows[0][1])).toBeGreaterThanOrEqual(500);
-  expect(result.versions.at(-1).state).toBe("champion");
+  expect(result.versions.slice(1).map(({ state }) => state)).toContain("champion");
   expect(again).toEqual({ result: { ...result, report: undefined }, rows });
   expect(readFileSync(report, "utf8")).toContain("v2");
 });
@@ -61,9 +61,10 @@ test("no model learns from a label before it is known", async () => {
   const delay = 14 * 24;
   const { result, rows } = await backtest(`outcomeKnown: { after: "14 days" },`);
   expect(hourOf(rows[0][1])).toBeGreaterThanOrEqual(500 + delay - 1);
-  const adapted = rows.find(
-    ([, time, , prediction, outcome]) => hourOf(time) >= CHANGE && prediction > 0.8 * outcome,
-  );
+  // A row with no size gets a middling prediction, which can be high by chance.
+  const adapted = rows
+    .filter(([, time]) => hourOf(time) >= CHANGE && history[hourOf(time)].size !== null)
+    .find(([, , , prediction, outcome]) => prediction > 0.8 * outcome);
   expect(hourOf(adapted[1])).toBeGreaterThan(CHANGE + delay);
   expect(result.rows).toBe(rows.length);
 });

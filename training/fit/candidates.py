@@ -98,7 +98,7 @@ def build(kind: str, chosen: Parameters, problem: Problem, labels: Array) -> Any
             random_state=problem.seed,
             n_jobs=-1 if len(labels) >= SMALL_TABLE else 1,
         )
-    # A tree that lacks a number's main feature credits its effect to whatever went with it so far.
+    # A tree that lacks a number's main feature puts its effect on whatever went with it so far.
     sampling = "colsample_bytree" if problem.classes or problem.predicts else "colsample_bynode"
     return (XGBClassifier if problem.classes else XGBRegressor)(
         n_estimators=chosen["trees"],

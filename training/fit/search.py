@@ -24,11 +24,16 @@ class Search:
         self.problem = problem
         self.report = report
         # A row is validated in the fold with its number; one numbered -1 is always trained on.
-        self.folds = np.fromfile(problem.folder / "folds.i8", dtype="i1")
+        self.every_fold = np.fromfile(problem.folder / "folds.i8", dtype="i1")
+        # Only the newest slice can show that the world has changed.
+        is_newest = self.every_fold == self.every_fold.max()
+        self.newest_slice = np.where(is_newest, 0, -1).astype("i1")
+        self.folds = self.every_fold
         self.trials: list[Result] = []
 
     def try_history(self, candidate: dict[str, Any], history: History) -> tuple[float, Array]:
         """The loss with the candidate's usual settings, and its residuals on the training rows."""
+        self.folds = self.newest_slice
         usual = self.new_study(candidate, history).ask()
         loss, model = self.evaluate(candidate, usual, history, stage="history")
         labels = self.problem.labels[self.folds < 0]
@@ -38,6 +43,7 @@ class Search:
         return loss, labels - scores[:, scores.shape[1] // 2]
 
     def tune(self, candidate: dict[str, Any], history: History) -> None:
+        self.folds = self.newest_slice if history.start else self.every_fold
         self.new_study(candidate, history).optimize(
             lambda trial: self.evaluate(candidate, trial, history, stage="settings")[0],
             n_trials=candidate["trials"],
