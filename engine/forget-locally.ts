@@ -3,19 +3,13 @@ import { join } from "node:path";
 import type { LocalServices } from "../adapters/local/home.ts";
 import { localFile } from "../adapters/local/input-file.ts";
 import { lockNow, withLock } from "../adapters/local/lock.ts";
-import { holdsWord, type Condition } from "../dataflow/forget/condition.ts";
+import type { Condition } from "../dataflow/forget/condition.ts";
+import { hasMatch } from "../dataflow/forget/files.ts";
 import { findMatches, removeMatches, type Matches } from "../dataflow/forget/forget.ts";
 import { heartbeatTime, openMessage } from "../dataflow/stream/messages.ts";
-import type { InputFile } from "../lib/ports/input-file.ts";
 import type { Delivery } from "../lib/ports/queue.ts";
-import { ColumnBinder } from "../lib/readers/columns.ts";
-import { readRows } from "../lib/readers/file.ts";
-import { readHead } from "../lib/readers/head.ts";
 import { conventionsOf, reread } from "../lib/readers/reread.ts";
-import { checkLabelCoding } from "../lib/records/label-coding.ts";
-import { isFileProblem } from "../lib/util/error-text.ts";
 import { UserError } from "../lib/util/errors.ts";
-import { hasLiveInbox } from "../lib/workload/workload.ts";
 import { engineLockOf } from "./local-workload.ts";
 
 export interface LocalMatches extends Matches {
@@ -94,32 +88,4 @@ async function sift(
     if (verdict) (done && verdict === "read" ? found.loadedFiles : found.unloadedFiles).push(path);
   }
   return found;
-}
-
-/** A file that cannot be read was never loaded, and can only be searched for the condition's literals. */
-async function hasMatch(
-  services: LocalServices,
-  condition: Condition,
-  ids: ReadonlySet<string>,
-  file: InputFile,
-): Promise<"read" | "unreadable" | undefined> {
-  const { workload, settings, clock } = services;
-  const binder = new ColumnBinder(workload, [...workload.input, ...workload.outcome]);
-  const options = { ...settings, warn: () => undefined };
-  const stamps = { origin: file.name, live: hasLiveInbox(workload), storedAt: clock.now() };
-  try {
-    await checkLabelCoding(workload, file, options);
-    let matched = false;
-    for await (const { rows, layout } of readRows(file, binder, options)) {
-      const loose = rows.map(({ text, raw }) => ({ text, raw, conventions: layout, ...stamps }));
-      matched ||= (await condition.among(loose, ids)).length > 0;
-    }
-    return matched ? "read" : undefined;
-  } catch (error) {
-    if (!isFileProblem(error)) throw error;
-    const text = (await readHead(file).catch(() => "")).toString();
-    return condition.literals.some((literal) => holdsWord(text, literal))
-      ? "unreadable"
-      : undefined;
-  }
 }

@@ -1,49 +1,71 @@
+import { pendingFiles, type InboxPorts } from "../dataflow/batch/pending-files.ts";
 import type { BatchRunner, InboxObject } from "../lib/ports/batch-runner.ts";
 import type { Clock } from "../lib/ports/clock.ts";
 import type { ObjectStore } from "../lib/ports/object-store.ts";
-import { DONE_FOLDER, doneMarker, isDataFile } from "../lib/readers/inbox.ts";
-import { HOUR } from "../lib/time/duration.ts";
-import { batchesOf } from "../lib/util/batches.ts";
+import { StoredState } from "../lib/ports/stored-state.ts";
+import { doneMarker, isDataFile } from "../lib/readers/inbox.ts";
+import { DAY } from "../lib/time/duration.ts";
 import { digest } from "../lib/util/hash.ts";
 
-interface Listing {
-  list(prefix?: string): Promise<(InboxObject & { created: Date })[]>;
-}
-
-export interface IngestPorts {
-  inbox: Listing;
-  models: ObjectStore & Listing;
+export interface IngestPorts extends InboxPorts {
   batches: BatchRunner;
   clock: Clock;
 }
 
-const FILES_PER_JOB = 100;
-/** A newer file is most likely being loaded by the job that its arrival started. */
-const SWEPT_AFTER = HOUR;
-
-/** Launches the batch job for a file that has arrived, unless it is done. Returns whether it did. */
-export async function ingestArrival(
-  { models, batches }: IngestPorts,
-  file: InboxObject,
-): Promise<boolean> {
-  if (!isDataFile(file.name) || (await models.read(doneMarker(file)))) return false;
-  await launch(batches, [file]);
-  return true;
+interface IngestState {
+  /** Whether a file has come that may not be done. */
+  waiting: boolean;
+  sweptAt: number;
+  /** Names the files of the last job, and counts the jobs that were started for just those. */
+  files: string;
+  attempts: number;
 }
 
-/** Launches it for all files that are not done. Returns how many those are. */
-export async function sweep({ inbox, models, batches, clock }: IngestPorts): Promise<number> {
-  const done = new Set((await models.list(DONE_FOLDER)).map(({ name }) => name));
-  const missed = (await inbox.list()).filter(
-    (file) =>
-      isDataFile(file.name) &&
-      !done.has(doneMarker(file)) &&
-      clock.now().getTime() - file.created.getTime() >= SWEPT_AFTER,
+/** Files on which this many jobs have died wait for another file, or for the next sweep. */
+const MOST_ATTEMPTS = 3;
+
+function ingestState(models: ObjectStore): StoredState<IngestState> {
+  return new StoredState<IngestState>(models, "state/ingest.json", {
+    waiting: false,
+    sweptAt: 0,
+    files: "",
+    attempts: 0,
+  });
+}
+
+/** Notes that a file has come, and launches a job unless one is active. Returns how many files that has. */
+export async function ingestArrival(ports: IngestPorts, file: InboxObject): Promise<number> {
+  if (!isDataFile(file.name) || (await ports.models.read(doneMarker(file)))) return 0;
+  await ingestState(ports.models).update((state) =>
+    state.waiting ? undefined : { ...state, waiting: true },
   );
-  for (const files of batchesOf(missed, FILES_PER_JOB)) await launch(batches, files);
-  return missed.length;
+  return launchIfIdle(ports);
 }
 
-function launch(batches: BatchRunner, files: readonly InboxObject[]): Promise<void> {
-  return batches.launch(digest(files.map(doneMarker).join()).slice(0, 12), files);
+/** Follows up on what came while a job was active. If it `sweeps`, it also finds once a day what came unnoticed. */
+export async function ingestTick(ports: IngestPorts, sweeps: boolean): Promise<number> {
+  const now = ports.clock.now().getTime();
+  const { waiting } = await ingestState(ports.models).update((state) =>
+    sweeps && now - state.sweptAt >= DAY
+      ? { ...state, waiting: true, sweptAt: now, attempts: 0 }
+      : undefined,
+  );
+  return waiting ? launchIfIdle(ports) : 0;
+}
+
+/** A workload has one job at a time, since a project may run only 25 and each starts machines of its own. */
+async function launchIfIdle(ports: IngestPorts): Promise<number> {
+  if (await ports.batches.isBusy()) return 0;
+  const stored = ingestState(ports.models);
+  const last = await stored.read();
+  const pending = await pendingFiles(ports);
+  const files = digest(pending.map(doneMarker).join());
+  const attempts = files === last.files ? last.attempts : 0;
+  if (pending.length === 0 || attempts >= MOST_ATTEMPTS) {
+    await stored.update((state) => ({ ...state, waiting: false }));
+    return 0;
+  }
+  await ports.batches.launch();
+  await stored.update((state) => ({ ...state, files, attempts: attempts + 1 }));
+  return pending.length;
 }

@@ -16,6 +16,7 @@ import {
   type Verdict,
 } from "../lib/rollout/verdicts.ts";
 import { elapsedSince } from "../lib/time/data-clock.ts";
+import { storedSince } from "../lib/warehouse/pruning.ts";
 import { dataClock } from "../lib/warehouse/read-clock.ts";
 import { sql, table } from "../lib/warehouse/sql.ts";
 import type { TimedRecord } from "../lib/warehouse/stored-records.ts";
@@ -57,7 +58,7 @@ async function tryCanary(
   const unseen = await unseenBy(services, pair, now);
   const began = new Date(state.moves.findLast((move) => move.to === "canary")!.at);
   const [served] = await warehouse.query<{ total: number }>(sql`
-    SELECT COUNT(*) AS total FROM ${table("prediction_log")} WHERE version = ${version} AND _stored_at >= ${began}`);
+    SELECT COUNT(*) AS total FROM ${table("prediction_log")} WHERE version = ${version} AND ${await storedSince(services, "prediction_log", began)}`);
   const { failed, requests } = await endpoint.failures(version);
   const evidence = {
     served: requests ? requests - failed : served!.total,

@@ -9,6 +9,7 @@ import { StoredState } from "../lib/ports/stored-state.ts";
 import type { Row } from "../lib/ports/warehouse.ts";
 import { HTTP } from "../lib/records/origins.ts";
 import { DAY, HOUR } from "../lib/time/duration.ts";
+import { storedSince } from "../lib/warehouse/pruning.ts";
 import { sql, table } from "../lib/warehouse/sql.ts";
 import { modelInputs } from "../lib/warehouse/stored-input.ts";
 import type { Values } from "../lib/workload/schema.ts";
@@ -26,9 +27,16 @@ const ROWS_PER_TICK = 5000;
 /** A record that stays unscored is tried again this often for a day, and then with each new version. */
 const RETRY_AFTER = HOUR;
 
-/** Where to look from. Only a new version goes through all history, which BigQuery bills for. */
-function resume(last: Progress, version: string, now: number): Progress {
-  if (last.version !== version) return { ...NOT_STARTED, version, startedAt: now };
+/** Where history is billed, only the first version goes through all of it. */
+const BILLED_REACH = 30 * DAY;
+
+/** Where to look from. Only a new version goes further back than a day. */
+function resume(last: Progress, version: string, now: number, isBilled: boolean): Progress {
+  if (last.version !== version) {
+    const storedAt =
+      isBilled && last.version !== null ? Math.min(last.storedAt, now - BILLED_REACH) : 0;
+    return { ...NOT_STARTED, version, startedAt: now, storedAt };
+  }
   if (now - last.startedAt < RETRY_AFTER) return last;
   return last.storedAt < now - DAY
     ? { ...last, startedAt: now }
@@ -45,7 +53,7 @@ export async function resendUnscored(
   const state = new StoredState(models, "state/resend.json", NOT_STARTED);
   const now = clock.now().getTime();
   const last = await state.read();
-  const from = resume(last, version, now);
+  const from = resume(last, version, now, warehouse.storedDays !== undefined);
 
   const inputs = modelInputs(workload);
   const storedAt = new Date(from.storedAt);
@@ -54,8 +62,8 @@ export async function resendUnscored(
   const rows = await warehouse.query<Row & { _id: string; _time: Date; _stored_at: Date }>(sql`
     SELECT id AS _id, event_time AS _time, _stored_at, ${inputs.columns}
     FROM ${table(inputs.log)} r
-    WHERE ${isOwed} AND _stored_at >= ${storedAt} AND (_stored_at > ${storedAt} OR id > ${from.id})
-      AND NOT EXISTS (SELECT 1 FROM ${table("prediction_log")} p WHERE p._stored_at >= ${new Date(from.storedAt - HOUR)} AND p.id = r.id)
+    WHERE ${isOwed} AND ${await storedSince(services, inputs.log, storedAt, "live")} AND (_stored_at > ${storedAt} OR id > ${from.id})
+      AND NOT EXISTS (SELECT 1 FROM ${table("prediction_log")} p WHERE ${await storedSince(services, "prediction_log", new Date(from.storedAt - HOUR))} AND p.id = r.id)
     ORDER BY _stored_at, id LIMIT ${ROWS_PER_TICK}`);
   const newest = rows.at(-1);
   if (!newest) {

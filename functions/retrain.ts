@@ -8,6 +8,8 @@ import { readSituation } from "../lib/retrain/situation.ts";
 import { REMEMBERED, type RunRecord, retrainState } from "../lib/retrain/state.ts";
 import { failedGateAdvice } from "../lib/rollout/in-service.ts";
 import { rolloutState } from "../lib/rollout/state.ts";
+import { DAY, MINUTE } from "../lib/time/duration.ts";
+import { daysStoredSince, onDays } from "../lib/warehouse/pruning.ts";
 import { sql, table } from "../lib/warehouse/sql.ts";
 import { modelInputs } from "../lib/warehouse/stored-input.ts";
 
@@ -62,8 +64,15 @@ export async function retrain(
 /** Says why live records go unscored, once there are as many as a first model would need. */
 async function whyNoModel(services: Services, waitingFor: string): Promise<string | undefined> {
   const { warehouse, workload, settings, models } = services;
+  const { log } = modelInputs(workload);
+  const days = await daysStoredSince(
+    services,
+    log,
+    new Date(services.clock.now().getTime() - 30 * DAY),
+    "live",
+  );
   const [live] = await warehouse.query<{ total: number }>(sql`
-    SELECT COUNT(*) AS total FROM (SELECT id FROM ${table(modelInputs(workload).log)} WHERE _live LIMIT ${settings.retrainRows + 1})`);
+    SELECT COUNT(*) AS total FROM (SELECT id FROM ${table(log)} WHERE _live AND ${days ? onDays(days) : sql`TRUE`} LIMIT ${settings.retrainRows + 1})`);
   if (live!.total <= settings.retrainRows) return undefined;
   const advice = failedGateAdvice(workload.name, await rolloutState(models).read());
   return `Live records are not being scored. ${advice ?? `${waitingFor}. To train now, run: millrace train ${workload.name}`}`;
@@ -96,16 +105,35 @@ async function startRun(
   return decision;
 }
 
-/** Notes how the run under way has ended, or submits it if that was cut short. */
-async function followRun({ models, pipelines }: Services): Promise<void> {
+/** The wait doubles each time, so the last attempt comes about two and a half days after the first. */
+const FIRST_RETRY = 15 * MINUTE;
+const MOST_RETRIES = 8;
+
+/** Notes how the run under way has ended, submits it if that was cut short, and starts a failed one again. */
+async function followRun({ models, pipelines, clock, settings }: Services): Promise<void> {
   const stored = retrainState(models);
   const last = (await stored.read()).runs.at(-1);
-  if (last?.state !== "running") return;
+  if (!last || last.state === "succeeded") return;
+  const now = clock.now().getTime();
+  const note = async (changes: Partial<RunRecord>): Promise<void> => {
+    await stored.update((state) => ({
+      ...state,
+      runs: state.runs.map((each) =>
+        each.run.id === last.run.id ? { ...each, ...changes } : each,
+      ),
+    }));
+  };
+
+  if (last.state === "failed") {
+    const { retries = 0, failedAt = 0, run } = last;
+    const isDue = retries < MOST_RETRIES && now - failedAt >= FIRST_RETRY * 2 ** retries;
+    if (!pipelines.retry || !settings.autoTrain || !isDue) return;
+    if (run.champion !== (await rolloutState(models).read()).champion) return;
+    await pipelines.retry(run);
+    return note({ state: "running", retries: retries + 1, error: undefined });
+  }
   const status = await pipelines.status(last.run.id);
   if (!status) return pipelines.submit(last.run);
-  if (status.state === "running") return;
-  await stored.update((state) => ({
-    ...state,
-    runs: state.runs.map((each) => (each.run.id === last.run.id ? { ...each, ...status } : each)),
-  }));
+  if (status.state !== "running")
+    await note({ ...status, ...(status.state === "failed" && { failedAt: now }) });
 }

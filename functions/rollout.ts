@@ -2,6 +2,7 @@ import { settleOutcomes } from "../dataflow/stream/store.ts";
 import { expireAggregates } from "../lib/aggregates/fill.ts";
 import { DamagedModel } from "../lib/models/folder.ts";
 import { findVersion } from "../lib/models/versions.ts";
+import { StuckUndeploy } from "../lib/ports/endpoint.ts";
 import type { Reporter } from "../lib/ports/reporter.ts";
 import type { Services } from "../lib/ports/services.ts";
 import { fillAggregates, hasAggregatesFor } from "../lib/rollout/aggregate-sets.ts";
@@ -24,8 +25,22 @@ export async function rollout(
   await settleOutcomes(services);
   const { champion } = await rolloutState(services.models).read();
   if (champion === null) return undefined;
-  const move = await moveEndpoint(services);
-  if (move) return move;
+  // An old model takes minutes to go, or may refuse to, and neither may hold up the rest.
+  const move = await moveEndpoint(services).catch((error: unknown) => {
+    if (error instanceof StuckUndeploy) return error;
+    throw error;
+  });
+  if (move && !(move instanceof StuckUndeploy) && move.kind !== "undeploy") return move;
+  const step = await judgeAndResend(services, champion, reporter);
+  if (move instanceof StuckUndeploy) throw move;
+  return move ?? step;
+}
+
+async function judgeAndResend(
+  services: Services,
+  champion: string,
+  reporter: Reporter,
+): Promise<RolloutStep | undefined> {
   await expireAggregates(services);
   try {
     if (await judgeVersions(services)) return { kind: "judge" };

@@ -2,11 +2,13 @@ import * as gcp from "@pulumi/gcp";
 import * as pulumi from "@pulumi/pulumi";
 import type { StackConfig } from "./config.ts";
 import type { Names } from "./names.ts";
+import { Pacing } from "./pacing.ts";
 import { DynamicResource } from "./providers/resource.ts";
 
 export interface ComponentArgs {
   names: Names;
   config: StackConfig;
+  pacing: Pacing;
   /** What everything waits for: the project's APIs and agents. */
   ready: pulumi.Resource[];
 }
@@ -97,11 +99,16 @@ export abstract class Component<Args extends ComponentArgs = ComponentArgs>
   }
 
   protected createAccount(runtime: string): gcp.serviceaccount.Account {
-    const { names } = this.args;
-    return new gcp.serviceaccount.Account(
-      names.logical(`${runtime}-account`),
-      { accountId: names.account(runtime), displayName: names.resource(runtime, 100) },
-      this.after(),
+    const { names, pacing } = this.args;
+    const accountId = names.account(runtime);
+    return pacing.account(
+      accountId,
+      (pause) =>
+        new gcp.serviceaccount.Account(
+          names.logical(`${runtime}-account`),
+          { accountId, displayName: names.resource(runtime, 100) },
+          this.after(pause),
+        ),
     );
   }
 
@@ -111,12 +118,13 @@ export abstract class Component<Args extends ComponentArgs = ComponentArgs>
     role: string,
     member: pulumi.Input<string>,
     condition?: gcp.types.input.projects.IAMMemberCondition,
+    after?: pulumi.Resource,
   ): pulumi.Resource {
     const { names, config } = this.args;
     return new gcp.projects.IAMMember(
       names.logical(name),
       { project: config.project, role, member, condition },
-      this.after(),
+      this.after(after),
     );
   }
 }

@@ -1,5 +1,6 @@
 import * as pulumi from "@pulumi/pulumi";
 import * as z from "zod";
+import { DEFAULT_MAX_QUERY_GB } from "../adapters/gcp/deployment.ts";
 import { UserError } from "../lib/util/errors.ts";
 import { listOf } from "../lib/util/wording.ts";
 
@@ -32,6 +33,8 @@ const stackConfig = z.object({
       maxWorkers: z.int().min(1).default(2),
     })
     .prefault({}),
+  /** BigQuery refuses a query that would be billed for more. */
+  maxQueryGb: z.number().min(0.1).default(DEFAULT_MAX_QUERY_GB),
   composer: z.boolean().default(false),
   workbench: z.boolean().default(false),
   modelMonitoring: z.boolean().default(false),

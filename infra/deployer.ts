@@ -9,6 +9,7 @@ export const DEPLOYER_ROLES = {
   "compute.networkAdmin": "compute.networks.create",
   "compute.securityAdmin": "compute.firewalls.create",
   "dataflow.admin": "dataflow.jobs.create",
+  "iam.roleAdmin": "iam.roles.create",
   "iam.serviceAccountAdmin": "iam.serviceAccounts.create",
   "iam.serviceAccountUser": "iam.serviceAccounts.actAs",
   "logging.configWriter": "logging.notificationRules.create",

@@ -4,6 +4,7 @@ import { type StackConfig, readStackConfig } from "./config.ts";
 import { Names } from "./names.ts";
 import { Composer } from "./optional/composer.ts";
 import { Workbench } from "./optional/workbench.ts";
+import { Pacing } from "./pacing.ts";
 import { type Prepared, prepareStack } from "./prepare.ts";
 import { DynamicResource } from "./providers/resource.ts";
 import { createShared } from "./shared/index.ts";
@@ -51,21 +52,22 @@ export class Platform extends pulumi.ComponentResource {
     );
     const namesOf = (workload?: string): Names =>
       new Names({ project: config.project, stack: pulumi.getStack(), workload });
-    const shared = createShared({ names: namesOf(), config }, prepared, this);
-    const place = { config, shared, ready: shared.project.ready };
+    const pacing = new Pacing(config.settleSeconds, this);
+    const shared = createShared({ names: namesOf(), config, pacing }, prepared, this);
+    const place = { config, pacing, shared, ready: shared.project.ready };
     const built = prepared.workloads.map((each) =>
       createWorkload({ ...each, ...place, names: namesOf(each.workload.name) }, this),
     );
     if (config.composer) new Composer({ ...place, names: namesOf(), built }, this);
     if (config.workbench) new Workbench({ ...place, names: namesOf(), built }, this);
     // With no preview, a destroy removes whatever no protected resource depends on.
-    if (config.protectData)
-      new DynamicResource(
-        "Pause",
-        "destroy-lock",
-        { seconds: 0 },
-        { parent: this, protect: true, dependsOn: [...made] },
-      );
+    // The lock stays when it is open, since Pulumi refuses an update that would delete a protected resource.
+    new DynamicResource(
+      "Pause",
+      "destroy-lock",
+      { seconds: 0 },
+      { parent: this, protect: config.protectData, dependsOn: [...made] },
+    );
     this.workloads = Object.fromEntries(
       built.map((each) => [each.args.workload.name, outputsOf(each)]),
     );

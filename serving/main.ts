@@ -1,5 +1,7 @@
 /** The serving container, under Vertex AI's contract for custom containers. */
+import cluster from "node:cluster";
 import { once } from "node:events";
+import { availableParallelism } from "node:os";
 import { log } from "../adapters/gcp/log.ts";
 import { GcsBucket } from "../adapters/gcp/storage.ts";
 import { readModel } from "../lib/models/folder.ts";
@@ -17,7 +19,17 @@ const {
   MILLRACE_VERSION,
 } = process.env;
 
-try {
+/** One thread fills one core, and Vertex AI adds a replica only when 60% of all cores are busy. */
+async function superviseServers(): Promise<void> {
+  const servers = Array.from({ length: availableParallelism() }, () => cluster.fork());
+  const ended = servers.map(async (server) => (await once(server, "exit"))[0] as number | null);
+  // If one dies all go, so that the container is restarted.
+  await Promise.race([once(process, "SIGTERM"), ...ended]);
+  for (const server of servers) server.process.kill("SIGTERM");
+  if ((await Promise.all(ended)).some((status) => status !== 0)) process.exitCode = 1;
+}
+
+async function serve(): Promise<void> {
   const stopped = once(process, "SIGTERM");
   if (!AIP_STORAGE_URI)
     throw new Error("AIP_STORAGE_URI is not set. It must name a model folder in Storage.");
@@ -34,7 +46,15 @@ try {
   log("INFO", `Serving ${card.workload} ${predictor.version}`);
   await stopped;
   await shutDown(server, 20 * SECOND);
+}
+
+// A server can be told twice, by the container and by its supervisor, and the second must not kill it.
+process.on("SIGTERM", () => undefined);
+try {
+  await (cluster.isPrimary ? superviseServers() : serve());
 } catch (error) {
   log("ERROR", messageOf(error));
   process.exitCode = 1;
 }
+// A server's channel to its supervisor would keep it alive.
+if (cluster.isWorker) process.exit();

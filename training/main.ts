@@ -71,10 +71,10 @@ async function runStep(
 
 async function download(uri: string, folder: string): Promise<void> {
   const [bucket, prefix] = GcsBucket.at(uri);
-  for (const { name } of await bucket.list(`${prefix}/`)) {
+  for (const { name, generation } of await bucket.list(`${prefix}/`)) {
     const path = join(folder, name.slice(prefix.length));
     await mkdir(dirname(path), { recursive: true });
-    await pipeline(bucket.stream(name), createWriteStream(path));
+    await pipeline(bucket.bytes(name, generation), createWriteStream(path));
   }
 }
 

@@ -17,12 +17,13 @@ export async function trainOnStack(
   const run = await planRun(services, services.codeHash);
   const repeated = (await pipelines.status(run.id))?.state === "succeeded";
   await pipelines.submit(run);
+  await pipelines.retry?.(run);
   for (;;) {
     const status = await pipelines.status(run.id);
     if (status?.state === "succeeded") return { ...(await handOver({ services, run })), repeated };
     if (status?.state === "failed") {
       throw new UserError(
-        `The run ${run.id} failed: ${status.error}\nTo try the same rows again, delete that run in Vertex AI Pipelines.`,
+        `The run ${run.id} failed: ${status.error}\nMend the cause, and run train again.`,
       );
     }
     reporter.progress(`Vertex AI is running ${run.id}`);

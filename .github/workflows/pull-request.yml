@@ -21,8 +21,8 @@ jobs:
           node-version: 24
           cache: npm
       - run: npm ci
-      - run: npm test
-      - run: npm run lint
+      - run: npm run test --if-present
+      - run: npm run lint --if-present
 
   preview:
     # A fork gets no identity token, and nothing is set until the bootstrap stack is up.

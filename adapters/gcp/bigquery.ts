@@ -1,25 +1,32 @@
-import { BigQuery, type Dataset, type Query } from "@google-cloud/bigquery";
+import { BigQuery, type Query } from "@google-cloud/bigquery";
 import { PassThroughClient } from "google-auth-library";
 import type {
   AppendedIds,
   Row,
   Sql,
+  StoredDays,
   TableConditions,
+  TableName,
   TableRows,
   Warehouse,
 } from "../../lib/ports/warehouse.ts";
 import { MINUTE } from "../../lib/time/duration.ts";
 import type { WorkloadTopology } from "../../lib/topology/topology.ts";
 import { messageOf, UserError } from "../../lib/util/errors.ts";
+import { sum } from "../../lib/util/statistics.ts";
 import { bigqueryDialect, sql, table } from "../../lib/warehouse/sql.ts";
 import type { Table } from "../../lib/warehouse/tables.ts";
-import { fromResultRow, toJsonRows } from "./bigquery-rows.ts";
+import { BigQueryJobs } from "./bigquery-jobs.ts";
+import { Loader } from "./bigquery-loader.ts";
+import { fromResultRow } from "./bigquery-rows.ts";
 import { exportStatement, knownIds } from "./bigquery-statements.ts";
-import { Loader, streamRows } from "./bigquery-writers.ts";
+import { canBeStreamed, RowStream } from "./bigquery-stream.ts";
 import type { Deployment } from "./deployment.ts";
 import { standIn } from "./endpoints.ts";
 import { isTransient } from "./errors.ts";
+import { withLease } from "./lease.ts";
 import { GcsBucket } from "./storage.ts";
+import { addStamps, StoredDayIndex } from "./stored-days.ts";
 
 /**
  * `checked` asks which ids a table has before it writes, and so counts duplicates exactly. The others
@@ -31,50 +38,73 @@ const PAGE_ROWS = 20_000;
 /** Above this, a load job is cheaper than streaming. */
 const MOST_STREAMED = 5000;
 
+/** A job's time within a Cloud Function's nine minutes, and within a step of the stream. */
+export const SHORT_JOBS = 4 * MINUTE;
+
 export class BigQueryWarehouse implements Warehouse {
-  readonly #dataset: Dataset;
+  readonly #jobs: BigQueryJobs;
+  readonly #models: GcsBucket;
+  readonly #index: StoredDayIndex;
   readonly #loader: Loader;
+  readonly #stream: RowStream;
+  /** Rows that are too few, so far, for one of the day's 1,500 load jobs. */
+  #few: [Table, Row[]][] = [];
+  #gathered = 0;
 
   constructor(
     private readonly deployment: Deployment,
     private readonly topology: Pick<WorkloadTopology, "tables" | "views">,
     private readonly writing: Writing = "checked",
+    jobLimit = 25 * MINUTE,
   ) {
     const { project: projectId, region: location, dataset } = deployment;
     const address = standIn("bigquery");
     const client = new BigQuery({
       projectId,
       location,
+      autoRetry: false,
       ...(address && {
         apiEndpoint: `http://${address}`,
         authClient: new PassThroughClient() as never,
       }),
     });
-    this.#dataset = client.dataset(dataset);
-    this.#loader = new Loader(this.#dataset);
+    this.#jobs = new BigQueryJobs(client.dataset(dataset), jobLimit);
+    this.#models = new GcsBucket(deployment.buckets.models);
+    this.#index = new StoredDayIndex(this.#models);
+    this.#loader = new Loader(this.#jobs, this.#index, writing === "loaded");
+    this.#stream = new RowStream(deployment);
   }
 
   get avoidsQueries(): boolean {
     return this.writing !== "checked";
   }
 
+  storedDays(name: TableName): Promise<StoredDays> {
+    return this.#index.read(
+      this,
+      this.topology.tables.find((each) => each.name === name)!,
+    );
+  }
+
   /** Tables are written one by one. After a failure the caller writes all again, which mends it. */
   async appendNew(rows: TableRows): Promise<AppendedIds> {
     const appended: AppendedIds = {};
+    const written: [Table, Row[]][] = [];
     for (const table of this.topology.tables) {
       const given = rows[table.name];
       if (!given?.length) continue;
       const seen = new Set(this.writing === "checked" ? await this.#known(table, given) : []);
-      const fresh = toJsonRows(
-        table,
-        given.filter(({ id }) => !seen.has(id as string) && seen.add(id as string)),
-      );
-      if (this.writing === "loaded" || fresh.length > MOST_STREAMED)
-        await this.#loader.add(table, fresh);
-      else await streamRows(this.#dataset, table, fresh);
+      const fresh = given.filter(({ id }) => !seen.has(id as string) && seen.add(id as string));
+      if (fresh.length > 0) written.push([table, fresh]);
       appended[table.name] = new Set(fresh.map(({ id }) => id as string));
     }
-    if (this.writing !== "loaded") await this.flush();
+    if (this.writing !== "loaded") await this.#write(written);
+    else {
+      this.#few.push(...written);
+      this.#gathered += sum(written.map(([, each]) => each.length));
+      if (this.#gathered > MOST_STREAMED)
+        for (const [table, each] of this.#few.splice(0)) await this.#loader.add(table, each);
+    }
     return appended;
   }
 
@@ -83,6 +113,7 @@ export class BigQueryWarehouse implements Warehouse {
       const condition = conditions[name];
       if (condition) await this.query(sql`DELETE FROM ${table(name)} WHERE ${condition}`);
     }
+    await this.#index.noteRemoval();
     await this.appendNew(replacements);
   }
 
@@ -91,8 +122,29 @@ export class BigQueryWarehouse implements Warehouse {
     return Promise.resolve();
   }
 
-  flush(): Promise<void> {
-    return this.#loader.finish();
+  async flush(): Promise<void> {
+    const now = new Date();
+    this.#gathered = 0;
+    await this.#loader.finish();
+    await this.#write(
+      this.#few
+        .splice(0)
+        .map(([table, rows]) => [table, rows.map((row) => ({ ...row, _stored_at: now }))]),
+    );
+  }
+
+  async #write(parts: readonly [Table, Row[]][]): Promise<void> {
+    await this.#index.note(parts.reduce((stamps, part) => addStamps(stamps, ...part), {}));
+    // A loader of its own, so that this call ends only when its own rows are stored.
+    const loader = new Loader(this.#jobs, this.#index, false);
+    for (const [table, rows] of parts) {
+      const isStreamed = (row: Row): boolean =>
+        rows.length <= MOST_STREAMED && canBeStreamed(table, row);
+      await this.#stream.append(table, rows.filter(isStreamed));
+      const others = rows.filter((row) => !isStreamed(row));
+      if (others.length > 0) await loader.add(table, others);
+    }
+    await loader.finish();
   }
 
   async query<T = Row>(statement: Sql): Promise<T[]> {
@@ -108,7 +160,14 @@ export class BigQueryWarehouse implements Warehouse {
     return this.#run({ query: text, ...(parameters.length > 0 && { params }) }, take);
   }
 
-  async exportParquet(statement: Sql, folder: string): Promise<void> {
+  /** Two exports at once would leave shards of both. */
+  exportParquet(statement: Sql, folder: string): Promise<void> {
+    const { limit } = this.#jobs;
+    const lease = { lasts: limit + 5 * MINUTE, patience: limit };
+    return withLease(this.#models, "export", lease, () => this.#export(statement, folder));
+  }
+
+  async #export(statement: Sql, folder: string): Promise<void> {
     const bucket = new GcsBucket(this.deployment.buckets.parquet!);
     const earlier = await bucket.list(`${folder}/`);
     await this.query(exportStatement(statement, `gs://${bucket.name}/${folder}/part-*.parquet`));
@@ -123,7 +182,9 @@ export class BigQueryWarehouse implements Warehouse {
   async queryReadOnly(query: string): Promise<Record<string, unknown>[]> {
     const pages: Record<string, unknown>[][] = [];
     try {
-      const [trial] = await this.#dataset.createQueryJob({ query, dryRun: true });
+      const [trial] = await this.#jobs.call(() =>
+        this.#jobs.dataset.createQueryJob({ query, dryRun: true }),
+      );
       const { statistics } = trial.metadata as {
         statistics?: { query?: { statementType?: string } };
       };
@@ -139,17 +200,24 @@ export class BigQueryWarehouse implements Warehouse {
   }
 
   async #run<T>(query: Query, take: (rows: T[]) => Promise<void> | void): Promise<void> {
-    const [job] = await this.#dataset.createQueryJob({
-      ...query,
-      jobTimeoutMs: 30 * MINUTE,
-      labels: this.deployment.labels,
-    });
+    const jobs = this.#jobs;
+    const { labels, maxQueryGb } = this.deployment;
+    const limits = {
+      jobTimeoutMs: jobs.limit,
+      maximumBytesBilled: String(Math.round(maxQueryGb * 1e9)),
+    };
+    const job = await jobs.start((jobId) =>
+      jobs.dataset.createQueryJob({ ...query, ...limits, labels, jobId }),
+    );
+    let deadline = Date.now() + jobs.limit;
     // The client asks for the next page also while the job is still running.
     for (let next: object | null | undefined = { maxResults: PAGE_ROWS }; next;) {
-      const [rows, following] = (await job.getQueryResults({
-        ...next,
-        autoPaginate: false,
-      })) as unknown as [Record<string, unknown>[], object | null];
+      if (Date.now() > deadline) throw jobs.tooSlow();
+      const options: object = { ...next, autoPaginate: false };
+      const [rows, following] = (await jobs.call(() =>
+        job.getQueryResults(options),
+      )) as unknown as [Record<string, unknown>[], object | null];
+      if (rows.length > 0) deadline = Infinity;
       if (rows.length > 0) await take(rows.map(fromResultRow) as T[]);
       next = following;
     }

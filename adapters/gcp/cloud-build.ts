@@ -27,7 +27,8 @@ export async function buildImage(request: ImageBuild): Promise<void> {
     options: { logging: "CLOUD_LOGGING_ONLY" as const },
   };
   const [operation] = await client.createBuild(
-    { parent: locationOf(request), projectId: project, build },
+    // A new project may be refused builds in most regions, but never here.
+    { parent: locationOf({ project, region: "global" }), projectId: project, build },
     retrying(),
   );
   try {

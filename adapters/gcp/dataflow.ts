@@ -1,27 +1,31 @@
-import { FlexTemplatesServiceClient } from "@google-cloud/dataflow";
-import type { BatchRunner, InboxObject } from "../../lib/ports/batch-runner.ts";
+import { FlexTemplatesServiceClient, JobsV1Beta3Client } from "@google-cloud/dataflow";
+import type { BatchRunner } from "../../lib/ports/batch-runner.ts";
+import { batchJobName, batchLaunch } from "./batch-launch.ts";
 import type { Deployment } from "./deployment.ts";
 import { CODES, unless } from "./errors.ts";
 import { clientOptions, retrying } from "./grpc.ts";
 
 export class DataflowBatches implements BatchRunner {
   readonly #client: FlexTemplatesServiceClient;
+  readonly #jobs: JobsV1Beta3Client;
 
   constructor(private readonly deployment: Deployment) {
     this.#client = new FlexTemplatesServiceClient(clientOptions("dataflow", deployment));
+    this.#jobs = new JobsV1Beta3Client(clientOptions("dataflow", deployment));
   }
 
-  async launch(id: string, files: readonly InboxObject[]): Promise<void> {
-    const { project, region, prefix, labels, batch } = this.deployment;
-    const launchParameter = {
-      jobName: `${prefix}-batch-${id}`,
-      containerSpecGcsPath: batch!.template,
-      parameters: {
-        ...batch!.parameters,
-        files: JSON.stringify(files.map(({ name, generation }) => ({ name, generation }))),
-      },
-      environment: { ...batch!.environment, additionalUserLabels: labels },
-    };
+  async isBusy(): Promise<boolean> {
+    const { project, region, prefix } = this.deployment;
+    const [active] = await this.#jobs.listJobs(
+      { projectId: project, location: region, filter: "ACTIVE" },
+      retrying(),
+    );
+    return active.some(({ name }) => name === batchJobName(prefix));
+  }
+
+  async launch(): Promise<void> {
+    const { project, region } = this.deployment;
+    const launchParameter = batchLaunch(this.deployment);
     // Two active jobs cannot share a name.
     await unless(
       [CODES.exists],

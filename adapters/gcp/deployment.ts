@@ -1,10 +1,12 @@
 import * as z from "zod";
 
+export const DEFAULT_MAX_QUERY_GB = 1000;
+
 const uri = z.string().regex(/^gs:\/\/[^/]+\/.*/);
 
 /**
  * Where one workload's resources are. The Pulumi program writes it to the code bucket, and each
- * runtime is told only its address. The Dataflow jobs get one without the last four parts, so that
+ * runtime is told only its address. The Dataflow jobs get one without the parts after `endpoint`, so that
  * a new training image does not restart the stream.
  */
 export const deploymentSchema = z.object({
@@ -18,6 +20,8 @@ export const deploymentSchema = z.object({
   sourceHash: z.string(),
   settings: z.record(z.string(), z.unknown()),
   dataset: z.string(),
+  /** The most that one query may be billed for. */
+  maxQueryGb: z.number().default(DEFAULT_MAX_QUERY_GB),
   /** The Firestore database of a workload with aggregates. */
   database: z.string().optional(),
   buckets: z.object({
@@ -30,6 +34,12 @@ export const deploymentSchema = z.object({
   subscriptions: z.record(z.string(), z.string()),
   endpoint: z.string().optional(),
   modelMonitoring: z.boolean().optional(),
+  /** For `plan`: the bytes that a day's statements read for each record of a day. */
+  scannedPerDailyRecord: z.number().optional(),
+  /** Whether Composer does the daily sweep of the inbox. */
+  composer: z.boolean().optional(),
+  /** Whether the buckets keep what is deleted for a week. */
+  softDelete: z.boolean().optional(),
   serving: z
     .object({
       image: z.string(),

@@ -1,6 +1,7 @@
 export type Service =
   | "storage"
   | "bigquery"
+  | "bigquerystorage"
   | "pubsub"
   | "firestore"
   | "aiplatform"

@@ -14,7 +14,8 @@ export const CODES = {
 
 /** A gRPC code, an HTTP status or a system error's name. */
 export function statusOf(error: unknown): number | string | undefined {
-  return (error as { code?: number | string } | null)?.code;
+  const { code, status } = (error ?? {}) as { code?: number | string; status?: unknown };
+  return code ?? (typeof status === "number" ? status : undefined);
 }
 
 /** Undefined in place of a failure with one of the given statuses. */
@@ -45,5 +46,13 @@ const TRANSIENT: readonly unknown[] = [
 /** Whether trying again may help. A denial counts, since a new grant takes minutes to arrive. */
 export function isTransient(error: unknown): boolean {
   const status = statusOf(error);
-  return TRANSIENT.includes(status) || Number(status) >= 500 || /^E[A-Z_]+$/.test(String(status));
+  if (TRANSIENT.includes(status) || Number(status) >= 500 || /^E[A-Z_]+$/.test(String(status)))
+    return true;
+  if (!(error instanceof Error)) return false;
+  return /^(Abort|Timeout|Fetch)Error$/.test(error.name) || isTransient(error.cause);
+}
+
+/** A service's failure, as against a fault of the data that it was given. */
+export function serviceError(code: number, message: string): Error {
+  return Object.assign(new Error(message), { code });
 }

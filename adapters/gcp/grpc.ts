@@ -1,6 +1,6 @@
 import { PassThroughClient } from "google-auth-library";
 import { type CallOptions, type ClientOptions, grpc } from "google-gax";
-import { SECOND } from "../../lib/time/duration.ts";
+import { MINUTE, SECOND } from "../../lib/time/duration.ts";
 import { type Service, standIn } from "./endpoints.ts";
 import { CODES } from "./errors.ts";
 
@@ -40,4 +40,17 @@ export function retrying(total = 30 * SECOND): CallOptions {
       },
     },
   };
+}
+
+/** For a call that is not safe to repeat. The caller looks afterwards whether it took effect. */
+export function singleAttempt(): CallOptions {
+  return { timeout: MINUTE };
+}
+
+/**
+ * A person's credentials name a quota project, in which the APIs may be off. This is for `pulumi up`
+ * alone, since a runtime's account has no such project and may not use one.
+ */
+export function billCallsTo(project: string): void {
+  process.env.GOOGLE_CLOUD_QUOTA_PROJECT = project;
 }

@@ -1,7 +1,11 @@
 import { GoogleAuth, PassThroughClient } from "google-auth-library";
 import { standIn } from "./endpoints.ts";
 
-export type Ask = <Answer>(service: string, path: string, body?: object) => Promise<Answer>;
+export interface Ask {
+  <Answer>(service: string, path: string, body?: object): Promise<Answer>;
+  /** The project that the credentials bill their calls to, if they name one. */
+  quotaProject: string | undefined;
+}
 
 /** Calls Google's JSON APIs with the default credentials, for the few questions that need no client. */
 export async function connectRest(): Promise<Ask> {
@@ -12,7 +16,7 @@ export async function connectRest(): Promise<Ask> {
         scopes: "https://www.googleapis.com/auth/cloud-platform",
       }).getClient();
   if (!address) await client.getAccessToken();
-  return async <Answer>(service: string, path: string, body?: object) => {
+  const ask = async <Answer>(service: string, path: string, body?: object): Promise<Answer> => {
     const url = address
       ? `http://${address}/${service}/${path}`
       : `https://${service}.googleapis.com/${path}`;
@@ -25,4 +29,7 @@ export async function connectRest(): Promise<Ask> {
       })
     ).data;
   };
+  return Object.assign(ask, {
+    quotaProject: process.env.GOOGLE_CLOUD_QUOTA_PROJECT ?? client.quotaProjectId,
+  });
 }

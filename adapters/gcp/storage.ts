@@ -1,11 +1,13 @@
-import { createReadStream } from "node:fs";
-import type { Readable } from "node:stream";
-import { pipeline } from "node:stream/promises";
 import { type Bucket, IdempotencyStrategy, Storage } from "@google-cloud/storage";
+import { randomUUID } from "node:crypto";
+import { createReadStream } from "node:fs";
+import { pipeline } from "node:stream/promises";
 import type { ObjectStore, StoredObject } from "../../lib/ports/object-store.ts";
+import { HOUR } from "../../lib/time/duration.ts";
+import { withRetries } from "./deadline.ts";
 import { splitUri } from "./deployment.ts";
 import { standIn } from "./endpoints.ts";
-import { statusOf, unless } from "./errors.ts";
+import { isTransient, statusOf, unless } from "./errors.ts";
 
 export interface ListedObject {
   name: string;
@@ -71,14 +73,19 @@ export class GcsBucket implements ObjectStore {
   ): Promise<boolean> {
     const preconditionOpts =
       ifGeneration === undefined ? undefined : { ifGenerationMatch: ifGeneration ?? 0 };
+    const file = this.#bucket.file(name);
+    const write = randomUUID();
     try {
-      await this.#bucket
-        .file(name)
-        .save(Buffer.from(content), { resumable: false, preconditionOpts });
+      await file.save(Buffer.from(content), {
+        resumable: false,
+        preconditionOpts,
+        metadata: { metadata: { write } },
+      });
       return true;
     } catch (error) {
-      if (statusOf(error) === 412) return false;
-      throw error;
+      if (statusOf(error) !== 412) throw error;
+      // The client repeats a write whose answer was lost, and the repeat then fails on the first.
+      return (await unless([404], file.getMetadata()))?.[0].metadata?.write === write;
     }
   }
 
@@ -92,20 +99,37 @@ export class GcsBucket implements ObjectStore {
     return files.map(({ name, metadata }) => listed(name, metadata));
   }
 
-  /** `end` is the last byte. The bytes come as they are stored, gzipped or not. */
-  stream(
+  /** For the bytes from the first up to but not including the last. A transfer that breaks off goes on from there. */
+  async *bytes(
     name: string,
-    { generation, ...range }: { generation?: string; start?: number; end?: number } = {},
-  ): Readable {
-    return this.#bucket
-      .file(name, { generation })
-      .createReadStream({ ...range, decompress: false });
+    generation: string | undefined,
+    [from, to]: readonly [number, number] = [0, Infinity],
+  ): AsyncGenerator<Buffer> {
+    for (let start = from, failures = 0; start < to;) {
+      try {
+        const range = { ...(start > 0 && { start }), ...(to < Infinity && { end: to - 1 }) };
+        // The bytes come as they are stored, gzipped or not.
+        const stream = this.#bucket
+          .file(name, { generation })
+          .createReadStream({ ...range, decompress: false });
+        for await (const chunk of stream as AsyncIterable<Buffer>) {
+          start += chunk.length;
+          yield chunk;
+        }
+        return;
+      } catch (error) {
+        if (!isTransient(error) || ++failures > 3) throw error;
+      }
+    }
   }
 
   upload(path: string, name: string): Promise<void> {
-    return pipeline(
-      createReadStream(path),
-      this.#bucket.file(name).createWriteStream({ resumable: false }),
+    // The client cannot read a stream twice, so it does not try again by itself.
+    return withRetries(`The upload of ${name}`, HOUR, () =>
+      pipeline(
+        createReadStream(path),
+        this.#bucket.file(name).createWriteStream({ resumable: false }),
+      ),
     );
   }
 

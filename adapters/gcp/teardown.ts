@@ -1,11 +1,11 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import {
   EndpointServiceClient,
   ModelServiceClient,
   PipelineServiceClient,
 } from "@google-cloud/aiplatform";
 import { JobsV1Beta3Client } from "@google-cloud/dataflow";
-import { MINUTE, SECOND } from "../../lib/time/duration.ts";
+import { MINUTE } from "../../lib/time/duration.ts";
+import { waitUntil } from "./deadline.ts";
 import { type Deployment, locationOf } from "./deployment.ts";
 import { CODES, unless } from "./errors.ts";
 import { clientOptions, retrying } from "./grpc.ts";
@@ -29,18 +29,14 @@ const NOT_NOW = [CODES.precondition, CODES.aborted, CODES.notFound];
  * a version, then monitors and deployments, which each hold on to the model.
  */
 export async function tearDown(resources: RunTimeResources): Promise<void> {
-  const deadline = Date.now() + PATIENCE;
   const until = async (
     what: string,
     round: (resources: RunTimeResources) => Promise<boolean>,
   ): Promise<void> => {
-    for (let pause = 200; !(await round(resources)); pause = Math.min(2 * pause, 20 * SECOND)) {
-      if (Date.now() > deadline)
-        throw new Error(
-          `The ${what} of ${resources.prefix} are still there. Run pulumi destroy again.`,
-        );
-      await sleep(pause);
-    }
+    if (!(await waitUntil(PATIENCE, () => round(resources))))
+      throw new Error(
+        `The ${what} of ${resources.prefix} are still there. Run pulumi destroy again.`,
+      );
   };
   await until("batch jobs", cancelBatches);
   if (!resources.endpoint) return;
@@ -110,9 +106,12 @@ async function undeployAll(resources: RunTimeResources): Promise<boolean> {
     );
     if (!model) {
       // A model that is still being deployed is not listed yet.
-      for await (const operation of client.listOperationsAsync({
-        name: endpoint,
-      } as never) as AsyncIterable<{ done?: boolean }>)
+      for await (const operation of client.listOperationsAsync(
+        {
+          name: endpoint,
+        } as never,
+        retrying(),
+      ) as AsyncIterable<{ done?: boolean }>)
         if (!operation.done) return false;
       return true;
     }
@@ -123,7 +122,7 @@ async function undeployAll(resources: RunTimeResources): Promise<boolean> {
     await (
       await unless(
         NOT_NOW,
-        client.undeployModel({ endpoint, deployedModelId: model.id, trafficSplit }),
+        client.undeployModel({ endpoint, deployedModelId: model.id, trafficSplit }, retrying()),
       )
     )?.[0].promise();
     return false;

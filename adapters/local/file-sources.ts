@@ -106,7 +106,7 @@ async function objectsAt(address: string): Promise<string[]> {
 async function* fromStorage(address: string): AsyncGenerator<Uint8Array> {
   const [bucket, name] = (await import("../gcp/storage.ts")).GcsBucket.at(address);
   try {
-    yield* bucket.stream(name);
+    yield* bucket.bytes(name, undefined);
   } catch (error) {
     throw new UserError(
       `It cannot be read (${messageOf(error)}). Check the address, and sign in with: gcloud auth application-default login`,

@@ -12,12 +12,25 @@ export function parquetBatches(path: string, range?: RowRange): AsyncGenerator<P
   return withConnection((connection) => readBatches(connection, asPattern(path), range));
 }
 
-export async function countParquetRows(path: string): Promise<number> {
-  const counts = withConnection(async function* (connection) {
-    yield await countOf(connection, SOURCE, asPattern(path));
+/** A row group's rows, and the bytes that hold them. */
+export interface RowGroup {
+  rows: number;
+  from: number;
+  to: number;
+}
+
+export async function rowGroupsOf(path: string): Promise<RowGroup[]> {
+  // Some writers give a column with no dictionary the offset 0.
+  const statement = `SELECT any_value(row_group_num_rows), min(first), max(first + total_compressed_size)
+    FROM (SELECT *, least(nullif(dictionary_page_offset, 0), data_page_offset) AS first FROM parquet_metadata($1))
+    GROUP BY row_group_id ORDER BY row_group_id`;
+  const found = withConnection(async function* (connection) {
+    yield* (await connection.runAndReadAll(statement, [asPattern(path)])).getRows();
   });
-  for await (const rows of counts) return rows;
-  return 0;
+  const groups: RowGroup[] = [];
+  for await (const [rows, from, to] of found)
+    groups.push({ rows: Number(rows), from: Number(from), to: Number(to) });
+  return groups;
 }
 
 /** DuckDB reads a path as a pattern. */

@@ -8,13 +8,15 @@ import type { RowLayout, SourceRow } from "../../lib/readers/rows.ts";
 import { fileIds } from "../../lib/records/ids.ts";
 import { parseFile } from "../../lib/records/parse-file.ts";
 import { eventTimeReader } from "../../lib/records/parser.ts";
+import { partitionKey } from "../../lib/reducers/partitions.ts";
 import { DAY, SECOND } from "../../lib/time/duration.ts";
 import { TOPICS } from "../../lib/topology/topology.ts";
 import { batchesOf } from "../../lib/util/batches.ts";
 import { UserError } from "../../lib/util/errors.ts";
 import { count } from "../../lib/util/wording.ts";
-import { isLive } from "../../lib/workload/workload.ts";
-import { recordMessage, rowMessage } from "../stream/messages.ts";
+import type { Values } from "../../lib/workload/schema.ts";
+import { feedOf, isLive } from "../../lib/workload/workload.ts";
+import { inPartition, messageNumberer, recordMessage, rowMessage } from "../stream/messages.ts";
 import { ExternalSort } from "./external-sort.ts";
 
 const SENDS_PER_SECOND = 5;
@@ -24,6 +26,7 @@ export class Publisher {
   published = 0;
   #started: number | undefined;
   #lastTime = 0;
+  readonly #numbered = messageNumberer();
   readonly #eventTimeOf: ReturnType<typeof eventTimeReader>;
 
   constructor(
@@ -75,9 +78,22 @@ export class Publisher {
             if (record instanceof Rejection)
               return [this.#timeOfReject(row, layout), rowMessage(row, layout, file.name)];
             this.#lastTime = eventTime ? Number(record.input[eventTime]) : 0;
-            return [this.#lastTime, recordMessage(record, idOf(record.input), file.name)];
+            return [
+              this.#lastTime,
+              this.#routed(recordMessage(record, idOf(record.input), file.name), record.input),
+            ];
           }),
         ),
+    );
+  }
+
+  #routed(message: Message, record: Values): Message {
+    const { workload, settings } = this.services;
+    if (!workload.reducer) return message;
+    // A feed's partitions share one key in the cloud, since its heartbeats are for them all.
+    return inPartition(
+      message,
+      feedOf(workload) ? "" : `=${partitionKey(workload, settings, { record })}`,
     );
   }
 
@@ -96,7 +112,7 @@ export class Publisher {
         await sleep(
           Math.max(0, this.#started + (this.published / rate) * SECOND - performance.now()),
         );
-      await this.services.queue.publish(TOPICS.input, batch);
+      await this.services.queue.publish(TOPICS.input, batch.map(this.#numbered));
       this.published += batch.length;
       if (rate) this.reporter.progress(`Published ${count(this.published, "message")}`);
     }

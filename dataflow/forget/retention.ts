@@ -18,11 +18,14 @@ const EXPIRY_STEP = DAY;
 export async function expireOldRows(services: Services): Promise<void> {
   const { workload, settings, warehouse, models, clock } = services;
   if (settings.retention === Infinity) return;
-  const cutoff = (await presentOf(services)) - settings.retention;
+
   const state = new StoredState(models, "state/retention.json", { cutoff: 0, at: 0 });
   const last = await state.read();
   const wallTime = clock.now().getTime();
   const step = Math.min(EXPIRY_STEP, settings.retention / 10);
+  // Where reading is billed, not even the data's clock is asked in between.
+  if (warehouse.storedDays && wallTime - last.at < step) return;
+  const cutoff = (await presentOf(services)) - settings.retention;
   if (Math.abs(cutoff - last.cutoff) < step && wallTime - last.at < step) return;
 
   const conditions: TableConditions = {};

@@ -1,4 +1,5 @@
 import { isUtf8 } from "node:buffer";
+import { randomUUID } from "node:crypto";
 import * as z from "zod";
 import type { Delivery, Message } from "../../lib/ports/queue.ts";
 import { LIMITS } from "../../lib/readers/limits.ts";
@@ -29,6 +30,28 @@ const wrappedRow = z.object({
 
 /** Pub/Sub allows 1,024 bytes for an attribute. */
 const ATTRIBUTE_CHARACTERS = 250;
+/** The Beam shell reads these two. */
+const PARTITION = "millrace-partition";
+const ORDER = "millrace-order";
+
+/** Names the stream's key that a message belongs to, if that fits. */
+export function inPartition(message: Message, key: string): Message {
+  if (key.length > ATTRIBUTE_CHARACTERS) return message;
+  return { ...message, attributes: { ...message.attributes, [PARTITION]: key } };
+}
+
+/** Numbers one sender's messages within each partition, so that the stream can put them back in order. */
+export function messageNumberer(): (message: Message) => Message {
+  const sequence = `${Date.now()}-${randomUUID().slice(0, 8)}`;
+  const sent = new Map<string, number>();
+  return (message) => {
+    const key = message.attributes[PARTITION];
+    if (key === undefined) return message;
+    const place = sent.get(key) ?? 0;
+    sent.set(key, place + 1);
+    return { ...message, attributes: { ...message.attributes, [ORDER]: `${sequence} ${place}` } };
+  };
+}
 
 /** A record as plain JSON, which reads the same whatever its file's conventions were. */
 export function recordMessage(

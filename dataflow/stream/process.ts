@@ -143,7 +143,10 @@ export async function storeScored(
   return { tally, scored: predictions.rows.length, reached };
 }
 
-function outputRows({ workload, clock }: Services, outputs: readonly ReducerOutput[]): TableRows {
+export function outputRows(
+  { workload, clock }: Services,
+  outputs: readonly ReducerOutput[],
+): TableRows {
   const { label } = modelOf(workload).target;
   const common = ({ id, time }: ReducerOutput): Values => ({
     id,

@@ -4,6 +4,8 @@ import type { Sql } from "../../lib/ports/warehouse.ts";
 import { scanHistory } from "../../lib/reducers/history.ts";
 import { Partitions, partitionKey, reducerHash } from "../../lib/reducers/partitions.ts";
 import type { Partition, ReducerOutput, SequencedRecord } from "../../lib/reducers/sequencer.ts";
+import { sum } from "../../lib/util/statistics.ts";
+import { DAY_OF_EVENT, pruning, queryByDay } from "../../lib/warehouse/pruning.ts";
 import { believedRecords } from "../../lib/warehouse/read-clock.ts";
 import { revisionOf } from "../../lib/warehouse/revision.ts";
 import { isAmong, sql, table } from "../../lib/warehouse/sql.ts";
@@ -20,6 +22,8 @@ export interface PartitionStore {
   key?: string | undefined;
   /** May answer from a cache, where asking with each batch costs too much. */
   historyStamp?: () => Promise<string>;
+  /** Gives its key's state from a pass over history that all keys share. `hadState` is under another basis. */
+  restore?: (basis: string, hadState: boolean) => Promise<SavedPartitions["partitions"]>;
   read(): Promise<SavedPartitions>;
   update(change: () => SavedPartitions): Promise<unknown>;
 }
@@ -52,10 +56,11 @@ export async function openLiveState(services: Services, store: PartitionStore): 
   const basis = `${reducerHash(workload, settings)} ${loaded}`;
   const saved = await store.read();
   const current = saved.basis === basis;
-  const partitions = new Partitions(workload, settings, current ? saved.partitions : []);
+  const known = current ? saved.partitions : await store.restore?.(basis, saved.basis !== null);
+  const partitions = new Partitions(workload, settings, known);
   return {
     partitions,
-    labels: current
+    labels: known
       ? []
       : await rebuild(services, partitions, store.key, await believedRecords(services)),
     async followClocks(arrivals) {
@@ -82,8 +87,9 @@ async function withoutStored(
   { warehouse }: Services,
   events: readonly SequencedRecord[],
 ): Promise<SequencedRecord[]> {
+  const oldest = Math.min(...events.map(({ time }) => time));
   const stored = await warehouse.query<{ id: string }>(
-    sql`SELECT id FROM ${table("record_log")} WHERE ${isAmong(
+    sql`SELECT id FROM ${table("record_log")} WHERE ${pruning(sql`event_time >= ${new Date(oldest)}`)} AND ${isAmong(
       sql`id`,
       events.map(({ id }) => id),
     )}`,
@@ -95,10 +101,22 @@ async function withoutStored(
 /** Names the history that did not come through the stream: the loaded rows, and any revision. */
 export async function historyStamp(services: Services): Promise<string> {
   const revision = await revisionOf(services);
-  const [history] = await services.warehouse.query<{ total: number }>(
-    sql`SELECT COUNT(*) AS total FROM ${table("record_log")} WHERE NOT _live`,
-  );
-  return revision === 0 ? String(history!.total) : `${history!.total} revision ${revision}`;
+  const days = await queryByDay<{ total: number }>(services, {
+    name: "loaded",
+    tables: ["record_log"],
+    kind: "loaded",
+    statement: (partitions) => sql`
+      SELECT ${DAY_OF_EVENT} AS day, COUNT(*) AS total FROM ${table("record_log")}
+      WHERE NOT _live AND ${partitions} GROUP BY 1`,
+  });
+  const total = sum(days.map((day) => day.total));
+  return revision === 0 ? String(total) : `${total} revision ${revision}`;
+}
+
+export async function unlabelledWindows({ warehouse }: Services): Promise<Set<string>> {
+  const open = await warehouse.query<{ id: string }>(sql`
+    SELECT id FROM ${table("windows")} WHERE _labelled_at IS NULL ORDER BY event_time DESC LIMIT 100000`);
+  return new Set(open.map(({ id }) => id));
 }
 
 async function rebuild(
@@ -107,9 +125,7 @@ async function rebuild(
   key: string | undefined,
   condition: Sql,
 ): Promise<ReducerOutput[]> {
-  const open = await services.warehouse.query<{ id: string }>(sql`
-    SELECT id FROM ${table("windows")} WHERE _labelled_at IS NULL ORDER BY event_time DESC LIMIT 100000`);
-  const unlabelled = new Set(open.map(({ id }) => id));
+  const unlabelled = await unlabelledWindows(services);
   const labels: ReducerOutput[] = [];
   await scanHistory(services, condition, (events) => {
     const own = events.filter(

@@ -3,13 +3,9 @@ import type { LiveAggregates } from "../../lib/aggregates/live.ts";
 import { openLiveAggregates } from "../../lib/models/aggregates.ts";
 import type { Services } from "../../lib/ports/services.ts";
 import type { TableRows } from "../../lib/ports/warehouse.ts";
-import {
-  deferOutcomes,
-  settleWaiting,
-  storeOutcomes,
-  type StoredOutcomes,
-} from "../../lib/warehouse/outcomes.ts";
+import { deferOutcomes, storeOutcomes, type StoredOutcomes } from "../../lib/warehouse/outcomes.ts";
 import type { RecordBatch } from "../../lib/warehouse/record-batch.ts";
+import { settleWaiting } from "../../lib/warehouse/settle-waiting.ts";
 import { anyWaiting, firstWaiting } from "../../lib/warehouse/waiting.ts";
 
 export interface Storing {

@@ -5,35 +5,43 @@ import { statusOf } from "../../adapters/gcp/errors.ts";
 import { stateStoreOf } from "../../adapters/gcp/firestore.ts";
 import { PubSubQueue } from "../../adapters/gcp/pubsub.ts";
 import { GcsBucket } from "../../adapters/gcp/storage.ts";
-import { withCopy } from "../../adapters/local/files.ts";
-import { localFile, type LocalFile } from "../../adapters/local/input-file.ts";
+import type { LocalFile } from "../../adapters/local/input-file.ts";
 import type { InboxObject } from "../../lib/ports/batch-runner.ts";
 import type { Reporter } from "../../lib/ports/reporter.ts";
 import type { StateStore } from "../../lib/ports/state-store.ts";
 import { readHead } from "../../lib/readers/head.ts";
 import { doneMarker } from "../../lib/readers/inbox.ts";
 import { Tally } from "../../lib/records/tally.ts";
+import { batchesOf } from "../../lib/util/batches.ts";
 import { UserError } from "../../lib/util/errors.ts";
+import { FORMATS } from "../../lib/util/formats.ts";
+import { digest } from "../../lib/util/hash.ts";
 import { feedOf, hasLiveInbox } from "../../lib/workload/workload.ts";
 import { loadFile } from "../batch/load.ts";
 import { updateParquet } from "../batch/parquet-output.ts";
+import { LOAD_REPORT, pendingFiles } from "../batch/pending-files.ts";
 import { Publisher } from "../batch/publish.ts";
-import { splitFile, type FileSplit } from "../batch/splits.ts";
+import type { RangedFile } from "../batch/ranged-file.ts";
+import { splitFile, withPiece, type FileSplit } from "../batch/splits.ts";
 
 const inboxObject = z.object({ name: z.string(), generation: z.string() });
 
-type InboxSplit = FileSplit & { file: InboxObject };
+/** A live inbox is sent in the order of time, which only one reader can keep, so its one piece has `all` files. */
+type InboxSplit = FileSplit & { file: InboxObject; all?: InboxObject[] };
 
-/** `problem` is the file's own fault, which trying again would not mend. */
+/** `problems` are the files' own faults, which trying again would not mend. */
 interface Loaded {
   tally: Tally;
-  problem?: string;
+  problems: string[];
 }
 
-/** The batch job's three steps: cut each file into pieces, load each piece, and note what is done. */
+const PIECES_FOLDER = "pieces/";
+
+/** The batch job's steps: find the files, cut each into pieces, load each piece, and note what is done. */
 export class BatchWork {
   readonly #queue: PubSubQueue;
   readonly #state: StateStore | undefined;
+  readonly #inbox: GcsBucket;
 
   constructor(
     private readonly deployed: DeployedWorkload,
@@ -41,23 +49,32 @@ export class BatchWork {
   ) {
     this.#queue = new PubSubQueue(deployed.deployment);
     this.#state = stateStoreOf(deployed.deployment);
+    this.#inbox = new GcsBucket(deployed.deployment.buckets.inbox ?? "none");
   }
 
-  async split(request: { file: unknown; bytes: number }): Promise<InboxSplit[]> {
-    const file = inboxObject.parse(request.file);
-    // A live inbox is sent in the order of time, which only one reader can keep.
-    if (hasLiveInbox(this.deployed.workload)) return [{ file }];
-    const splits = await this.#withPiece({ file }, (copy) =>
-      splitFile(this.deployed, copy, request.bytes),
-    ).catch((error: unknown) => {
+  /** The files in groups, each of which `split` takes whole. */
+  async find(request: { files: unknown }): Promise<InboxObject[][]> {
+    const files =
+      z.array(inboxObject).nullable().parse(request.files) ??
+      (await pendingFiles({ inbox: this.#inbox, models: this.deployed.models }));
+    return [...batchesOf(files, hasLiveInbox(this.deployed.workload) ? Infinity : 1)];
+  }
+
+  async split(request: { files: InboxObject[]; bytes: number }): Promise<InboxSplit[]> {
+    const file = request.files[0]!;
+    if (hasLiveInbox(this.deployed.workload)) return [{ file, all: request.files }];
+    try {
+      const splits = await splitFile(this.deployed, await this.#open(file), request.bytes);
+      return splits.map((split) => ({ ...split, file }));
+    } catch (error) {
       // Loading it whole will meet the same problem, and report it.
       if (problemOf(error) === undefined) throw error;
-      return [{}];
-    });
-    return splits.map((split) => ({ ...split, file }));
+      return [{ file }];
+    }
   }
 
-  async load(piece: InboxSplit): Promise<Loaded> {
+  /** Each piece is noted once it is stored, so a job that is started again goes on from there. */
+  async load({ all, ...piece }: InboxSplit): Promise<Loaded> {
     const { deployed, reporter } = this;
     const warehouse = new BigQueryWarehouse(deployed.deployment, deployed.topology, "loaded");
     const settled = Object.entries(piece.conventions ?? {}).filter(([, value]) => value);
@@ -65,61 +82,77 @@ export class BatchWork {
       { ...deployed, settings: { ...deployed.settings, ...Object.fromEntries(settled) } },
       { warehouse, queue: this.#queue, state: this.#state },
     );
-    const tally = new Tally();
-    try {
-      await this.#withPiece(piece, async (file) => {
-        if (feedOf(deployed.workload)?.recognises(await readHead(file))) {
-          throw new UserError(
-            "Snapshots give records only together. Load them with: millrace load --stack",
-          );
-        }
-        await (hasLiveInbox(deployed.workload)
-          ? new Publisher(services, reporter).publishFile(file)
-          : loadFile(services, file, tally, reporter));
-      });
-      return { tally };
-    } catch (error) {
-      const problem = problemOf(error);
-      if (problem === undefined) throw error;
-      return { tally, problem: `${piece.file.name}: ${problem}` };
-    } finally {
-      await warehouse.flush();
+    const loaded: Loaded = { tally: new Tally(), problems: [] };
+    const publisher = all && new Publisher(services, reporter);
+    const read = async (file: LocalFile): Promise<void> => {
+      if (feedOf(deployed.workload)?.recognises(await readHead(file)))
+        throw new UserError(
+          "Snapshots give records only together. Load them with: millrace load --stack",
+        );
+      await (publisher
+        ? publisher.publishFile(file)
+        : loadFile(services, file, loaded.tally, reporter));
+    };
+
+    for (const file of all ?? [piece.file]) {
+      const marker = PIECES_FOLDER + digest(JSON.stringify([doneMarker(file), piece.bytes]));
+      if (await deployed.models.describe(marker)) continue;
+      try {
+        await withPiece(await this.#open(file), piece, read);
+      } catch (error) {
+        const problem = problemOf(error);
+        if (problem === undefined) throw error;
+        loaded.problems.push(`${file.name}: ${problem}`);
+      } finally {
+        await warehouse.flush();
+      }
+      if (loaded.problems.length === 0) await deployed.models.write(marker, "");
     }
+    return loaded;
   }
 
-  async finish(request: { files: unknown }): Promise<null> {
+  async finish({
+    files,
+    rows,
+    problems,
+  }: {
+    files: InboxObject[];
+    rows: number;
+    problems: string[];
+  }): Promise<null> {
     const { deployed } = this;
+    const { models } = deployed;
     await updateParquet(
       withPorts(deployed, {
         warehouse: new BigQueryWarehouse(deployed.deployment, deployed.topology),
       }),
     );
-    for (const file of z.array(inboxObject).parse(request.files))
-      await deployed.models.write(doneMarker(file), JSON.stringify(file));
+    for (const some of batchesOf(files, 20))
+      await Promise.all(some.map((file) => models.write(doneMarker(file), JSON.stringify(file))));
+    for (const some of batchesOf(await models.list(PIECES_FOLDER), 20))
+      await Promise.all(some.map(({ name }) => models.delete(name)));
+    await models.write(
+      LOAD_REPORT,
+      JSON.stringify({ format: FORMATS.state, files: files.length, rows, problems }),
+    );
     return null;
   }
 
-  #withPiece<T>(
-    { file: { name, generation }, bytes, lineOffset, rows }: InboxSplit,
-    use: (file: LocalFile) => Promise<T>,
-  ): Promise<T> {
-    const inbox = new GcsBucket(this.deployed.deployment.buckets.inbox!);
-    async function* content(): AsyncGenerator<Uint8Array> {
-      for (const part of bytes ?? [undefined])
-        yield* inbox.stream(name, {
-          generation,
-          ...(part && { start: part[0], end: part[1] - 1 }),
-        });
-    }
-    return withCopy(content(), (path) =>
-      use(localFile(path, `gs://${inbox.name}/${name}`, { lineOffset, rows })),
-    );
+  async #open({ name, generation }: InboxObject): Promise<RangedFile> {
+    const inbox = this.#inbox;
+    const found = await inbox.describe(name);
+    if (found?.generation !== generation) throw new UserError(GONE);
+    return {
+      name: `gs://${inbox.name}/${name}`,
+      size: found.size,
+      read: (range) => inbox.bytes(name, generation, range),
+    };
   }
 }
 
+const GONE = "It was removed or replaced before it could be loaded.";
+
 function problemOf(error: unknown): string | undefined {
-  if (error instanceof UserError) return error.message;
-  return statusOf(error) === 404 && /object/i.test(String(error))
-    ? "It was removed or replaced before it could be loaded."
-    : undefined;
+  if (error instanceof UserError && statusOf(error) === undefined) return error.message;
+  return statusOf(error) === 404 && /object/i.test(String(error)) ? GONE : undefined;
 }

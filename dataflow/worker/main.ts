@@ -2,8 +2,9 @@
 import { writeFileSync } from "node:fs";
 import { createInterface } from "node:readline";
 import { openDeployedWorkload } from "../../adapters/gcp/connect.ts";
-import { statusOf } from "../../adapters/gcp/errors.ts";
+import { isTransient, statusOf } from "../../adapters/gcp/errors.ts";
 import { logReporter } from "../../adapters/gcp/log.ts";
+import { SECOND } from "../../lib/time/duration.ts";
 import { messageOf } from "../../lib/util/errors.ts";
 import { BatchWork } from "./batch.ts";
 import { StreamWork } from "./stream.ts";
@@ -18,6 +19,7 @@ async function connect(): Promise<Operations> {
   const batch = new BatchWork(deployed, reporter);
   const stream = new StreamWork(deployed, reporter);
   return {
+    find: batch.find.bind(batch),
     split: batch.split.bind(batch),
     load: batch.load.bind(batch),
     finish: batch.finish.bind(batch),
@@ -27,10 +29,26 @@ async function connect(): Promise<Operations> {
   };
 }
 
+function reply(answer: object): void {
+  writeFileSync(Number(answers), `${JSON.stringify(answer)}\n`);
+}
+
 let operations: Operations | undefined;
 for await (const line of createInterface(process.stdin)) {
-  const { operation, ...request } = JSON.parse(line) as { operation: string };
+  const { operation, seconds, ...request } = JSON.parse(line) as {
+    operation: string;
+    seconds: number;
+  };
   let answer: object;
+  // The process ends with the wait, so that the abandoned work cannot go on beside its repeat.
+  const deadline = setTimeout(() => {
+    reply({
+      error: `The step ${operation} took more than ${seconds} seconds`,
+      aboutData: false,
+      exits: true,
+    });
+    process.exit();
+  }, seconds * SECOND);
   try {
     operations ??= await connect();
     answer = { result: await operations[operation]!(request as never) };
@@ -38,9 +56,10 @@ for await (const line of createInterface(process.stdin)) {
     // A service's refusal is about the world, and is waited out. Anything else may be about a record.
     answer = {
       error: messageOf(error) || String(error),
-      aboutData: operations !== undefined && statusOf(error) === undefined,
+      aboutData: operations !== undefined && statusOf(error) === undefined && !isTransient(error),
     };
   }
-  writeFileSync(Number(answers), `${JSON.stringify(answer)}\n`);
+  clearTimeout(deadline);
+  reply(answer);
 }
 process.exit();

@@ -1,7 +1,8 @@
 import * as z from "zod";
-import { BigQueryWarehouse } from "../../adapters/gcp/bigquery.ts";
+import { BigQueryWarehouse, SHORT_JOBS } from "../../adapters/gcp/bigquery.ts";
 import { withPorts, type DeployedWorkload } from "../../adapters/gcp/connect.ts";
 import { stateStoreOf } from "../../adapters/gcp/firestore.ts";
+import { withLease } from "../../adapters/gcp/lease.ts";
 import { PubSubQueue } from "../../adapters/gcp/pubsub.ts";
 import { VertexPredictions } from "../../adapters/gcp/vertex/predictions.ts";
 import type { Delivery } from "../../lib/ports/queue.ts";
@@ -12,6 +13,7 @@ import { partitionKey } from "../../lib/reducers/partitions.ts";
 import { MINUTE } from "../../lib/time/duration.ts";
 import { feedOf } from "../../lib/workload/workload.ts";
 import { processMessages, readMessages, rejectMessages } from "../stream/process.ts";
+import { advanceCheckpoint } from "../stream/reducer-checkpoint.ts";
 import { historyStamp, type SavedPartitions } from "../stream/reducer-state.ts";
 
 const deliveries = z.array(
@@ -29,6 +31,7 @@ const SHARED_KEY = "";
 /** The streaming job's steps. Beam keeps each key's state, as text, and hands it in with each batch. */
 export class StreamWork {
   readonly #services: Services;
+  #checkpoint: { basis: string; partitions: SavedPartitions["partitions"] } | undefined;
   #history: { stamp: string; at: number } | undefined;
 
   constructor(
@@ -37,7 +40,7 @@ export class StreamWork {
   ) {
     const { deployment, topology } = deployed;
     this.#services = withPorts(deployed, {
-      warehouse: new BigQueryWarehouse(deployment, topology, "streamed"),
+      warehouse: new BigQueryWarehouse(deployment, topology, "streamed", SHORT_JOBS),
       queue: new PubSubQueue(deployment),
       endpoint: new VertexPredictions(deployment),
       state: stateStoreOf(deployment),
@@ -63,14 +66,23 @@ export class StreamWork {
     state: string | null;
   }): Promise<{ tally: Tally; scored: number; state: string | null }> {
     let { state } = request;
-    const shared = request.key === SHARED_KEY;
+    // Rejects share a key too, and need no history.
+    const key =
+      request.key === SHARED_KEY && feedOf(this.#services.workload)
+        ? undefined
+        : request.key.slice(1);
     const { tally, scored } = await processMessages(
       this.#services,
       deliveries.parse(request.messages),
       this.reporter,
       {
-        // Rejects share a key too, and need no history.
-        key: shared && feedOf(this.#services.workload) ? undefined : request.key.slice(1),
+        key,
+        restore: async (basis, hadState) =>
+          structuredClone(
+            (await this.#restore(basis, hadState)).filter(
+              ([each]) => key === undefined || each === key,
+            ),
+          ),
         historyStamp: () => this.#historyStamp(),
         read: () =>
           Promise.resolve(
@@ -88,6 +100,19 @@ export class StreamWork {
     return {
       tally: await rejectMessages(this.#services, deliveries.parse(request.messages), request.why),
     };
+  }
+
+  /** A key with no state has had no live record since this process began, so any checkpoint of its own will do. */
+  async #restore(basis: string, hadState: boolean): Promise<SavedPartitions["partitions"]> {
+    if (this.#checkpoint?.basis !== basis || hadState) {
+      const services = this.#services;
+      const lease = { lasts: 15 * MINUTE, patience: 10 * MINUTE };
+      const { partitions } = await withLease(services.models, "rebuild", lease, () =>
+        advanceCheckpoint(services, basis),
+      );
+      this.#checkpoint = { basis, partitions };
+    }
+    return this.#checkpoint.partitions;
   }
 
   async #historyStamp(): Promise<string> {

@@ -1,7 +1,7 @@
 import * as z from "zod";
 import { DataflowBatches } from "../../adapters/gcp/dataflow.ts";
 import { GcsBucket } from "../../adapters/gcp/storage.ts";
-import { ingestArrival, sweep } from "../ingest.ts";
+import { ingestArrival, ingestTick } from "../ingest.ts";
 import { defineFunction } from "./define.ts";
 
 /** The attributes of Storage's notification. It comes by topic so that the sweep can share the trigger. */
@@ -12,26 +12,22 @@ const notification = z.object({
   objectGeneration: z.string(),
 });
 
-defineFunction(
-  "ingest",
-  ({ deployment, models, clock }) => {
-    const ports = {
-      inbox: new GcsBucket(deployment.buckets.inbox!),
-      models,
-      clock,
-      batches: new DataflowBatches(deployment),
+defineFunction("ingest", ({ deployment, models, clock }) => {
+  const ports = {
+    inbox: new GcsBucket(deployment.buckets.inbox!),
+    models,
+    clock,
+    batches: new DataflowBatches(deployment),
+  };
+  return async ({ tick, attributes }) => {
+    if (tick) return { launched: await ingestTick(ports, !deployment.composer) };
+    const event = notification.safeParse(attributes).data;
+    if (event?.bucketId !== ports.inbox.name)
+      throw new Error("the message is not a notification of the inbox");
+    const file = { name: event.objectId, generation: event.objectGeneration };
+    return {
+      file: file.name,
+      launched: event.eventType === "OBJECT_FINALIZE" ? await ingestArrival(ports, file) : 0,
     };
-    return async ({ tick, attributes }) => {
-      if (tick) return { swept: await sweep(ports) };
-      const event = notification.safeParse(attributes).data;
-      if (event?.bucketId !== ports.inbox.name)
-        throw new Error("the message is not a notification of the inbox");
-      const file = { name: event.objectId, generation: event.objectGeneration };
-      return {
-        file: file.name,
-        launched: event.eventType === "OBJECT_FINALIZE" && (await ingestArrival(ports, file)),
-      };
-    };
-  },
-  { oldestTick: Infinity },
-);
+  };
+});

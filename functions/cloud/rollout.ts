@@ -1,4 +1,4 @@
-import { BigQueryWarehouse } from "../../adapters/gcp/bigquery.ts";
+import { BigQueryWarehouse, SHORT_JOBS } from "../../adapters/gcp/bigquery.ts";
 import { withPorts } from "../../adapters/gcp/connect.ts";
 import { stateStoreOf } from "../../adapters/gcp/firestore.ts";
 import { logReporter } from "../../adapters/gcp/log.ts";
@@ -14,7 +14,7 @@ import { defineFunction, onTick } from "./define.ts";
 defineFunction("rollout", (deployed) => {
   const { deployment, topology, models } = deployed;
   const services = withPorts(deployed, {
-    warehouse: new BigQueryWarehouse(deployment, topology, "streamed"),
+    warehouse: new BigQueryWarehouse(deployment, topology, "streamed", SHORT_JOBS),
     registry: new VertexRegistry(deployment),
     endpoint: new VertexEndpoint(deployment, models),
     queue: new PubSubQueue(deployment),
@@ -28,6 +28,7 @@ defineFunction("rollout", (deployed) => {
       await monitors.watch(champion, await referenceOf(services, champion), {
         dataset: deployment.dataset,
         threshold: deployed.settings.featureDrift,
+        predictionThreshold: deployed.settings.predictionDrift,
       });
     }
     return { move: move ?? null };

@@ -42,7 +42,7 @@ const provider = new gcp.iam.WorkloadIdentityPoolProvider("github-actions", {
   attributeMapping: {
     "google.subject": "assertion.sub",
     "attribute.repository": "assertion.repository",
-    "attribute.ref": "assertion.ref",
+    "attribute.workflow_ref": "assertion.workflow_ref",
   },
   attributeCondition: `assertion.repository == "${repository}"`,
 });
@@ -82,7 +82,7 @@ export const PREVIEW_ACCOUNT = createAccount(
 );
 export const DEPLOY_ACCOUNT = createAccount(
   "deployer",
-  "attribute.ref/refs/heads/main",
+  `attribute.workflow_ref/${repository}/.github/workflows/deploy.yml@refs/heads/main`,
   [...Object.keys(DEPLOYER_ROLES), ...OPTIONAL_ROLES],
   "roles/storage.objectAdmin",
 );

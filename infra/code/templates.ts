@@ -47,7 +47,9 @@ const OWN: Record<TemplateKind, Parameter[]> = {
     {
       name: "files",
       label: "Files",
-      helpText: "JSON: a list of inbox objects, each with its name and generation",
+      helpText:
+        "JSON: a list of inbox objects, each with its name and generation. By default, all that are not done",
+      isOptional: true,
     },
     {
       name: "piece_bytes",

@@ -1,3 +1,4 @@
+import type { Deployment } from "../../adapters/gcp/deployment.ts";
 import { sum } from "../../lib/util/statistics.ts";
 import type { PlannedResource } from "../plan.ts";
 import { PRICES } from "./prices.ts";
@@ -24,12 +25,12 @@ const HOURS = 730;
 /** What the estimate takes for granted. The speeds are cautious guesses, not measurements on Google Cloud. */
 const ASSUMED = {
   recordsPerCoreSecond: 1000,
-  /** Pub/Sub and streaming inserts both bill at least this much for each message and row. */
+  /** Pub/Sub bills at least this much for each message. A record's rows together have about as much. */
   recordGb: 1e-6,
   entitiesPerRecord: 2,
   tickSeconds: 10,
   /** The queries of one tick, each billed for at least 10 MB. */
-  tickTb: 5e-5,
+  tickTb: 1e-4,
   workerDiskGb: 30,
   imagesGb: 4,
 };
@@ -49,6 +50,10 @@ function ticksOf(cron: string): number {
       : HOURS / 24;
 }
 
+function deploymentIn(name: string, inputs: PlannedResource["inputs"]): Partial<Deployment> {
+  return name.endsWith("-deployment") ? (JSON.parse(String(inputs.source)) as Deployment) : {};
+}
+
 type Priced = [item: string, dollars: number][];
 
 /** What one resource costs in a month in which `rate` records a second come by stream. */
@@ -58,8 +63,8 @@ function price({ type, name, inputs }: PlannedResource, rate: number): Priced {
   const needed = (cores: number, least: number): number =>
     Math.max(least, Math.ceil(rate / (cores * ASSUMED.recordsPerCoreSecond)));
   switch (type.split(":").at(-1)) {
-    case "FlexTemplateJob": {
-      const worker = machine(String(inputs.machineType));
+    case "StreamJob": {
+      const worker = machine((inputs.environment as { machineType: string }).machineType);
       const hourly =
         worker.cores * dataflow.coreHour +
         worker.gb * dataflow.gbHour +
@@ -68,21 +73,23 @@ function price({ type, name, inputs }: PlannedResource, rate: number): Priced {
         ["Streaming job", needed(worker.cores, 1) * hourly * HOURS + 2 * gb * dataflow.engineGb],
         // Each record is published and delivered, and so is its prediction.
         ["Pub/Sub", (4 * gb * PRICES.pubsubTb) / 1000],
-        [
-          "BigQuery",
-          3 * gb * bigquery.streamedGb +
-            gb * bigquery.storedGbMonth +
-            ((gb * bigquery.scannedTb) / 1000) * 96,
-        ],
+        ["BigQuery", gb * (bigquery.streamedGb + bigquery.storedGbMonth)],
       ];
     }
     case "BucketObject": {
-      const { serving: deployed } = (
-        name.endsWith("-deployment") ? JSON.parse(String(inputs.source)) : {}
-      ) as { serving?: { machineType: string; minReplicas: number } };
-      if (!deployed) return [];
+      const {
+        serving: deployed,
+        scannedPerDailyRecord: scanned = 0,
+        subscriptions,
+      } = deploymentIn(name, inputs);
+      const streamed = Object.keys(subscriptions ?? {}).length > 0 ? rate : 0;
+      const queries: Priced = scanned
+        ? [["BigQuery", ((streamed * HOURS * 3600 * scanned) / 1e12) * bigquery.scannedTb]]
+        : [];
+      if (!deployed) return queries;
       const { cores, gb: memory } = machine(deployed.machineType);
       return [
+        ...queries,
         [
           "Serving, once a model is deployed",
           needed(cores, deployed.minReplicas) *
@@ -94,6 +101,14 @@ function price({ type, name, inputs }: PlannedResource, rate: number): Priced {
     case "Job": {
       const ticks = ticksOf(String(inputs.schedule));
       const polls = name.endsWith("-poll-schedule");
+      // With no file waiting, it only reads one small object.
+      if (name.endsWith("-ingest-schedule"))
+        return [
+          [
+            "Functions",
+            PRICES.schedulerJobMonth + ticks * (functions.coreSecond + functions.gbSecond),
+          ],
+        ];
       // A poll waits half a minute for its second turn, on a third of a core.
       const running = polls
         ? 32 * (functions.coreSecond / 3 + functions.gbSecond / 2)

@@ -7,7 +7,7 @@ export const PRICES = {
   dataflow: { coreHour: 0.069, gbHour: 0.003557, diskGbHour: 0.000054, engineGb: 0.018 },
   serving: { coreHour: 0.0251, gbHour: 0.00336 },
   functions: { coreSecond: 0.000024, gbSecond: 0.0000025 },
-  bigquery: { streamedGb: 0.05, storedGbMonth: 0.02, scannedTb: 6.25 },
+  bigquery: { streamedGb: 0.026, storedGbMonth: 0.02, scannedTb: 6.25 },
   firestore: { readMillion: 0.3, writeMillion: 0.9, deleteMillion: 0.1 },
   pubsubTb: 40,
   schedulerJobMonth: 0.1,

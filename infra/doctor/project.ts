@@ -1,10 +1,16 @@
+import type { Deployment } from "../../adapters/gcp/deployment.ts";
 import type { Ask } from "../../adapters/gcp/rest.ts";
 import { sum } from "../../lib/util/statistics.ts";
 import { DEPLOYER_ROLES, FIRST_APIS } from "../deployer.ts";
 import type { PlannedResource } from "../plan.ts";
 import type { DoctorCheck } from "./check.ts";
+import { policyChecks } from "./policies.ts";
 
-interface Subject {
+/** What a project may have unless it has asked for more. */
+const MOST_JOBS = 25;
+const MOST_ACCOUNTS = 100;
+
+export interface Subject {
   ask: Ask;
   project: string;
   region: string;
@@ -17,6 +23,8 @@ const coresOf = (machineType: unknown): number =>
 export function projectChecks(subject: Subject): DoctorCheck[] {
   const { ask, project } = subject;
   const needed = coresNeeded(subject.resources);
+  const count = (type: RegExp): number =>
+    subject.resources.filter((each) => type.test(each.type)).length;
   const vertex = (metric: string) => () => vertexLimit(subject, metric);
   return [
     ...FIRST_APIS.map((api) => ({
@@ -29,7 +37,7 @@ export function projectChecks(subject: Subject): DoctorCheck[] {
     {
       name: "billing",
       advisory: true,
-      fix: `Check it with: gcloud billing projects describe ${project}`,
+      fix: `Run: gcloud billing projects link ${project} --billing-account ACCOUNT_ID`,
       run: async () =>
         (
           await ask<{ billingEnabled?: boolean }>(
@@ -39,10 +47,23 @@ export function projectChecks(subject: Subject): DoctorCheck[] {
         ).billingEnabled || "It is not enabled",
     },
     {
+      name: "quota project",
+      advisory: true,
+      fix: `Run: gcloud auth application-default set-quota-project ${project}`,
+      // `pulumi up` overrides it, so only the commands with `--stack` may be refused.
+      run: () =>
+        [undefined, project].includes(ask.quotaProject)
+          ? Promise.resolve(true as const)
+          : Promise.reject(new Error(`Your credentials bill their calls to ${ask.quotaProject}`)),
+    },
+    ...policyChecks(subject),
+    {
       name: "roles",
       fix: `Grant each with: gcloud projects add-iam-policy-binding ${project} --member=user:YOU --role=ROLE`,
       run: () => missingRoles(subject),
     },
+    quota("service accounts", count(/:Account$/), () => freeAccounts(subject)),
+    quota("Dataflow jobs at once", needed.jobs, () => Promise.resolve(MOST_JOBS)),
     quota("worker cores", needed.workers, () => computeLimit(subject)),
     quota("serving cores", needed.serving, vertex("custom_model_serving_cpus")),
     quota("training cores", needed.training, vertex("custom_model_training_cpus")),
@@ -62,24 +83,39 @@ async function missingRoles({ ask, project }: Subject): Promise<true | string> {
   return missing.length === 0 || `You lack ${missing.map(([role]) => `roles/${role}`).join(", ")}`;
 }
 
-/** Quota counts the most replicas, and a canary is deployed beside its champion. One batch job runs beside the streams. */
+/** All workloads may load, train and try a canary at once. Quota counts the most replicas. */
 function coresNeeded(
   resources: readonly PlannedResource[],
-): Record<"workers" | "serving" | "training", number> {
-  const jobs = resources
-    .filter(({ type }) => type.endsWith(":FlexTemplateJob"))
-    .map(({ inputs }) => coresOf(inputs.machineType) * Number(inputs.maxWorkers));
-  const models = resources.flatMap(({ name, inputs }) => {
-    const { serving } = (name.endsWith("-deployment") ? JSON.parse(String(inputs.source)) : {}) as {
-      serving?: { machineType: string; maxReplicas: number };
-    };
-    return serving ? [coresOf(serving.machineType) * serving.maxReplicas] : [];
-  });
+): Record<"jobs" | "workers" | "serving" | "training", number> {
+  const deployments = resources
+    .filter(({ name, type }) => type.endsWith(":BucketObject") && name.endsWith("-deployment"))
+    .map(({ inputs }) => JSON.parse(String(inputs.source)) as Deployment);
+  const jobs = [
+    ...resources.flatMap(({ type, inputs }) =>
+      type.endsWith(":StreamJob") ? [inputs.environment as Record<string, unknown>] : [],
+    ),
+    ...deployments.flatMap(({ batch }) => (batch ? [batch.environment] : [])),
+  ];
+  const models = deployments.flatMap(({ serving }) => serving ?? []);
   return {
-    workers: sum(jobs) + (jobs[0] ?? 4),
-    serving: sum(models) + (models[0] ?? 0),
-    training: models.length > 0 ? 4 : 0,
+    jobs: jobs.length,
+    workers: sum(
+      jobs.map(({ machineType, maxWorkers }) => coresOf(machineType) * Number(maxWorkers)),
+    ),
+    serving:
+      2 * sum(models.map(({ machineType, maxReplicas }) => coresOf(machineType) * maxReplicas)),
+    training: 4 * models.length,
   };
+}
+
+/** The stack's own accounts count as free, since it would not make them again. */
+async function freeAccounts({ ask, project, resources }: Subject): Promise<number> {
+  const { accounts = [] } = await ask<{ accounts?: { email: string }[] }>(
+    "iam",
+    `v1/projects/${project}/serviceAccounts?pageSize=${MOST_ACCOUNTS}`,
+  );
+  const own = new Set(resources.map(({ inputs }) => inputs.accountId));
+  return MOST_ACCOUNTS - accounts.filter(({ email }) => !own.has(email.split("@")[0])).length;
 }
 
 /** A quota can be read only once its API is enabled, so a failure to read it is no failure. */

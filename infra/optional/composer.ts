@@ -1,30 +1,63 @@
 import * as gcp from "@pulumi/gcp";
 import type * as pulumi from "@pulumi/pulumi";
+import { batchLaunch } from "../../adapters/gcp/batch-launch.ts";
 import { Component, type ComponentArgs } from "../component.ts";
+import type { Shared } from "../shared/index.ts";
 import type { BuiltWorkload } from "../workload/index.ts";
 import { dagFor } from "./dag.ts";
 
-/** Cloud Composer, at its smallest, running the daily batch in Scheduler's place. */
+/** Cloud Composer, at its smallest, running the daily sweep of each inbox. */
 export class Composer extends Component {
-  constructor(args: ComponentArgs & { built: BuiltWorkload[] }, parent: pulumi.Resource) {
+  constructor(
+    args: ComponentArgs & { shared: Shared; built: BuiltWorkload[] },
+    parent: pulumi.Resource,
+  ) {
     super("Composer", args, parent);
     const { names, config } = args;
     const { email, member } = this.createAccount("composer");
     // Composer's own bucket would outlive it.
     const bucket = this.createBucket("composer-files", false);
     const swept = args.built.filter(({ handlers }) => handlers.ingest);
-    const grants = swept.flatMap(({ args: { workload }, buckets, handlers }) => [
+    const onBucket = (
+      name: string,
+      { name: bucket }: gcp.storage.Bucket,
+      role = "objectViewer",
+    ): pulumi.Resource =>
       new gcp.storage.BucketIAMMember(
-        `composer-${workload.name}-inbox`,
-        { bucket: buckets.all.inbox!.name, role: "roles/storage.objectViewer", member },
+        `composer-${name}`,
+        { bucket, role: `roles/storage.${role}`, member },
+        this.after(),
+      );
+    const grants = swept.flatMap(({ args: { workload }, buckets, identities }) => [
+      onBucket(`${workload.name}-inbox`, buckets.all.inbox!),
+      onBucket(`${workload.name}-models`, buckets.all.models!),
+      new gcp.serviceaccount.IAMMember(
+        `composer-${workload.name}-batch`,
+        {
+          serviceAccountId: identities.accounts.batch!.name,
+          role: "roles/iam.serviceAccountUser",
+          member,
+        },
         this.after(),
       ),
-      this.allowPublishing(`composer-${workload.name}-sweep`, handlers.ingest!.topic, member),
     ]);
-    const allowed = this.pause("composer-ready", null, [
-      this.grantOnProject("composer-worker", "roles/composer.worker", member),
-      ...grants,
-    ]);
+    const launcher = args.shared.roles.get("batchLauncher");
+    const allowed = this.pause(
+      "composer-ready",
+      swept.map(({ args: own }) => own.workload.name),
+      [
+        onBucket("code", args.shared.code.bucket),
+        this.grantOnProject(
+          "composer-launcher",
+          launcher.name,
+          member,
+          undefined,
+          launcher.resource,
+        ),
+        this.grantOnProject("composer-worker", "roles/composer.worker", member),
+        ...grants,
+      ],
+    );
     const small = { cpu: 0.5, memoryGb: 2, storageGb: 1 };
     const environment = new gcp.composer.Environment(
       "composer-environment",
@@ -47,17 +80,18 @@ export class Composer extends Component {
       },
       this.after(allowed),
     );
-    const inboxes = swept.map(({ args: own }) => ({
+    const loads = swept.map(({ args: own, release }) => ({
       workload: own.workload.name,
-      bucket: own.names.bucket("inbox"),
-      topic: own.names.resource("ingest-events"),
+      inbox: own.names.bucket("inbox"),
+      models: own.names.bucket("models"),
+      launch: batchLaunch(release.deployment),
     }));
     new gcp.storage.BucketObject(
       "composer-dag",
       {
         bucket: bucket.name,
         name: "dags/millrace.py",
-        content: dagFor(names.resource("batch"), config.project, inboxes),
+        content: dagFor(names.resource("batch"), config, loads),
       },
       this.after(environment),
     );

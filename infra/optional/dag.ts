@@ -1,41 +1,68 @@
-import { TICK } from "../../lib/topology/topology.ts";
+import { LOAD_REPORT } from "../../dataflow/batch/pending-files.ts";
 
-export interface DagInbox {
+export interface DagLoad {
   workload: string;
-  bucket: string;
-  /** The ingest function's, by its short name. */
-  topic: string;
+  inbox: string;
+  models: string;
+  /** The launch parameter of the batch template. */
+  launch: object;
 }
 
-/** An Airflow DAG that looks into each inbox daily, and has the ingest function sweep one that has files. */
-export function dagFor(id: string, project: string, inboxes: readonly DagInbox[]): string {
-  // JSON's strings and lists are Python's too.
-  return `"""Made by Millrace. The sweep launches the batch template for files that are not yet loaded."""
+/** An Airflow DAG that runs each workload's batch job daily, waits for it, and checks its report. */
+export function dagFor(
+  id: string,
+  { project, region }: { project: string; region: string },
+  loads: readonly DagLoad[],
+): string {
+  // A JSON string is a Python string too.
+  return `"""Made by Millrace. Loads the inbox files that are not yet loaded."""
 
+import { LOAD_REPORT } from "../../dataflow/batch/pending-files.ts";
+import json
 from datetime import UTC, datetime, timedelta
 
 from airflow import DAG
-from airflow.providers.google.cloud.operators.gcs import GCSListObjectsOperator
-from airflow.providers.google.cloud.operators.pubsub import PubSubPublishMessageOperator
-from airflow.providers.standard.operators.python import ShortCircuitOperator
+from airflow.providers.google.cloud.hooks.gcs import GCSHook
+from airflow.providers.google.cloud.operators.dataflow import DataflowStartFlexTemplateOperator
+from airflow.providers.standard.operators.python import PythonOperator, ShortCircuitOperator
 
-INBOXES = ${JSON.stringify(inboxes.map(({ workload, bucket, topic }) => [workload, bucket, topic]))}
+LOADS = json.loads(${JSON.stringify(JSON.stringify(loads))})
+
+
+def has_files(bucket: str) -> bool:
+    return bool(GCSHook().list(bucket, max_results=1))
+
+
+def check_report(bucket: str) -> int:
+    report = json.loads(GCSHook().download(bucket, ${JSON.stringify(LOAD_REPORT)}))
+    if report["problems"]:
+        raise ValueError("\\n".join(report["problems"]))
+    return report["rows"]
+
 
 with DAG(
     ${JSON.stringify(id)},
     schedule="0 6 * * *",
     start_date=datetime(2024, 1, 1, tzinfo=UTC),
     catchup=False,
-    default_args={"retries": 2, "retry_delay": timedelta(minutes=5)},
+    max_active_runs=1,
+    # A job that an arrival has started makes a launch fail until it has ended.
+    default_args={"retries": 4, "retry_delay": timedelta(minutes=15)},
 ):
-    for workload, bucket, topic in INBOXES:
-        files = GCSListObjectsOperator(task_id=f"list-{workload}", bucket=bucket)
-        found = ShortCircuitOperator(task_id=f"check-{workload}", python_callable=bool, op_args=[files.output])
-        found >> PubSubPublishMessageOperator(
-            task_id=f"load-{workload}",
+    for each in LOADS:
+        name = each["workload"]
+        found = ShortCircuitOperator(task_id=f"list-{name}", python_callable=has_files, op_args=[each["inbox"]])
+        load = DataflowStartFlexTemplateOperator(
+            task_id=f"load-{name}",
             project_id=${JSON.stringify(project)},
-            topic=topic,
-            messages=[{"data": b${JSON.stringify(TICK)}}],
+            location=${JSON.stringify(region)},
+            body={"launchParameter": each["launch"]},
+            append_job_name=False,
+            wait_until_finished=True,
         )
+        check = PythonOperator(
+            task_id=f"check-{name}", python_callable=check_report, op_args=[each["models"]], retries=0
+        )
+        found >> load >> check
 `;
 }

@@ -1,10 +1,19 @@
 /** The dynamic providers. Google's clients are loaded only by the operations that need them. */
+import type { dynamic } from "@pulumi/pulumi";
 import { setTimeout as sleep } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
-import type { dynamic } from "@pulumi/pulumi";
 import type { ImageBuild } from "../../adapters/gcp/cloud-build.ts";
+import { CODES, unless } from "../../adapters/gcp/errors.ts";
+import type { CustomRole } from "../../adapters/gcp/roles.ts";
+import { StreamingJob, type StreamJobSpec } from "../../adapters/gcp/stream-job.ts";
 import type { RunTimeResources } from "../../adapters/gcp/teardown.ts";
 import { type GuardedShapes, refusedChanges } from "./schema-changes.ts";
+
+async function inProject<T>(inputs: object, work: () => Promise<T>): Promise<T> {
+  if ("project" in inputs)
+    (await import("../../adapters/gcp/grpc.ts")).billCallsTo(inputs.project as string);
+  return work();
+}
 
 /** None is ever replaced, so `delete` runs only when its resource leaves the stack. */
 function provider<Inputs extends object>(
@@ -14,14 +23,28 @@ function provider<Inputs extends object>(
   return {
     diff: (_, olds, news) =>
       Promise.resolve({ changes: !isDeepStrictEqual({ ...olds }, { ...news }) }),
-    create: async (inputs) => (await apply(inputs, undefined), { id: "millrace", outs: inputs }),
-    update: async (_, olds, news) => (await apply(news, olds), { outs: news }),
+    create: async (inputs) => (
+      await inProject(inputs, () => apply(inputs, undefined)),
+      { id: "millrace", outs: inputs }
+    ),
+    update: async (_, olds, news) => (
+      await inProject(news, () => apply(news, olds)),
+      { outs: news }
+    ),
     ...more,
   };
 }
 
 const tearDown = async (resources: RunTimeResources): Promise<void> =>
   (await import("../../adapters/gcp/teardown.ts")).tearDown(resources);
+
+async function withJob<T>(spec: StreamJobSpec, use: (job: StreamingJob) => Promise<T>): Promise<T> {
+  const { StreamingJob } = await import("../../adapters/gcp/stream-job.ts");
+  return inProject(spec, () => {
+    const job = new StreamingJob(spec);
+    return use(job).finally(() => job.close());
+  });
+}
 
 export const providers = {
   /** New APIs, agents and grants take effect some time after Google says that they are made. */
@@ -35,6 +58,28 @@ export const providers = {
   /** The project has one, which any stack may have made and none removes. */
   MetadataStore: provider<{ project: string; region: string }>(async (place) =>
     (await import("../../adapters/gcp/vertex/metadata.ts")).ensureMetadataStore(place),
+  ),
+
+  Role: provider<CustomRole>(async (role) =>
+    (await import("../../adapters/gcp/roles.ts")).ensureRole(role),
+  ),
+
+  StreamJob: provider<StreamJobSpec>(
+    async (spec, last) => {
+      const place = ({ project, region, name }: StreamJobSpec): string =>
+        [project, region, name].join();
+      if (last && place(last) !== place(spec)) await withJob(last, (job) => job.stop());
+      await withJob(spec, (job) => job.deploy(last));
+    },
+    {
+      // A job that has died is a change. A pull request's identity may not ask, and then sees none.
+      diff: async (_, olds, news) => ({
+        changes:
+          !isDeepStrictEqual({ ...olds }, { ...news }) ||
+          !((await withJob(olds, (job) => unless([CODES.denied], job.isRunning()))) ?? true),
+      }),
+      delete: (_, spec) => withJob(spec, (job) => job.stop()),
+    },
   ),
 
   SchemaGuard: provider<GuardedShapes>(() => Promise.resolve(), {
@@ -54,7 +99,7 @@ export const providers = {
       if (last && (last.endpoint !== resources.endpoint || last.region !== resources.region))
         await tearDown(last);
     },
-    { delete: (_, resources) => tearDown(resources) },
+    { delete: (_, resources) => inProject(resources, () => tearDown(resources)) },
   ),
 };
 

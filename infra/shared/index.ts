@@ -9,11 +9,13 @@ import type { Prepared } from "../prepare.ts";
 import { Code, type Shipped } from "./code.ts";
 import { Network } from "./network.ts";
 import { Project } from "./project.ts";
+import { Roles } from "./roles.ts";
 
 /** What all of a stack's workloads use. */
 export interface Shared {
   project: Project;
   network: Network;
+  roles: Roles;
   code: Code;
   images: Record<"beam" | "training" | "serving", Shipped>;
   templates: Record<TemplateKind, Shipped>;
@@ -25,12 +27,12 @@ export interface Shared {
 const TRAINING_MACHINE = { cpus: 4, memoryGb: 16 };
 
 export function createShared(
-  { names, config }: Omit<ComponentArgs, "ready">,
+  { names, config, pacing }: Omit<ComponentArgs, "ready">,
   { contexts, sources }: Prepared,
   parent: pulumi.Resource,
 ): Shared {
-  const project = new Project({ names, config, ready: [] }, parent);
-  const place = { names, config, ready: project.ready };
+  const project = new Project({ names, config, pacing, ready: [] }, parent);
+  const place = { names, config, pacing, ready: project.ready };
   const code = new Code(place, parent);
   const images = {
     beam: code.image("beam", contexts.beam),
@@ -42,6 +44,7 @@ export function createShared(
   return {
     project,
     network: new Network(place, parent),
+    roles: new Roles(place, parent),
     code,
     images,
     templates: {

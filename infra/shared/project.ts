@@ -8,6 +8,8 @@ const APIS: Record<string, Record<string, string>> = {
   aiplatform: {
     "gcp-sa-aiplatform": "aiplatform.serviceAgent",
     "gcp-sa-aiplatform-cc": "aiplatform.customCodeServiceAgent",
+    "gcp-sa-vertex-mm": "aiplatform.modelMonitoringServiceAgent",
+    "gcp-sa-vertex-op": "aiplatform.onlinePredictionServiceAgent",
   },
   artifactregistry: { "gcp-sa-artifactregistry": "artifactregistry.serviceAgent" },
   bigquery: {},
@@ -19,7 +21,7 @@ const APIS: Record<string, Record<string, string>> = {
   eventarc: { "gcp-sa-eventarc": "eventarc.serviceAgent" },
   iam: {},
   logging: {},
-  monitoring: {},
+  monitoring: { "gcp-sa-monitoring-notification": "monitoring.notificationServiceAgent" },
   pubsub: { "gcp-sa-pubsub": "pubsub.serviceAgent" },
   run: { "serverless-robot-prod": "run.serviceAgent" },
   storage: {},
@@ -54,7 +56,7 @@ export class Project extends Component {
     const roles = Object.entries(apis).flatMap(([api, agents]) =>
       this.createAgents(api, agents, enabled),
     );
-    const settled = this.pause("agents-ready", Object.keys(apis), roles);
+    const settled = this.pause("agents-ready", apis, roles);
     // Asking for this agent is what makes it.
     this.storageAgent = gcp.storage.getProjectServiceAccountOutput(
       { project },

@@ -118,9 +118,15 @@ export function alertsOf(args: WorkloadArgs): CloudAlert[] {
   const functions = topology.schedules
     .map(({ handler }) => `"${names.function(handler)}"`)
     .join(" OR ");
-  const vertexDrift = {
-    filter: `metric.type="aiplatform.googleapis.com/model_monitoring/feature_drift_deviation" AND resource.type="aiplatform.googleapis.com/Model" AND resource.labels.model_id="${names.prefix}"`,
-    aligner: "ALIGN_MAX",
+  const byVertex = (name: string, title: string, metric: string, threshold: number): CloudAlert => {
+    const filter = `metric.type="aiplatform.googleapis.com/model_monitoring/${metric}" AND resource.type="aiplatform.googleapis.com/Model" AND resource.labels.model_id="${names.prefix}"`;
+    return {
+      name,
+      title,
+      action: "retrain",
+      condition: above({ filter, aligner: "ALIGN_MAX" }, threshold, "0s"),
+      runbook: "A retraining starts by itself once there are new labels.",
+    };
   };
   return [
     ...gaugeAlerts(args),
@@ -128,7 +134,7 @@ export function alertsOf(args: WorkloadArgs): CloudAlert[] {
       "backlog",
       "Messages are waiting",
       backlog && above(backlog, 600),
-      "Check that the streaming job runs. If it has died, run `pulumi up --refresh`. Messages are kept for seven days.",
+      "Check that the streaming job runs. If it has died, run `pulumi up`. Messages are kept for seven days.",
     ),
     ...notify(
       "job-lag",
@@ -142,7 +148,7 @@ export function alertsOf(args: WorkloadArgs): CloudAlert[] {
       logged(
         `resource.type="dataflow_step" AND resource.labels.job_name=~"^${names.prefix}-(stream|batch-)"`,
       ),
-      "The log line names the cause. Upload a mended file again; the daily sweep repeats a job that died.",
+      "The log line names the cause. Upload a mended file again; a job that died is started again twice, and then daily.",
     ),
     ...notify(
       "endpoint-latency",
@@ -169,17 +175,22 @@ export function alertsOf(args: WorkloadArgs): CloudAlert[] {
         logged(
           `resource.type="aiplatform.googleapis.com/PipelineJob" AND resource.labels.pipeline_job_id=~"^${names.prefix}-run-"`,
         ),
-      "Open the run in Vertex AI Pipelines and read its failed step. The champion goes on serving.",
+      "Open the run in Vertex AI Pipelines and read its failed step. The champion goes on serving. The run is tried again by itself, and at once by `millrace train`.",
     ),
     ...(topology.endpoint && config.modelMonitoring
       ? [
-          {
-            name: "vertex-drift",
-            title: "Drift, by Vertex AI",
-            action: "retrain" as const,
-            condition: above(vertexDrift, settings.featureDrift, "0s"),
-            runbook: "A retraining starts by itself once there are new labels.",
-          },
+          byVertex(
+            "vertex-drift",
+            "Drift, by Vertex AI",
+            "feature_drift_deviation",
+            settings.featureDrift,
+          ),
+          byVertex(
+            "vertex-prediction-drift",
+            "Prediction drift, by Vertex AI",
+            "prediction_output_drift_deviation",
+            settings.predictionDrift,
+          ),
         ]
       : []),
   ];

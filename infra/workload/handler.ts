@@ -43,20 +43,18 @@ export class HandlerFunction extends Component<WorkloadArgs> {
       : this.createTopic(`${handler}-events`);
     const callable = this.createFunction(handler, around);
 
-    if (!(handler === "ingest" && config.composer)) {
-      const pubsubTarget = { topicName: this.topic.id, data: Buffer.from(TICK).toString("base64") };
-      new gcp.cloudscheduler.Job(
-        names.logical(`${handler}-schedule`),
-        {
-          name: names.resource(handler),
-          region: config.region,
-          schedule: cronFor(every),
-          timeZone: "Etc/UTC",
-          pubsubTarget,
-        },
-        this.after(callable),
-      );
-    }
+    const pubsubTarget = { topicName: this.topic.id, data: Buffer.from(TICK).toString("base64") };
+    new gcp.cloudscheduler.Job(
+      names.logical(`${handler}-schedule`),
+      {
+        name: names.resource(handler),
+        region: config.region,
+        schedule: cronFor(every),
+        timeZone: "Etc/UTC",
+        pubsubTarget,
+      },
+      this.after(callable),
+    );
     for (const { name } of topology.buckets.filter(({ consumer }) => consumer === handler)) {
       const allowed = this.allowPublishing(
         `${name}-publisher`,
@@ -82,15 +80,11 @@ export class HandlerFunction extends Component<WorkloadArgs> {
     handler: Schedule["handler"],
     { identities, release, monitoring }: Around,
   ): pulumi.Resource {
-    const { names, config, shared } = this.args;
-    const { email: serviceAccountEmail, member } = identities.accounts[handler]!;
+    const { names, config, shared, pacing } = this.args;
+    const { email: serviceAccountEmail, member } = identities.accounts.functions!;
     const source = shared.functions[handler]!;
     const { bucket, name: object } = splitUri(source.address);
-    const receives = this.grantOnProject(
-      `${handler}-receiver`,
-      "roles/eventarc.eventReceiver",
-      member,
-    );
+
     const created = new gcp.cloudfunctionsv2.Function(
       names.logical(`${handler}-function`),
       {
@@ -109,7 +103,7 @@ export class HandlerFunction extends Component<WorkloadArgs> {
           serviceAccountEmail,
           availableMemory: MEMORY[handler],
           timeoutSeconds: handler === "poll" ? 90 : 540,
-          maxInstanceCount: handler === "ingest" ? 3 : 1,
+          maxInstanceCount: 1,
           ingressSettings: "ALLOW_INTERNAL_ONLY",
           // Google adds the second by itself, which would show as a change.
           environmentVariables: {
@@ -131,10 +125,11 @@ export class HandlerFunction extends Component<WorkloadArgs> {
         source.resource,
         shared.code.canBuild,
         release.usable,
-        receives,
+        pacing.firstFunction,
         ...monitoring.descriptors,
       ),
     );
+    pacing.firstFunction ??= created;
     return new gcp.cloudrun.IamMember(
       names.logical(`${handler}-invoker`),
       { service: created.name, location: config.region, role: "roles/run.invoker", member },

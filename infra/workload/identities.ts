@@ -2,7 +2,9 @@ import * as gcp from "@pulumi/gcp";
 import type * as pulumi from "@pulumi/pulumi";
 import type { Need, RuntimeName } from "../../lib/topology/runtimes.ts";
 import { TOPICS } from "../../lib/topology/topology.ts";
+import { groupBy } from "../../lib/util/statistics.ts";
 import { Component } from "../component.ts";
+import { isCustomRole } from "../shared/roles.ts";
 import type { WorkloadArgs } from "./args.ts";
 import type { Buckets } from "./buckets.ts";
 import type { Serving } from "./serving.ts";
@@ -20,6 +22,7 @@ export interface Targets {
 
 type GrantTarget =
   | "project"
+  | "services"
   | "code"
   | "images"
   | "temp"
@@ -35,10 +38,25 @@ type GrantTarget =
   | "batch"
   | "pipeline";
 
+/** A workload's functions share one account, since a project may make only a few a minute. */
+export type AccountName = "stream" | "batch" | "pipeline" | "functions";
+
+function accountOf(runtime: RuntimeName): AccountName {
+  return runtime === "stream" || runtime === "batch" || runtime === "pipeline"
+    ? runtime
+    : "functions";
+}
+
+/** A role on the project that also holds permissions on objects would open every bucket. */
+export const OUTSIDE_STORAGE = {
+  title: "All but Cloud Storage",
+  expression: `resource.type != "storage.googleapis.com/Bucket" && resource.type != "storage.googleapis.com/Object"`,
+};
+
 /** The project is the target only where a service has no narrower one. */
 const ROLES: Record<Need, [GrantTarget, string][]> = {
   "read code": [["code", "storage.objectViewer"]],
-  "read state": [["models", "storage.objectViewer"]],
+
   "write state": [["models", "storage.objectUser"]],
   "write aggregates": [["database", "datastore.user"]],
   "read inbox": [["inbox", "storage.objectViewer"]],
@@ -58,12 +76,13 @@ const ROLES: Record<Need, [GrantTarget, string][]> = {
   "publish input": [["input", "pubsub.publisher"]],
   "publish predictions": [["predictions", "pubsub.publisher"]],
   predict: [["endpoint", "aiplatform.user"]],
-  "read registry": [["project", "aiplatform.viewer"]],
-  "manage models": [["project", "aiplatform.user"]],
+  "read registry": [["project", "registryReader"]],
+  "register models": [["project", "modelUploader"]],
+  "deploy models": [["endpoint", "aiplatform.user"]],
   "write metrics": [["project", "monitoring.metricWriter"]],
   "read metrics": [["project", "monitoring.viewer"]],
   "work for dataflow": [
-    ["project", "dataflow.worker"],
+    ["services", "dataflow.worker"],
     ["temp", "storage.objectAdmin"],
     ["images", "artifactregistry.reader"],
   ],
@@ -72,42 +91,49 @@ const ROLES: Record<Need, [GrantTarget, string][]> = {
     ["temp", "storage.objectAdmin"],
     ["temp", "storage.legacyBucketReader"],
     ["project", "logging.logWriter"],
+    ["project", "pipelineWorker"],
   ],
   "launch batches": [
-    ["project", "dataflow.developer"],
+    ["project", "batchLauncher"],
+    ["temp", "storage.objectAdmin"],
+    ["temp", "storage.legacyBucketReader"],
     ["batch", "iam.serviceAccountUser"],
   ],
   "launch pipelines": [
-    ["project", "aiplatform.user"],
+    ["project", "pipelineLauncher"],
     ["pipeline", "iam.serviceAccountUser"],
   ],
 };
 
-/** One service account for each runtime, with the roles that its needs come to. */
+/** A workload's service accounts, with the roles that the needs of their runtimes come to. */
 export class Identities extends Component<WorkloadArgs> {
-  readonly accounts: Partial<Record<RuntimeName, gcp.serviceaccount.Account>>;
+  readonly accounts: Partial<Record<AccountName, gcp.serviceaccount.Account>>;
   readonly granted: pulumi.Resource;
 
   constructor(args: WorkloadArgs, targets: Targets, parent: pulumi.Resource) {
     super("Identities", args, parent);
-    const { runtimes } = args.topology;
+    const { topology, config } = args;
+    const owners = groupBy(topology.runtimes, ({ name }) => accountOf(name));
     this.accounts = Object.fromEntries(
-      runtimes.map(({ name }) => [name, this.createAccount(name)]),
+      [...owners.keys()].map((name) => [name, this.createAccount(name)]),
     );
-    const grants = runtimes.flatMap(({ name, needs }) =>
-      needs
-        .flatMap((need) => ROLES[need])
-        .map(([target, role]) =>
-          this.grant(
-            `${name}-${target}-${role}`,
-            targets,
-            target,
-            `roles/${role}`,
-            this.accounts[name]!.member,
-          ),
-        ),
-    );
-    this.granted = this.pause("grants-ready", runtimes, grants);
+    const wanted = new Map<string, [AccountName, GrantTarget, string]>();
+    for (const [account, runtimes] of owners)
+      for (const [target, role] of runtimes.flatMap(({ needs }) =>
+        needs.flatMap((need) => ROLES[need]),
+      ))
+        wanted.set(`${account}-${target}-${role}`, [account, target, role]);
+    if (topology.endpoint && config.modelMonitoring)
+      wanted.set("functions-project-monitorKeeper", ["functions", "project", "monitorKeeper"]);
+    wanted.set("functions-receiver", ["functions", "project", "eventarc.eventReceiver"]);
+
+    const grants = [...wanted].map(([name, [account, target, role]]) => {
+      const { member } = this.accounts[account]!;
+      if (!isCustomRole(role)) return this.grant(name, targets, target, `roles/${role}`, member);
+      const custom = args.shared.roles.get(role);
+      return this.grantOnProject(name, custom.name, member, undefined, custom.resource);
+    });
+    this.granted = this.pause("grants-ready", [...wanted.keys()], grants);
     this.registerOutputs();
   }
 
@@ -126,6 +152,8 @@ export class Identities extends Component<WorkloadArgs> {
     switch (target) {
       case "project":
         return this.grantOnProject(name, role, member);
+      case "services":
+        return this.grantOnProject(name, role, member, OUTSIDE_STORAGE);
       case "database":
         // Firestore's roles are granted on the project, and a condition narrows them to one database.
         return this.grantOnProject(name, role, member, {

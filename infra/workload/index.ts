@@ -15,6 +15,7 @@ import { WarehouseDataset } from "./warehouse.ts";
 export interface BuiltWorkload extends Targets {
   args: WorkloadArgs;
   release: Release;
+  identities: Identities;
   handlers: Partial<Record<RuntimeName, HandlerFunction>>;
   monitoring: Monitoring;
 }
@@ -45,5 +46,12 @@ export function createWorkload(args: WorkloadArgs, parent: pulumi.Resource): Bui
         ),
       ] as const,
   );
-  return { ...targets, args, release, monitoring, handlers: Object.fromEntries(handlers) };
+  return {
+    ...targets,
+    args,
+    release,
+    identities,
+    monitoring,
+    handlers: Object.fromEntries(handlers),
+  };
 }

@@ -41,7 +41,6 @@ export class Monitoring extends Component<WorkloadArgs> {
       },
       this.after(),
     );
-    // This agent comes into being with the project's first such channel.
     const allowed = this.allowPublishing(
       "alerts-publisher",
       topic,

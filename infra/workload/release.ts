@@ -2,6 +2,7 @@ import type * as pulumi from "@pulumi/pulumi";
 import type { Deployment } from "../../adapters/gcp/deployment.ts";
 import { FORMATS } from "../../lib/util/formats.ts";
 import { Component } from "../component.ts";
+import { scannedPerDailyRecord } from "../cost/scans.ts";
 import { DynamicResource } from "../providers/resource.ts";
 import type { Shipped } from "../shared/code.ts";
 import type { WorkloadArgs } from "./args.ts";
@@ -34,6 +35,7 @@ export function workerEnvironment(
 export class Release extends Component<WorkloadArgs> {
   readonly forJobs: Shipped;
   readonly forHandlers: Shipped;
+  readonly deployment: Deployment;
   /** All that a runtime needs. Runtimes wait for it, so they also stop before it is removed. */
   readonly usable: pulumi.Resource;
 
@@ -55,7 +57,8 @@ export class Release extends Component<WorkloadArgs> {
       );
     const data = this.dataParts(bundle.address, targets);
     this.forJobs = ship("job-deployment", data);
-    this.forHandlers = ship("deployment", { ...data, ...this.controlParts(this.forJobs.address) });
+    this.deployment = { ...data, ...this.controlParts(this.forJobs.address) };
+    this.forHandlers = ship("deployment", this.deployment);
 
     const { images, templates, pipeline, network } = shared;
     const shipped = [
@@ -101,6 +104,7 @@ export class Release extends Component<WorkloadArgs> {
       sourceHash: workload.sourceHash,
       settings: given,
       dataset: names.dataset(),
+      maxQueryGb: config.maxQueryGb,
       database: state && names.database(),
       buckets: {
         models: names.bucket("models"),
@@ -114,14 +118,15 @@ export class Release extends Component<WorkloadArgs> {
     };
   }
 
-  private controlParts(
-    deployment: string,
-  ): Pick<Deployment, "serving" | "pipeline" | "batch" | "modelMonitoring"> {
-    const { names, config, shared, topology } = this.args;
+  private controlParts(deployment: string): Partial<Deployment> {
+    const { names, config, shared, topology, workload, settings } = this.args;
     const has = (runtime: string): true | undefined =>
       topology.runtimes.some(({ name }) => name === runtime) || undefined;
     return {
       modelMonitoring: has("pipeline") && config.modelMonitoring,
+      scannedPerDailyRecord: Math.round(scannedPerDailyRecord(workload, settings)),
+      composer: config.composer,
+      softDelete: config.protectData,
       serving: has("pipeline") && { image: shared.images.serving.address, ...config.serving },
       pipeline: has("pipeline") && {
         spec: shared.pipeline.address,

@@ -1,6 +1,6 @@
-import * as gcp from "@pulumi/gcp";
 import type * as pulumi from "@pulumi/pulumi";
 import { Component } from "../component.ts";
+import { DynamicResource } from "../providers/resource.ts";
 import type { WorkloadArgs } from "./args.ts";
 import { workerEnvironment, type Release } from "./release.ts";
 
@@ -11,30 +11,35 @@ export class StreamJob extends Component<WorkloadArgs> {
   constructor(args: WorkloadArgs, release: Release, parent: pulumi.Resource) {
     super("StreamJob", args, parent, "stream");
     const { names, config, shared, topology, workload } = args;
-    new gcp.dataflow.FlexTemplateJob(
+    const keyed = workload.reducer !== undefined;
+    new DynamicResource(
+      "StreamJob",
       names.logical("stream-job"),
       {
-        name: names.resource("stream"),
+        project: config.project,
         region: config.region,
-        containerSpecGcsPath: shared.templates.stream.address,
+        name: names.resource("stream"),
+        template: shared.templates.stream.address,
         parameters: {
           deployment: release.forJobs.address,
           sdk_container_image: shared.images.beam.address,
           subscription: names.subscription(
             topology.subscriptions.find(({ consumer }) => consumer === "stream")!.name,
           ),
-          keyed: String(workload.reducer !== undefined),
+          keyed: String(keyed),
           // Batches that ran side by side would not see each other's records, and would wait for each other's locks.
-          shards: String(topology.stateStore ? 1 : SHARDS_PER_WORKER * config.dataflow.maxWorkers),
+          shards: String(
+            keyed || topology.stateStore ? 1 : SHARDS_PER_WORKER * config.dataflow.maxWorkers,
+          ),
         },
-        ...workerEnvironment(args, "stream"),
-        enableStreamingEngine: true,
-        // Cancelling loses the last seconds of messages; draining keeps them, but has no deadline.
-        onDelete: config.protectData ? "drain" : "cancel",
-        labels: names.labels,
+        environment: {
+          ...workerEnvironment(args, "stream"),
+          enableStreamingEngine: true,
+          additionalUserLabels: names.labels,
+        },
+        protectData: config.protectData,
       },
-      // Two active jobs cannot share a name.
-      { ...this.after(release.usable), deleteBeforeReplace: true },
+      this.after(release.usable),
     );
     this.registerOutputs();
   }

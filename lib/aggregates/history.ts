@@ -2,6 +2,7 @@ import type { Row, Sql } from "../ports/warehouse.ts";
 import { column, isAmong, joinSql, sql, table } from "../warehouse/sql.ts";
 import { timedRecord, type TimedRecord } from "../warehouse/stored-records.ts";
 import { fieldColumns } from "../warehouse/tables.ts";
+import { recentRows } from "../warehouse/views.ts";
 import type { Values } from "../workload/schema.ts";
 import type { Workload } from "../workload/workload.ts";
 import { reachOf } from "./aggregator.ts";
@@ -33,7 +34,9 @@ export function historyStatement(
     ...fieldColumns([...workload.input, ...workload.outcome]).map(({ name }) => column(name)),
     ...(workload.outcome.length > 0 ? [sql`_labelled_at`] : []),
   ];
-  return sql`SELECT ${joinSql(columns)} FROM ${table("records")}
+  // An outcome with a time of its own can count for a record of any age.
+  const rows = recent.length > 1 ? table("records") : recentRows(workload, "records", oldest);
+  return sql`SELECT ${joinSql(columns)} FROM ${rows}
     WHERE (${joinSql(recent, " OR ")}) AND ${condition} ORDER BY event_time, id`;
 }
 

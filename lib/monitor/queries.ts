@@ -5,6 +5,7 @@ import type { Sql, Warehouse } from "../ports/warehouse.ts";
 import { HTTP } from "../records/origins.ts";
 import { DAY, HOUR, MINUTE } from "../time/duration.ts";
 import { classIs, rowError } from "../warehouse/prediction-errors.ts";
+import { searchNewest, storedSince } from "../warehouse/pruning.ts";
 import {
   asDouble,
   column,
@@ -19,7 +20,7 @@ import {
 } from "../warehouse/sql.ts";
 import { modelInputs } from "../warehouse/stored-input.ts";
 import type { TimeSpan } from "../warehouse/time-span.ts";
-import { firstRowPerId, predictionsIn } from "../warehouse/views.ts";
+import { firstRowPerId, openSince, predictionsIn } from "../warehouse/views.ts";
 import { labelDelay } from "../workload/aggregates.ts";
 import { modelOf, type Workload } from "../workload/workload.ts";
 import type { LabelledHour, Traffic } from "./drift.ts";
@@ -81,9 +82,9 @@ export async function labelSilence(
   { warehouse, workload }: MonitoredTables,
   to: Date,
 ): Promise<number> {
-  const period = within({ from: new Date(to.getTime() - 2 * latestLabel(workload)), to });
+  const from = new Date(to.getTime() - 2 * latestLabel(workload));
   const [found] = await warehouse.query<{ oldest: Date | null }>(sql`
-    WITH recent AS (${predictionsIn(workload, period)})
+    WITH recent AS (${predictionsIn(workload, within({ from, to }), from)})
     SELECT MIN(event_time) AS oldest FROM recent
     WHERE event_time > (SELECT COALESCE(MAX(event_time), ${new Date(0)}) FROM recent WHERE outcome IS NOT NULL)`);
   return found?.oldest ? to.getTime() - found.oldest.getTime() : 0;
@@ -173,9 +174,10 @@ export async function labelledHours(
     sql`COUNT(*) AS total, SUM(${rowError(target)}) AS error`,
     ...classes.map((each, index) => sql`COUNTIF(${classIs(each)}) AS ${column(`class${index}`)}`),
   ];
+  const from = new Date(to.getTime() - latestLabel(workload));
   const groups = await warehouse.query<Record<string, number>>(sql`
     SELECT ${periodStart(sql`event_time`, HOUR)} AS began, ${joinSql(counts)}
-    FROM (${predictionsIn(workload, within({ from: new Date(to.getTime() - latestLabel(workload)), to }))})
+    FROM (${predictionsIn(workload, within({ from, to }), from)})
     WHERE version = ${version} AND outcome IS NOT NULL GROUP BY 1 ORDER BY 1 DESC`);
   return groups.map((group) => ({
     start: group.began!,
@@ -199,8 +201,8 @@ export async function inflowOf(
   // A reject has no event time, so both sides are counted from when the window's records began to come.
   const began = (await inflowStart(warehouse, window)) ?? new Date(clock.now().getTime() - DAY);
   const [came] = await warehouse.query<Pick<Inflow, "records" | "rejects">>(sql`
-    SELECT (SELECT COUNT(*) FROM ${firstRowPerId("record_log", sql`_stored_at >= ${began}`)}) AS records,
-      (SELECT COUNT(*) FROM ${table("rejects")} WHERE _stored_at >= ${began}) AS rejects`);
+    SELECT (SELECT COUNT(*) FROM ${firstRowPerId("record_log", await storedSince({ warehouse }, "record_log", began))}) AS records,
+      (SELECT COUNT(*) FROM ${openSince("reject_log", began)}) AS rejects`);
   const [live] =
     workload.model && dueSince
       ? await warehouse.query<{ due: number; scored: number }>(sql`
@@ -215,9 +217,7 @@ export async function inflowOf(
     due,
     unscored: due - scored,
     unused: workload.reducer && dueSince && due === 0 ? await countUnused(warehouse, window) : 0,
-    lastArrival:
-      (await lastArrivalSince(warehouse, began)) ??
-      (await lastArrivalSince(warehouse, new Date(0))),
+    lastArrival: await lastArrival(warehouse),
   };
 }
 
@@ -240,16 +240,21 @@ async function inflowStart(
   // A loaded file counts whole, since its bad rows often lie together at its end.
   const [files] = await warehouse.query<{ began: Date | null }>(sql`
     SELECT MIN(_stored_at) AS began FROM ${table("record_log")}
-    WHERE _stored_at >= ${new Date(loaded.getTime() - LONGEST_LOAD)}
+    WHERE ${await storedSince({ warehouse }, "record_log", new Date(loaded.getTime() - LONGEST_LOAD))}
       AND _origin IN (SELECT _origin FROM ${table("record_log")} WHERE ${within(window)})`);
   return files!.began ?? loaded;
 }
 
-async function lastArrivalSince(
-  warehouse: MonitoredTables["warehouse"],
-  since: Date,
-): Promise<Date | null> {
-  const [found] = await warehouse.query<{ latest: Date | null }>(sql`
-    SELECT MAX(_stored_at) AS latest FROM ${table("record_log")} WHERE _live AND _stored_at >= ${since}`);
-  return found!.latest;
+function lastArrival(warehouse: Warehouse): Promise<Date | null> {
+  const latestIn = async (partitions: Sql): Promise<Date | null> => {
+    const [found] = await warehouse.query<{ latest: Date | null }>(
+      sql`SELECT MAX(_stored_at) AS latest FROM ${table("record_log")} WHERE _live AND ${partitions}`,
+    );
+    return found!.latest;
+  };
+  return searchNewest(
+    { warehouse },
+    latestIn,
+    (latest, completeAfter) => Number(latest) > completeAfter,
+  );
 }

@@ -5,6 +5,8 @@ export interface InboxObject {
 
 /** Loads inbox files elsewhere. On a laptop the engine reads them itself, and needs none. */
 export interface BatchRunner {
-  /** While a job with this id is active, no second one starts. */
-  launch(id: string, files: readonly InboxObject[]): Promise<void>;
+  /** Whether a job has been launched and has not yet ended. */
+  isBusy(): Promise<boolean>;
+  /** Starts a job that loads whatever is not done. While one is active, no second one starts. */
+  launch(): Promise<void>;
 }

@@ -1,3 +1,4 @@
+import { UserError } from "../util/errors.ts";
 import type { RegisteredVersion } from "./model-registry.ts";
 
 /** Text is a category, and null is a missing value. */
@@ -57,3 +58,6 @@ export interface Endpoint {
   /** One answer for each instance; undefined when no model serves. */
   predict(instances: readonly unknown[]): Promise<Answer[] | undefined>;
 }
+
+/** An old model that is still deployed, and billed, because removing it fails or does not end. */
+export class StuckUndeploy extends UserError {}

@@ -18,6 +18,8 @@ export interface RunStatus {
 export interface PipelineRunner {
   /** Starts a training run. One with the same id is not started again. */
   submit(run: TrainingRun): Promise<void>;
+  /** Starts a failed run again. Only a service has failures that pass, such as a lack of quota. */
+  retry?(run: TrainingRun): Promise<void>;
   /** Undefined for a run that was never submitted. */
   status(id: string): Promise<RunStatus | undefined>;
 }

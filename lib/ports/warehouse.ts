@@ -36,7 +36,26 @@ export type TableRows = Partial<Record<TableName, readonly Row[]>>;
 export type TableConditions = Partial<Record<TableName, Sql>>;
 export type AppendedIds = Partial<Record<TableName, ReadonlySet<string>>>;
 
+/** One daily partition of a table, or for a table with `_live`, its live or its loaded rows. */
+export interface StoredDay {
+  /** The start of the UTC day of the event times. */
+  day: number;
+  live: boolean;
+  /** No row of it has a later `_stored_at`. */
+  latest: number;
+}
+
+export interface StoredDays {
+  days: StoredDay[];
+  /** Changes whenever rows are removed. */
+  removals: number;
+  /** The stamp of the oldest rows that a load job is still writing. */
+  writingSince: number | undefined;
+}
+
 export interface Warehouse {
+  /** Set for a warehouse that bills each partition that is read. It tells which ones a query can skip. */
+  storedDays?(table: TableName): Promise<StoredDays>;
   /** Set for a writer that cannot afford a query for each batch. What needs one is left to a schedule. */
   readonly avoidsQueries?: boolean;
   /** Appends the first row for each id that its table lacks, and returns those ids. */

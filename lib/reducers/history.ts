@@ -5,19 +5,27 @@ import { storedInput } from "../warehouse/stored-input.ts";
 import { timeSpan } from "../warehouse/time-span.ts";
 import type { ReducerOutput, SequencedRecord } from "./sequencer.ts";
 
-/** Gives `take` the stored records that meet `condition`, oldest first and without strays. */
+/** Gives `take` the stored records that meet `condition`, oldest first and without strays. `after` resumes a scan. */
 export async function scanHistory(
   services: ClockOwner,
   condition: Sql,
   take: (events: SequencedRecord[]) => Promise<void> | void,
+  {
+    view = table("records"),
+    after,
+  }: { view?: Sql; after?: Pick<SequencedRecord, "time" | "id"> | undefined } = {},
 ): Promise<void> {
   const { warehouse, workload } = services;
-  const rows = sql`(SELECT * FROM ${table("records")} WHERE ${condition})`;
+  const rows = sql`(SELECT * FROM ${view} WHERE ${condition})`;
+  const time = after && new Date(after.time);
+  const rest = time
+    ? sql`(event_time > ${time} OR (event_time = ${time} AND id > ${after.id}))`
+    : sql`TRUE`;
   const span = await timeSpan(services, rows);
   if (!span) return;
   await warehouse.scan<Row & { _id: string; _time: Date }>(
     sql`SELECT id AS _id, event_time AS _time, ${joinSql(workload.input.map(({ name }) => column(name)))}
-      FROM ${rows} WHERE event_time BETWEEN ${span.from} AND ${span.to} ORDER BY event_time, id`,
+      FROM ${rows} WHERE event_time BETWEEN ${span.from} AND ${span.to} AND ${rest} ORDER BY event_time, id`,
     (batch) =>
       take(
         batch.map((row) => ({

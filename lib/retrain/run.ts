@@ -22,9 +22,12 @@ export async function planRun(services: Services, codeHash: string): Promise<Tra
   });
   // A reducer makes its labels from all records.
   const labelledAt = workload.reducer ? sql`_stored_at` : sql`_labelled_at`;
+  // A run that claimed the rows of a load under way would never count them as new.
+  const { writingSince } = (await warehouse.storedDays?.("record_log")) ?? {};
+  const isReadable = writingSince ? sql`< ${new Date(writingSince)}` : sql`IS NOT NULL`;
   const [labels] = await warehouse.query<{ total: number; fingerprint: string; newest: Date }>(sql`
     SELECT COUNT(*) AS total, CAST(BIT_XOR(${idHash}) AS STRING) AS fingerprint, MAX(${labelledAt}) AS newest
-    FROM ${table("records")} WHERE ${labelledAt} IS NOT NULL`);
+    FROM ${table("records")} WHERE ${labelledAt} ${isReadable}`);
   if (!labels || labels.total < FEWEST_TRAINING_ROWS)
     throw tooFewRows(workload.name, labels?.total ?? 0);
 

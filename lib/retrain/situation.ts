@@ -4,12 +4,14 @@ import { evidenceIn, rarityFor } from "../models/rarity.ts";
 import { cardOf } from "../models/versions.ts";
 import { monitorState } from "../monitor/state.ts";
 import type { Services } from "../ports/services.ts";
+import type { TableName } from "../ports/warehouse.ts";
 import { reducerHash } from "../reducers/partitions.ts";
 import { rolloutState, type RolloutState } from "../rollout/state.ts";
+import { sum } from "../util/statistics.ts";
 import { countLabels } from "../warehouse/count-labels.ts";
+import { DAY_OF_EVENT, queryByDay } from "../warehouse/pruning.ts";
 import { dataClock } from "../warehouse/read-clock.ts";
-import { sql, table } from "../warehouse/sql.ts";
-import { idFixesTime } from "../warehouse/tables.ts";
+import { sql } from "../warehouse/sql.ts";
 import { firstRowPerId } from "../warehouse/views.ts";
 import { labelDelay } from "../workload/aggregates.ts";
 import { modelOf } from "../workload/workload.ts";
@@ -91,22 +93,22 @@ async function describeChampion(
 }
 
 /** For a reducer, loaded records count too, since only a replay can tell how many windows they make. */
-async function countLabelledAfter(
-  { warehouse, workload }: Services,
-  storedAt: Date,
-): Promise<number> {
-  const loaded = workload.reducer
-    ? sql`(SELECT COUNT(DISTINCT id) FROM ${table("record_log")} WHERE NOT _live AND _stored_at > ${storedAt})`
-    : sql`0`;
-  // An earlier copy of a new outcome can only be in these partitions.
-  const [fresh] = await warehouse.query<{ oldest: Date | null }>(sql`
-    SELECT MIN(event_time) AS oldest FROM ${table("outcome_log")} WHERE _stored_at > ${storedAt}`);
-  const { oldest } = fresh!;
-  const period =
-    oldest === null ? sql`FALSE` : idFixesTime(workload) ? sql`event_time >= ${oldest}` : undefined;
-  const [found] = await warehouse.query<{ total: number }>(sql`
-    SELECT COUNT(*) + ${loaded} AS total FROM ${firstRowPerId("outcome_log", period)} WHERE _stored_at > ${storedAt}`);
-  return found!.total;
+async function countLabelledAfter(services: Services, storedAt: Date): Promise<number> {
+  const countIn = async (name: TableName, kind?: "loaded"): Promise<number> => {
+    const days = await queryByDay<{ total: number }>(services, {
+      name: `new-in-${name}`,
+      key: storedAt.getTime(),
+      tables: [name],
+      kind,
+      since: storedAt,
+      statement: (partitions) => sql`
+        SELECT ${DAY_OF_EVENT} AS day, COUNT(*) AS total FROM ${firstRowPerId(name, partitions)}
+        WHERE _stored_at > ${storedAt} AND ${kind ? sql`NOT _live` : sql`TRUE`} GROUP BY 1`,
+    });
+    return sum(days.map(({ total }) => total));
+  };
+  const loaded = services.workload.reducer ? await countIn("record_log", "loaded") : 0;
+  return loaded + (await countIn("outcome_log"));
 }
 
 async function countLabelledSince(

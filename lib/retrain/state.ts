@@ -12,6 +12,9 @@ export interface RunRecord {
   startedAt: string;
   state: "running" | "succeeded" | "failed";
   error?: string;
+  /** How often it has been started again, and when it last failed by the wall clock. */
+  retries?: number;
+  failedAt?: number;
 }
 
 export interface RetrainState {

@@ -4,9 +4,12 @@ import { labelNumber } from "../models/prediction.ts";
 import { evidenceIn, rarityFor, rowsForEvidence, type Rarity } from "../models/rarity.ts";
 import type { Services } from "../ports/services.ts";
 import type { Row, Sql } from "../ports/warehouse.ts";
+import { DAY } from "../time/duration.ts";
 import { countLabels } from "../warehouse/count-labels.ts";
+import { daysStoredSince } from "../warehouse/pruning.ts";
 import { column, sql } from "../warehouse/sql.ts";
 import { modelInputs } from "../warehouse/stored-input.ts";
+import { recentRows } from "../warehouse/views.ts";
 import type { Value } from "../workload/schema.ts";
 import { modelOf } from "../workload/workload.ts";
 
@@ -16,7 +19,7 @@ type WorkloadTables = Pick<Services, "warehouse" | "workload">;
 
 /** The labelled records, up to the data's `now`, that none of the models was trained on. */
 export class UnseenRecords {
-  readonly #rows: Sql;
+  readonly #rows: () => Promise<Sql>;
   readonly rarity: Rarity | undefined;
 
   constructor(
@@ -32,12 +35,22 @@ export class UnseenRecords {
     const unseen = byTime
       ? sql`_labelled_at IS NOT NULL AND event_time > ${latest("to")}`
       : sql`_labelled_at > ${latest("labelledThrough")}`;
-    this.#rows = sql`${modelInputs(source.workload).view} WHERE ${unseen} AND event_time <= ${now}`;
+    this.#rows = async () => {
+      const oldest = byTime
+        ? latest("to")
+        : await oldestLabelledAfter(source, latest("labelledThrough"), now);
+      const rows = recentRows(
+        source.workload,
+        source.workload.reducer ? "windows" : "records",
+        oldest,
+      );
+      return sql`${rows} WHERE ${unseen} AND event_time <= ${now}`;
+    };
   }
 
   /** How many rows they are worth, which is fewer than there are if a class is rare. */
   async evidence(): Promise<number> {
-    return evidenceIn(await countLabels(this.source, this.#rows, this.rarity?.usual));
+    return evidenceIn(await countLabels(this.source, await this.#rows(), this.rarity?.usual));
   }
 
   /** The newest, up to about so much evidence. */
@@ -47,7 +60,7 @@ export class UnseenRecords {
     const { target } = modelOf(workload);
     const inputs = modelInputs(workload);
     const rows = await warehouse.query<Row & { _label: Value; _time: Date }>(sql`
-      SELECT ${inputs.columns}, ${column(target.label)} AS _label, event_time AS _time FROM ${this.#rows} ORDER BY event_time DESC, id LIMIT ${limit}`);
+      SELECT ${inputs.columns}, ${column(target.label)} AS _label, event_time AS _time FROM ${await this.#rows()} ORDER BY event_time DESC, id LIMIT ${limit}`);
     return rows.flatMap((row) => {
       const label = labelNumber(target, row._label);
       return label === undefined
@@ -55,4 +68,12 @@ export class UnseenRecords {
         : [{ input: inputs.read(row), label, time: row._time.getTime() }];
     });
   }
+}
+
+/** A record that comes again with its label gives that label its second arrival as the event time. */
+const LONGEST_RETURN = 30 * DAY;
+
+async function oldestLabelledAfter(source: WorkloadTables, since: Date, now: Date): Promise<Date> {
+  const days = (await daysStoredSince(source, "outcome_log", since)) ?? [];
+  return new Date(Math.min(now.getTime(), ...days) - LONGEST_RETURN);
 }

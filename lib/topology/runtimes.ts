@@ -12,7 +12,6 @@ export type RuntimeName = HandlerName | "stream" | "batch" | "pipeline";
 /** What a runtime may do. `infra/` turns each into roles. */
 export type Need =
   | "read code"
-  | "read state"
   | "write state"
   | "write aggregates"
   | "read inbox"
@@ -24,7 +23,8 @@ export type Need =
   | "publish predictions"
   | "predict"
   | "read registry"
-  | "manage models"
+  | "register models"
+  | "deploy models"
   | "write metrics"
   | "read metrics"
   | "work for dataflow"
@@ -71,29 +71,34 @@ export function runtimesOf(workload: Workload): Runtime[] {
         parquet && liveInbox && "read warehouse",
       ],
     ],
-    ["pipeline", model, ["work for pipelines", "write state", "read warehouse", "manage models"]],
+    ["pipeline", model, ["work for pipelines", "write state", "read warehouse", "register models"]],
     ["poll", hasSource(workload, "feed"), ["write state", "publish input", "write metrics"]],
-    ["ingest", files, ["read inbox", "read state", "launch batches"]],
+    ["ingest", files, ["read inbox", "write state", "launch batches"]],
     [
       "monitor",
       true,
       [
         "write state",
-        "read warehouse",
+        "write warehouse",
         "write metrics",
         model && "read registry",
-        !model && workload.outcome.length > 0 && "write warehouse",
-        parquet && live && "write parquet",
+        aggregates,
+        parquet && "write parquet",
       ],
     ],
-    ["retrain", model, ["write state", "read warehouse", "write metrics", "launch pipelines"]],
+    [
+      "retrain",
+      model,
+      ["write state", "read warehouse", "write metrics", "read registry", "launch pipelines"],
+    ],
     [
       "rollout",
       model,
       [
         "write state",
         "write warehouse",
-        "manage models",
+        "read registry",
+        "deploy models",
         "read metrics",
         "publish predictions",
         aggregates,

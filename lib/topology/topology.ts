@@ -1,5 +1,5 @@
 import { alertPoliciesOf, type AlertPolicy } from "../monitor/policies.ts";
-import { DAY, MINUTE } from "../time/duration.ts";
+import { MINUTE } from "../time/duration.ts";
 import { tablesOf, type Table, type View } from "../warehouse/tables.ts";
 import { viewsOf } from "../warehouse/views.ts";
 import type { Settings } from "../workload/settings.ts";
@@ -16,6 +16,7 @@ export const TICK = '{"tick":true}';
 export const ENTRY_POINT = "handle";
 
 const ROLLOUT_EVERY = 5 * MINUTE;
+const INGEST_EVERY = 5 * MINUTE;
 
 export interface Topic {
   name: string;
@@ -74,8 +75,8 @@ export function topologyOf(workload: Workload, settings: Settings): WorkloadTopo
   };
   if (hasSource(workload, "files")) {
     topology.buckets.push({ name: "inbox", description: "Files to load", consumer: "ingest" });
-    // The sweep finds any file whose arrival went unnoticed.
-    topology.schedules.push({ handler: "ingest", every: DAY });
+    // Files that come while a job is active wait for a tick.
+    topology.schedules.push({ handler: "ingest", every: INGEST_EVERY });
   }
   if (workload.parquet)
     topology.buckets.push({ name: "parquet", description: "The records, by month" });

@@ -3,10 +3,12 @@ import type { Row } from "../ports/warehouse.ts";
 import type { Entry } from "../records/entry.ts";
 import type { ParsedRecord } from "../records/parser.ts";
 import { increase, type Tally } from "../records/tally.ts";
+import { DAY } from "../time/duration.ts";
 import { digest } from "../util/hash.ts";
 import { count, quote } from "../util/wording.ts";
 import { isSameValue, type Value, type Values } from "../workload/schema.ts";
 import type { Workload } from "../workload/workload.ts";
+import { pruning } from "./pruning.ts";
 import { sql, table } from "./sql.ts";
 import type { StoredRecord } from "./stored-records.ts";
 
@@ -63,13 +65,18 @@ export function countConflict(tally: Tally, row: Row, found: readonly Difference
   tally.example ??= `${row.origin as string}${row.line ? `, line ${row.line as number}` : ""}: ${row.detail as string}`;
 }
 
+/** In the cloud, where each check pays for what it reads. */
+const WARNED_FOR = 30 * DAY;
+
 /** What to tell a person of the conflicts that wait. */
 export async function conflictWarnings({
   warehouse,
   workload,
-}: Pick<Services, "warehouse" | "workload">): Promise<string[]> {
+  clock,
+}: Pick<Services, "warehouse" | "workload" | "clock">): Promise<string[]> {
   const [found] = await warehouse.query<{ total: number; detail: string }>(
-    sql`SELECT COUNT(DISTINCT id) AS total, MIN(detail) AS detail FROM ${table("conflict_log")}`,
+    sql`SELECT COUNT(DISTINCT id) AS total, MIN(detail) AS detail FROM ${table("conflict_log")}
+      WHERE ${pruning(sql`_stored_at >= ${new Date(clock.now().getTime() - WARNED_FOR)}`)}`,
   );
   if (!found?.total) return [];
   return [

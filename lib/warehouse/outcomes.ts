@@ -10,14 +10,14 @@ import type { Values } from "../workload/schema.ts";
 import { conflictRow, countConflict, differences } from "./conflicts.ts";
 import { applyCorrections } from "./corrections.ts";
 import { rejectRow } from "./rejects.ts";
-import { isAmong, sql, table } from "./sql.ts";
+import { isAmong, sql } from "./sql.ts";
 import {
   type StoredRecord,
   storedRecords,
   timedRecord,
   type TimedRecord,
 } from "./stored-records.ts";
-import { anyWaiting, firstWaiting, waitingRow, waitingWhere } from "./waiting.ts";
+import { firstWaiting, waitingRow } from "./waiting.ts";
 
 export interface IncomingOutcome extends GivenOutcome {
   provenance: Provenance;
@@ -38,14 +38,14 @@ export interface StoredOutcomes {
 export async function storeOutcomes(
   services: Services,
   outcomes: readonly IncomingOutcome[],
-  { correct = false } = {},
+  { correct = false, days }: { correct?: boolean; days?: readonly number[] } = {},
 ): Promise<StoredOutcomes> {
   const result: StoredOutcomes = { tally: new Tally(), records: [], refused: new Map() };
   if (outcomes.length === 0) return result;
   const { workload, warehouse, clock } = services;
   const now = clock.now();
   const ids = [...new Set(outcomes.map(({ recordId }) => recordId))];
-  const stored = await storedRecords(services, ids);
+  const stored = await storedRecords(services, ids, undefined, days);
   const waiting = await firstWaiting(
     services,
     ids.filter((id) => !stored.has(id)),
@@ -98,7 +98,9 @@ export async function storeOutcomes(
       tally.conflicts - (await replace(services, [...lastOfContested.values()], stored));
   // Another process may have labelled one of the records since they were read.
   const isAsRead = !corrects && rows.outcome_log.length === (appended.outcome_log?.size ?? 0);
-  const standing = isAsRead ? stored : await storedRecords(services, [...stored.keys()]);
+  const standing = isAsRead
+    ? stored
+    : await storedRecords(services, [...stored.keys()], undefined, days);
   result.records = [...standing.values()].map((each) => timedRecord(workload, each));
   return result;
 }
@@ -163,28 +165,4 @@ export async function deferOutcomes(
   const tally = new Tally();
   tally.read = tally.accepted = tally.waiting = outcomes.length;
   return { tally, records: [], refused: new Map() };
-}
-
-const PAGE_ROWS = 10_000;
-
-/** Gives each waiting outcome whose record has come to that record, and shows `take` those records. */
-export async function settleWaiting(
-  services: Services,
-  take: (records: TimedRecord[]) => Promise<void> | void,
-): Promise<void> {
-  const { warehouse, clock } = services;
-  if (!(await anyWaiting(services))) return;
-  for (;;) {
-    const page = await waitingWhere(
-      services,
-      sql`record_id IN (SELECT id FROM ${table("record_log")})`,
-      PAGE_ROWS,
-    );
-    if (page.length > 0) await take((await storeOutcomes(services, page)).records);
-    // Only after the outcomes are safe may they stop waiting.
-    await warehouse.appendNew({
-      replay_log: page.map(({ id }) => ({ id, _stored_at: clock.now() })),
-    });
-    if (page.length < PAGE_ROWS) return;
-  }
 }

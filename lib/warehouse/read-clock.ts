@@ -2,11 +2,12 @@ import type { Services } from "../ports/services.ts";
 import type { Sql } from "../ports/warehouse.ts";
 import { AHEAD_OF_THE_WALL, DataClock, newClockState } from "../time/data-clock.ts";
 import { groupBy } from "../util/statistics.ts";
-import { epochMillis, literal, sql, table } from "./sql.ts";
-import { type TimeSpan, timeSpan } from "./time-span.ts";
+import { searchNewest } from "./pruning.ts";
+import { epochMillis, literal, sql } from "./sql.ts";
+import { loadedSpan, type TimeSpan, timeSpan } from "./time-span.ts";
 import { firstRowPerId } from "./views.ts";
 
-export type ClockOwner = Pick<Services, "warehouse" | "workload" | "settings" | "clock">;
+export type ClockOwner = Pick<Services, "warehouse" | "workload" | "settings" | "clock" | "models">;
 
 /** The data's clock, and how well the newest live records agree with it. */
 export interface ClockReading {
@@ -39,10 +40,7 @@ export async function readClock(services: ClockOwner): Promise<ClockReading> {
   const arrivals = await recentArrivals(services, sql`TRUE`);
   const live = await followPossible(services, arrivals);
   const since = new Date(arrivals.at(-1)?.stored ?? 0);
-  const loaded = await timeSpan(
-    services,
-    sql`(SELECT * FROM ${table("record_log")} WHERE NOT _live AND _stored_at >= ${since})`,
-  );
+  const loaded = await loadedSpan(services, since);
   if (!live) return { now: loaded?.to ?? wall, arrivals: 0, ahead: 0, behind: 0 };
   const movesOn = loaded && loaded.to > live.now && !isFuture(services, loaded.from);
   return movesOn ? { ...live, now: loaded.to } : live;
@@ -73,7 +71,15 @@ async function followPossible(
 }
 
 /** Oldest first. The order within a batch is not stored, and the ids stand in for it. */
-async function recentArrivals(
+function recentArrivals(services: ClockOwner, condition: Sql): Promise<StoredArrival[]> {
+  return searchNewest(
+    services,
+    (partitions) => newestArrivals(services, sql`${condition} AND ${partitions}`),
+    (found, completeAfter) => found.length >= RECENT_ARRIVALS && found[0]!.stored > completeAfter,
+  );
+}
+
+async function newestArrivals(
   { warehouse, workload }: ClockOwner,
   condition: Sql,
 ): Promise<StoredArrival[]> {

@@ -1,7 +1,9 @@
 import type { Services } from "../ports/services.ts";
 import type { Row, TableName } from "../ports/warehouse.ts";
+import { Sql } from "../ports/warehouse.ts";
 import type { Value, Values } from "../workload/schema.ts";
 import type { Workload } from "../workload/workload.ts";
+import { onDays, pruning } from "./pruning.ts";
 import { isAmong, sql } from "./sql.ts";
 import { storedInput } from "./stored-input.ts";
 import { idFixesTime } from "./tables.ts";
@@ -21,26 +23,36 @@ export async function rowsWithIds(
   name: TableName,
   ids: readonly string[],
   times?: readonly Date[],
+  partitions: Sql = sql`TRUE`,
 ): Promise<Map<string, Row>> {
   if (ids.length === 0) return new Map();
   const sorted = times && idFixesTime(workload) && Float64Array.from(times, Number).sort();
   const period = sorted
     ? sql`event_time BETWEEN ${new Date(sorted[0]!)} AND ${new Date(sorted.at(-1)!)}`
-    : sql`TRUE`;
+    : partitions;
   const rows = await warehouse.query(
     sql`SELECT * FROM ${firstRowPerId(name, sql`${period} AND ${isAmong(sql`id`, ids)}`)}`,
   );
   return new Map(rows.map((row) => [row.id as string, row]));
 }
 
+/** `days` are those that the records are known to be on. */
 export async function storedRecords(
   tables: Tables,
   ids: readonly string[],
   times?: readonly Date[],
+  days?: readonly number[],
 ): Promise<Map<string, StoredRecord>> {
-  const records = await rowsWithIds(tables, "record_log", ids, times);
+  const records = await rowsWithIds(tables, "record_log", ids, times, days && onDays(days));
+  const later = days && sql`event_time >= ${new Date(Math.min(...days))}`;
   const labelled = tables.workload.outcome.length > 0 ? [...records.keys()] : [];
-  const outcomes = await rowsWithIds(tables, "outcome_log", labelled, times);
+  const outcomes = await rowsWithIds(
+    tables,
+    "outcome_log",
+    labelled,
+    times,
+    later && pruning(later),
+  );
   return new Map([...records].map(([id, record]) => [id, { record, outcome: outcomes.get(id) }]));
 }
 

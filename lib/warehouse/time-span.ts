@@ -1,24 +1,53 @@
 import type { Services } from "../ports/services.ts";
 import type { Sql } from "../ports/warehouse.ts";
-import { DAY } from "../time/duration.ts";
 import { type DayOfEvents, withoutStrays } from "../time/strays.ts";
 import { sum } from "../util/statistics.ts";
-import { epochMillis, literal, sql, table } from "./sql.ts";
+import { DAY_OF_EVENT, queryByDay } from "./pruning.ts";
+import { epochMillis, sql, table } from "./sql.ts";
 
 export interface TimeSpan {
   from: Date;
   to: Date;
 }
 
+type Span = (TimeSpan & { rows: number }) | undefined;
+type SpanOwner = Pick<Services, "warehouse" | "workload" | "clock" | "models">;
+
+function daysIn(source: Sql): Sql {
+  const time = epochMillis(sql`event_time`);
+  return sql`SELECT ${DAY_OF_EVENT} AS day, MIN(${time}) AS first, MAX(${time}) AS last, COUNT(*) AS count
+    FROM ${source} GROUP BY 1 ORDER BY 1`;
+}
+
 /** From the oldest record to the newest, strays aside; undefined when there is no record. */
-export async function timeSpan(
-  { warehouse, workload, clock }: Pick<Services, "warehouse" | "workload" | "clock">,
-  source: Sql = table("record_log"),
-): Promise<(TimeSpan & { rows: number }) | undefined> {
-  const days = await warehouse.query<DayOfEvents>(sql`
-    SELECT MIN(ms) AS first, MAX(ms) AS last, COUNT(*) AS count
-    FROM (SELECT ${epochMillis(sql`event_time`)} AS ms FROM ${source})
-    GROUP BY FLOOR(ms / ${literal(DAY)}) ORDER BY first`);
+export async function timeSpan(owner: SpanOwner, source?: Sql): Promise<Span> {
+  const days = await (source
+    ? owner.warehouse.query<DayOfEvents>(daysIn(source))
+    : queryByDay<DayOfEvents>(owner, {
+        name: "records",
+        tables: ["record_log"],
+        statement: (partitions) => daysIn(sql`${table("record_log")} WHERE ${partitions}`),
+      }));
+  return spanOf(owner, days);
+}
+
+/** The same for the records that were loaded from `since` on. */
+export async function loadedSpan(owner: SpanOwner, since: Date): Promise<Span> {
+  const days = await queryByDay<DayOfEvents>(owner, {
+    name: "loaded-since",
+    key: since.getTime(),
+    tables: ["record_log"],
+    kind: "loaded",
+    since,
+    statement: (partitions) =>
+      daysIn(
+        sql`${table("record_log")} WHERE NOT _live AND _stored_at >= ${since} AND ${partitions}`,
+      ),
+  });
+  return spanOf(owner, days);
+}
+
+function spanOf({ workload, clock }: SpanOwner, days: DayOfEvents[]): Span {
   // Arrival times are Millrace's own, so none of them is a stray.
   const kept = workload.eventTime === undefined ? days : withoutStrays(days, clock.now().getTime());
   return (

@@ -1,6 +1,7 @@
 import type { Sql, TableName } from "../ports/warehouse.ts";
 import { modelOf, type Workload } from "../workload/workload.ts";
 import { chartView } from "./chart-views.ts";
+import { pruning } from "./pruning.ts";
 import { column, joinSql, perDialect, sql, table } from "./sql.ts";
 import { answerColumns, fieldColumns, idFixesTime, type View } from "./tables.ts";
 
@@ -30,7 +31,18 @@ export function firstRowPerId(name: TableName, condition: Sql = sql`TRUE`): Sql 
   });
 }
 
-function records({ input, derived, outcome, reducer }: Workload): View {
+/** The view `records` or `windows`, of which BigQuery reads only the event times from `oldest` on. */
+export function recentRows(workload: Workload, view: "records" | "windows", oldest: Date): Sql {
+  return prunedView(workload, view, sql`event_time >= ${oldest}`);
+}
+
+/** A condition outside the view could prune no partition, since the view numbers each id's rows. */
+export function prunedView(workload: Workload, view: "records" | "windows", period: Sql): Sql {
+  const { query } = view === "records" ? records(workload, period) : windows(workload, period)[0]!;
+  return perDialect({ duckdb: table(view), bigquery: sql`(${query})` });
+}
+
+function records({ input, derived, outcome, reducer }: Workload, period?: Sql): View {
   const hasOutcome = outcome.length > 0;
   const columns = [
     sql`r.id, r.event_time`,
@@ -43,19 +55,19 @@ function records({ input, derived, outcome, reducer }: Workload): View {
     ...(hasOutcome ? [sql`o._stored_at AS _labelled_at`] : []),
   ];
   const outcomes = hasOutcome
-    ? sql` LEFT JOIN ${firstRowPerId("outcome_log")} o ON o.id = r.id`
+    ? sql` LEFT JOIN ${firstRowPerId("outcome_log", period)} o ON o.id = r.id`
     : sql``;
   return {
     name: "records",
     description: "Each accepted record once, with its outcome",
-    query: sql`SELECT ${joinSql(columns)} FROM ${firstRowPerId("record_log")} r${outcomes}`,
+    query: sql`SELECT ${joinSql(columns)} FROM ${firstRowPerId("record_log", period)} r${outcomes}`,
   };
 }
 
-function windows({ reducer, model }: Workload): View[] {
+function windows({ reducer, model }: Workload, period?: Sql): View[] {
   if (!reducer) return [];
   const query = sql`SELECT w.*, o.${column(model!.target.label)}, o._stored_at AS _labelled_at
-FROM ${firstRowPerId("window_log")} w LEFT JOIN ${firstRowPerId("outcome_log")} o ON o.id = w.id`;
+FROM ${firstRowPerId("window_log", period)} w LEFT JOIN ${firstRowPerId("outcome_log", period)} o ON o.id = w.id`;
   return [{ name: "windows", description: "Each live window once, with its label", query }];
 }
 
@@ -66,14 +78,15 @@ function predictions(workload: Workload): View[] {
     : [];
 }
 
-/** The `predictions` view, for the event times that meet `period`. */
-export function predictionsIn(workload: Workload, period?: Sql): Sql {
+/** The `predictions` view, for the event times that meet `period`, none of which is before `oldest`. */
+export function predictionsIn(workload: Workload, period?: Sql, oldest?: Date): Sql {
   const { target } = modelOf(workload);
   const answer = ["version", "prediction", ...answerColumns(workload).map(({ name }) => name)].map(
     (name) => sql`p.${column(name)}`,
   );
   // Where the id does not fix the time, an outcome can carry a later one than its prediction.
-  const outcomes = firstRowPerId("outcome_log", idFixesTime(workload) ? period : undefined);
+  const later = oldest && pruning(sql`event_time >= ${oldest}`);
+  const outcomes = firstRowPerId("outcome_log", idFixesTime(workload) ? period : later);
   return sql`SELECT p.id, p.event_time, ${joinSql(answer)},
   o.${column(target.label)} AS outcome, p.features, p.unknown, p._stored_at
 FROM ${firstRowPerId("prediction_log", period)} p LEFT JOIN ${outcomes} o ON o.id = p.id`;
@@ -84,6 +97,13 @@ const CONFLICTS: View = {
   description: "Each repeat that differs from its stored record, until a correction applies it",
   query: sql`SELECT * FROM ${firstRowPerId("conflict_log")}`,
 };
+
+/** The rows of a log, stored from `since` on, that no replay has dealt with. */
+export function openSince(name: "waiting_log" | "reject_log", since: Date): Sql {
+  const recent = sql`_stored_at >= ${since}`;
+  return sql`(SELECT w.* FROM ${firstRowPerId(name, recent)} w
+    WHERE NOT EXISTS (SELECT 1 FROM ${table("replay_log")} p WHERE ${pruning(sql`p.${recent}`)} AND p.id = w.id))`;
+}
 
 export const WAITING_OUTCOMES: View = {
   name: "waiting_outcomes",

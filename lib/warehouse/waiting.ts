@@ -7,7 +7,7 @@ import type { Values } from "../workload/schema.ts";
 import type { Workload } from "../workload/workload.ts";
 import { isAmong, sql } from "./sql.ts";
 import { reviveTimes } from "./stored-input.ts";
-import { WAITING_OUTCOMES } from "./views.ts";
+import { openSince } from "./views.ts";
 
 type Tables = Pick<Services, "warehouse" | "workload">;
 
@@ -28,23 +28,28 @@ export function waitingRow(
   };
 }
 
-export async function anyWaiting({ warehouse, workload }: Tables): Promise<boolean> {
+/** Whether an outcome waits that came from `since` on. */
+export async function anyWaiting(
+  { warehouse, workload }: Tables,
+  since = new Date(0),
+): Promise<boolean> {
   if (workload.outcome.length === 0) return false;
-  return (
-    (await warehouse.query(sql`SELECT id FROM (${WAITING_OUTCOMES.query}) LIMIT 1`)).length > 0
+  const found = await warehouse.query(
+    sql`SELECT id FROM ${openSince("waiting_log", since)} LIMIT 1`,
   );
+  return found.length > 0;
 }
 
 /** The outcomes that wait and meet the condition, in the order in which they came. */
 export async function waitingWhere(
   { warehouse, workload }: Tables,
   condition: Sql,
-  limit?: number,
+  { limit, since = new Date(0) }: { limit?: number; since?: Date } = {},
 ): Promise<(GivenOutcome & { id: string; provenance: Provenance })[]> {
   const rows = await warehouse.query<
     Record<"id" | "record_id" | "outcome" | "origin", string> & { line: number | null }
   >(sql`
-    SELECT id, record_id, outcome, origin, line FROM (${WAITING_OUTCOMES.query}) WHERE ${condition}
+    SELECT id, record_id, outcome, origin, line FROM ${openSince("waiting_log", since)} WHERE ${condition}
     ORDER BY _stored_at, line, id ${limit === undefined ? sql`` : sql`LIMIT ${limit}`}`);
   return rows.map(({ id, record_id: recordId, outcome: text, origin, line }) => {
     const given = reviveTimes(workload, JSON.parse(text) as Values);

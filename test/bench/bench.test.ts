@@ -7,7 +7,7 @@ import { afterAll, describe, expect, test } from "vitest";
 import { processMessages } from "../../dataflow/stream/process.ts";
 import { median } from "../../lib/util/statistics.ts";
 import { pythonWith } from "../../project/python.ts";
-import { stage, withoutStream } from "../cloud/rehearsal/stage.ts";
+import { stage } from "../cloud/rehearsal/stage.ts";
 import { freePort, listening, start, stopAll } from "../cloud/world/processes.ts";
 import { beamPython } from "../cloud/world/tools.ts";
 import { millrace } from "../support/cli.ts";
@@ -113,7 +113,7 @@ describe.skipIf(!hasRealData)("speed", () => {
 
   test("batch pipeline", async () => {
     const file = await tripsCsv(500_000);
-    const { world, outputs, value } = await stage(W, {}, { tamper: withoutStream });
+    const { world, outputs, value } = await stage(W, {}, { runsStreams: false });
     await world.storage.write(`${outputs.inbox}/trips.csv`, readFileSync(file));
     await world.triggers.deliver();
     world.emulatorSeconds = 0;

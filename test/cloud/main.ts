@@ -1,8 +1,10 @@
 // `npm run rehearse` and `npm run test:cloud`: installs the tools, then runs vitest with only loopback.
 import { Terminal } from "../../cli/terminal.ts";
+import { imageContext } from "../../infra/code/contexts.ts";
 import { fittingPython } from "../../project/python.ts";
 import { runIsolated } from "../support/isolated.ts";
 import { bigqueryEmulator } from "./world/emulators.ts";
+import { buildImage } from "./world/images.ts";
 import * as tools from "./world/tools.ts";
 
 const given = process.argv.slice(2);
@@ -21,6 +23,9 @@ for (const install of [
   tools.actionlint,
 ])
   install();
+if (given.some((each) => each.startsWith("checks"))) tools.openTofu();
+if (full)
+  for (const name of ["beam", "training", "serving"]) await buildImage(await imageContext(name));
 if (given.includes("optional")) await tools.optionalPython();
 
 runIsolated(

@@ -4,7 +4,6 @@ import { delimiter, dirname } from "node:path";
 import { describe, expect, test } from "vitest";
 import { dagFor } from "../../infra/optional/dag.ts";
 import { notebookFor } from "../../infra/optional/notebook.ts";
-import { TICK } from "../../lib/topology/topology.ts";
 import { PACKAGE_ROOT } from "../../project/paths.ts";
 import { jsonLines, scratch, write } from "../support/files.ts";
 import { generate, load, openShipped } from "../support/local.ts";
@@ -25,19 +24,33 @@ async function python(script, path, env) {
 }
 
 describe.skipIf(!process.env.MILLRACE_OPTIONAL)("what is off by default", () => {
-  test("Airflow loads the DAG, which checks each inbox and then asks for its sweep", async () => {
+  test("Airflow loads the DAG, whose tasks launch the batch job, wait for it, and fail on a problem in its report", async () => {
+    const launch = {
+      jobName: "batch-0",
+      parameters: { deployment: "gs://code/it's.json" },
+      environment: { maxWorkers: 2 },
+    };
     const dag = write(
-      dagFor("millrace-dev-batch", "demo-proj", [
-        { workload: "a", bucket: "inbox", topic: "ingest" },
+      dagFor("millrace-dev-batch", { project: "demo-proj", region: "us-east1" }, [
+        { workload: "a", inbox: "inbox", models: "models", launch },
       ]),
       "millrace.py",
     );
     const describe = `import json, sys
+from unittest import mock
 from airflow.dag_processing.dagbag import DagBag
 bag = DagBag(sys.argv[1])
 assert not bag.import_errors, bag.import_errors
 dag = bag.dags["millrace-dev-batch"]
-print(json.dumps([{task.task_id: sorted(task.downstream_task_ids) for task in dag.tasks}, dag.get_task("load-a").messages[0]["data"].decode()]))`;
+load, check = dag.get_task("load-a"), dag.get_task("check-a").python_callable
+def checked(problems):
+    hook = mock.Mock(**{"return_value.download.return_value": json.dumps({"rows": 3, "problems": problems})})
+    with mock.patch.dict(check.__globals__, GCSHook=hook):
+        try:
+            return check("models")
+        except ValueError as error:
+            return str(error)
+print(json.dumps([{task.task_id: sorted(task.downstream_task_ids) for task in dag.tasks}, load.body, load.wait_until_finished, checked([]), checked(["a.csv: bad"])]))`;
     expect(
       JSON.parse(
         await python(describe, dag, {
@@ -45,7 +58,13 @@ print(json.dumps([{task.task_id: sorted(task.downstream_task_ids) for task in da
           AIRFLOW__CORE__LOAD_EXAMPLES: "False",
         }),
       ),
-    ).toEqual([{ "list-a": ["check-a"], "check-a": ["load-a"], "load-a": [] }, TICK]);
+    ).toEqual([
+      { "list-a": ["load-a"], "load-a": ["check-a"], "check-a": [] },
+      { launchParameter: launch },
+      true,
+      3,
+      "a.csv: bad",
+    ]);
   });
 
   test("the notebook runs on local data, and compares the candidates", async () => {

@@ -1,4 +1,5 @@
 import { createServer } from "node:http";
+import { text } from "node:stream/consumers";
 import { expect, test } from "vitest";
 import { listenOnLoopback, shutDown } from "../../serving/listen.ts";
 import { millrace } from "../support/cli.ts";
@@ -6,9 +7,9 @@ import { scratch, write } from "../support/files.ts";
 
 async function doctor(config, answer) {
   const asked = [];
-  const server = createServer((request, response) => {
+  const server = createServer(async (request, response) => {
     asked.push(request.url);
-    const body = answer(request.url);
+    const body = answer(request.url + (await text(request)));
     response
       .writeHead(body ? 200 : 403, { "content-type": "application/json" })
       .end(JSON.stringify(body ?? {}));
@@ -22,7 +23,7 @@ async function doctor(config, answer) {
     root,
   );
   const { status, stdout } = await millrace(undefined, root, {
-    env: { MILLRACE_ENDPOINTS: JSON.stringify({ rest }) },
+    env: { GOOGLE_CLOUD_QUOTA_PROJECT: "another", MILLRACE_ENDPOINTS: JSON.stringify({ rest }) },
   }).run("doctor", "--json");
   await shutDown(server);
   return {
@@ -47,7 +48,7 @@ test("with no project it says how to set one, and asks Google nothing", async ()
     },
   }));
 
-test("it names the API, the roles and the quota that a project lacks", async () => {
+test("it names the API, the roles, the policies and the quota that a project lacks", async () => {
   const { checks } = await doctor(
     { "gcp:project": "demo-proj", "gcp:region": "us-east1" },
     (url) => {
@@ -57,6 +58,13 @@ test("it names the API, the roles and the quota that a project lacks", async () 
             { quotaBuckets: [{ effectiveLimit: "9" }, { dimensions: { region: "us-east1" } }] },
           ],
         };
+      if (url.includes("resourceLocations"))
+        return { listPolicy: { allowedValues: ["europe-west1"] } };
+      if (url.includes("disableServiceAccountCreation"))
+        return { booleanPolicy: { enforced: true } };
+      if (url.includes("getEffectiveOrgPolicy")) return { listPolicy: { allValues: "ALLOW" } };
+      if (url.includes("/serviceAccounts"))
+        return { accounts: Array(98).fill({ email: "other@demo-proj" }) };
       if (url.includes("testIamPermissions")) return { permissions: ["storage.buckets.create"] };
       if (url.includes("/regions/")) return { quotas: [{ metric: "CPUS", limit: 24 }] };
       return /services\/\w+.googleapis.com$/.test(url)
@@ -70,7 +78,18 @@ test("it names the API, the roles and the quota that a project lacks", async () 
       status: "failed",
       fix: expect.stringContaining("gcloud services enable"),
     },
-    billing: { status: "warning" },
+    billing: { status: "warning", fix: expect.stringContaining("gcloud billing projects link") },
+    "quota project": {
+      status: "warning",
+      fix: expect.stringContaining("set-quota-project demo-proj"),
+    },
+    "policy gcp.resourceLocations": {
+      status: "failed",
+      fix: expect.stringContaining("allow gcp.resourceLocations us-east1"),
+    },
+    "policy iam.disableServiceAccountCreation": { status: "failed" },
+    "policy gcp.restrictServiceUsage": { status: "ok" },
+    "quota for 5 service accounts": { problem: "The limit is 2" },
     roles: { problem: expect.stringMatching(/^(?!.*storage.admin).*roles\/pubsub.admin/) },
     "quota for 8 worker cores": { status: "ok" },
     "quota for 4 training cores": { problem: "The limit is 0" },

@@ -88,9 +88,10 @@ test("a workload with files and no model gets no subscription and no endpoint", 
     root,
   );
   const types = (await build(GCP, root)).map(({ type }) => type.split(":").at(-1));
-  expect(
-    types.filter((type) => /Subscription|Endpoint|FlexTemplateJob|Function/.test(type)),
-  ).toEqual(["Function", "Function"]);
+  expect(types.filter((type) => /Subscription|Endpoint|StreamJob|Function/.test(type))).toEqual([
+    "Function",
+    "Function",
+  ]);
 });
 
 test.each([

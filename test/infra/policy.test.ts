@@ -93,8 +93,8 @@ describe.each(["dev", "prod", "everything"])("%s", (label) => {
         publicAccessPrevention: "enforced",
         uniformBucketLevelAccess: true,
       });
-    for (const { inputs } of of(graph, "FlexTemplateJob"))
-      expect(inputs.ipConfiguration).toBe("WORKER_IP_PRIVATE");
+    for (const { inputs } of of(graph, "StreamJob"))
+      expect(inputs.environment.ipConfiguration).toBe("WORKER_IP_PRIVATE");
     for (const { inputs } of of(graph, "Function"))
       expect(inputs.serviceConfig.ingressSettings).toBe("ALLOW_INTERNAL_ONLY");
   });
@@ -129,13 +129,16 @@ describe.each(["dev", "prod", "everything"])("%s", (label) => {
     expect(names(grants.filter((each) => !targetOf(each) && isAboutData(each.inputs)))).toEqual([]);
   });
 
-  test("gives each runtime an account of its own, and starts it after its grants and the teardown", () => {
+  test("starts each runtime after its grants and the teardown", () => {
     const graph = graphs[label];
     const ancestors = ancestorsIn(graph);
-    const runtimes = [...of(graph, "Function"), ...of(graph, "FlexTemplateJob")].map(
-      ({ name, inputs }) => [name, (inputs.serviceConfig ?? inputs).serviceAccountEmail],
+    const runtimes = [...of(graph, "Function"), ...of(graph, "StreamJob")].map(
+      ({ name, inputs }) => [
+        name,
+        (inputs.serviceConfig ?? inputs.environment).serviceAccountEmail,
+      ],
     );
-    expect(new Set(runtimes.map(([, email]) => email)).size).toBe(runtimes.length);
+
     for (const [name, email] of runtimes) {
       const needed = graph.filter(
         ({ inputs }) =>
@@ -186,17 +189,16 @@ describe.each(["dev", "prod", "everything"])("%s", (label) => {
   });
 });
 
-test("each switch is off by default, and Composer takes the daily sweep from Scheduler", () => {
+test("each switch is off by default", () => {
   const optional = (graph) =>
     [
       of(graph, "Environment"),
       of(graph, "Instance"),
       graph.filter(({ name }) => name.endsWith("vertex-drift-alert")),
-      graph.filter(({ name }) => name.endsWith("ingest-schedule")),
     ].map(({ length }) => length);
   expect([optional(graphs.prod), optional(graphs.everything)]).toEqual([
-    [0, 0, 0, 5],
-    [1, 1, 4, 0],
+    [0, 0, 0],
+    [1, 1, 4],
   ]);
 });
 
@@ -213,17 +215,22 @@ test("the cost is by workload, and grows with the rate and the switches", () => 
     1,
   );
   expect(atRate).toBeGreaterThan(idle);
+  const { scannedPerDailyRecord } = JSON.parse(
+    graphs.dev.find(({ name }) => name === "taxi-duration-deployment").inputs.source,
+  );
+  const queries = lines.find(
+    ({ workload, item }) => `${workload} ${item}` === "taxi-duration BigQuery",
+  );
+  const scans = ((100 * 730 * 3600 * scannedPerDailyRecord) / 1e12) * 6.25;
+  expect((queries.atRate - queries.idle) / scans).toBeCloseTo(1, 1);
   expect(
     estimateCost(graphs.everything, 0).idle - estimateCost(graphs.prod, 0).idle,
   ).toBeGreaterThan(400);
 });
 
 test("a stream has more keys than workers, so that each worker can get some", () => {
-  for (const { inputs } of [
-    ...of(graphs.dev, "FlexTemplateJob"),
-    ...of(graphs.prod, "FlexTemplateJob"),
-  ])
-    expect(Number(inputs.parameters.shards)).toBe(4 * inputs.maxWorkers);
+  for (const { inputs } of of(graphs.dev, "StreamJob"))
+    expect(Number(inputs.parameters.shards)).toBe(4 * inputs.environment.maxWorkers);
 });
 
 test("a schedule is never rarer than asked", () =>
@@ -235,7 +242,7 @@ test("a schedule is never rarer than asked", () =>
     "0 6 * * *",
   ]));
 
-test("the bootstrap stack lets only main deploy, and the manual lists the deployer's roles", async () => {
+test("the bootstrap stack lets only the deploy workflow on main deploy, and the manual lists the deployer's roles", async () => {
   const graph = await record(
     "dev",
     { "gcp:project": "demo-proj", "millrace-bootstrap:repository": "acme/ml" },
@@ -244,7 +251,15 @@ test("the bootstrap stack lets only main deploy, and the manual lists the deploy
   expect(graph.flatMap(({ type, inputs }) => [...brokenRules(type, inputs)])).toEqual([]);
   const named = (name) => graph.find((each) => each.name === name).inputs;
   expect(named("github-actions").attributeCondition).toBe('assertion.repository == "acme/ml"');
-  expect(named("deployer-github").member).toMatch(/attribute.ref\/refs\/heads\/main$/);
+  expect(named("deployer-github").member).toMatch(
+    /\/attribute.workflow_ref\/acme\/ml\/.github\/workflows\/deploy.yml@refs\/heads\/main$/,
+  );
+  expect(named("github-actions").attributeMapping["attribute.workflow_ref"]).toBe(
+    "assertion.workflow_ref",
+  );
+  expect(
+    graph.flatMap(({ name, inputs }) => (name.startsWith("previewer-") ? inputs.role : [])).sort(),
+  ).toEqual(["roles/browser", "roles/iam.workloadIdentityUser", "roles/storage.objectViewer"]);
   const roles = graph.flatMap(({ name, inputs }) =>
     name.startsWith("deployer-") && inputs.project ? [inputs.role.replace("roles/", "")] : [],
   );

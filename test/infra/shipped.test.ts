@@ -11,9 +11,9 @@ import { scratch, write } from "../support/files.ts";
 const ONLY = {
   poll: ["monitoring", "pubsub"],
   ingest: ["dataflow"],
-  monitor: ["aiplatform", "bigquery", "monitoring"],
-  retrain: ["aiplatform", "bigquery", "monitoring"],
-  rollout: ["aiplatform", "bigquery", "firestore", "monitoring", "pubsub"],
+  monitor: ["aiplatform", "bigquery", "bigquery-storage", "firestore", "monitoring"],
+  retrain: ["aiplatform", "bigquery", "bigquery-storage", "monitoring"],
+  rollout: ["aiplatform", "bigquery", "bigquery-storage", "firestore", "monitoring", "pubsub"],
 };
 
 const packagesOf = (files) => Object.keys(JSON.parse(files["package.json"]).dependencies);

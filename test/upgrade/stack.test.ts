@@ -25,6 +25,7 @@ const EVERYTHING = {
 /** A stack that release 1 has brought up and used, opened again with the current code. */
 async function upgradedStack(config) {
   const world = new World();
+  world.hasQuotas = world.disorder.isOn = false;
   const root = projectOnRelease(scratch());
   const { Platform } = await import(
     pathToFileURL(join(root, "node_modules/millrace/dist/infra/platform.js")).href
@@ -32,6 +33,8 @@ async function upgradedStack(config) {
   const old = await openStack(world, "dev", config, { root, platform: Platform });
   const outputs = (await old.up()).outputs.workloads.value;
   const endpoint = await leaveRunTimeResources(world, old, outputs.parcels.deployment);
+  world.hasQuotas = world.disorder.isOn = true;
+  world.quotas.lateAgents.clear();
   const stack = await openStack(world, "dev", config, {
     root: upgrade(root),
     backend: old.backend,
@@ -42,10 +45,20 @@ async function upgradedStack(config) {
 let whole;
 beforeAll(async () => void (whole = await upgradedStack(EVERYTHING)));
 
-test("a preview deletes nothing, and replaces only shipped code", async () => {
-  const code = new Set(whole.world.all("BucketObject").map(({ name }) => `replace ${name}`));
+test("a preview deletes or replaces only shipped code, grants, the functions' accounts and the provider's job", async () => {
+  const mayGo = new Set(
+    [...whole.world.resources.values()]
+      .filter(
+        ({ type, name }) =>
+          /BucketObject$|Member$|FlexTemplateJob$/.test(type) ||
+          /-(poll|ingest|monitor|retrain|rollout)-account$/.test(name),
+      )
+      .map(({ name }) => name),
+  );
   const changes = await whole.stack.changes();
-  expect(changes.filter((step) => !/^(create|update) /.test(step) && !code.has(step))).toEqual([]);
+  expect(
+    changes.filter((step) => !/^(create|update) /.test(step) && !mayGo.has(step.split(" ")[1])),
+  ).toEqual([]);
 });
 
 test("an up keeps the outputs and the traffic split, and leaves nothing to change", async () => {
@@ -55,6 +68,13 @@ test("an up keeps the outputs and the traffic split, and leaves nothing to chang
   for (const [name, before] of Object.entries(outputs))
     expect(after[name]).toMatchObject({ ...before, deployment: expect.stringMatching(/^gs:/) });
   expect((await endpoint.deployments()).map(({ traffic }) => traffic)).toEqual([90, 10]);
+  // Each of release 1's streaming jobs has handed its state to its successor.
+  const streams = world.jobs.all.filter(({ parameters }) => parameters.subscription);
+  expect(
+    new Set(
+      streams.map(({ isProviders = false, currentState }) => `${isProviders} ${currentState}`),
+    ),
+  ).toEqual(new Set(["true JOB_STATE_UPDATED", "false JOB_STATE_RUNNING"]));
   expect(await stack.changes()).toEqual([]);
   expect(world.findings).toEqual([]);
   await world.close();

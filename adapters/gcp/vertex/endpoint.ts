@@ -1,17 +1,28 @@
 import { EndpointServiceClient, type protos } from "@google-cloud/aiplatform";
 import type { DeployedVersion as Deployed, Endpoint } from "../../../lib/ports/endpoint.ts";
+import { StuckUndeploy } from "../../../lib/ports/endpoint.ts";
 import type { RegisteredVersion } from "../../../lib/ports/model-registry.ts";
 import type { ObjectStore } from "../../../lib/ports/object-store.ts";
 import { StoredState } from "../../../lib/ports/stored-state.ts";
-import { UserError } from "../../../lib/util/errors.ts";
+import { MINUTE } from "../../../lib/time/duration.ts";
+import { messageOf, UserError } from "../../../lib/util/errors.ts";
 import type { Deployment } from "../deployment.ts";
-import { CODES, unless } from "../errors.ts";
+import { CODES, statusOf, unless } from "../errors.ts";
 import { clientOptions, retrying } from "../grpc.ts";
 import { CloudMetrics } from "../monitoring.ts";
 import { VertexPredictions } from "./predictions.ts";
 import { modelName } from "./registry.ts";
 
 type DeployedModel = protos.google.cloud.aiplatform.v1.IDeployedModel;
+
+/** An undeploy takes a few minutes. */
+const LONGEST_UNDEPLOY = 30 * MINUTE;
+
+interface Undeploying {
+  version: string | null;
+  operation: string | null;
+  since: number;
+}
 
 const versionOf = ({ modelVersionId }: DeployedModel): string => `v${modelVersionId}`;
 
@@ -20,8 +31,15 @@ export class VertexEndpoint extends VertexPredictions implements Endpoint {
   /** An endpoint lists a model only once it is deployed, so the operation under way is kept here. */
   readonly #deploying: StoredState<{ version: string | null; operation: string | null }>;
 
+  readonly #undeploying: StoredState<Undeploying>;
+
   constructor(deployment: Deployment, models: ObjectStore) {
     super(deployment);
+    this.#undeploying = new StoredState<Undeploying>(models, "state/undeploying.json", {
+      version: null,
+      operation: null,
+      since: 0,
+    });
     this.#client = new EndpointServiceClient(clientOptions("aiplatform", deployment));
     this.#deploying = new StoredState<{ version: string | null; operation: string | null }>(
       models,
@@ -64,7 +82,10 @@ export class VertexEndpoint extends VertexPredictions implements Endpoint {
     };
     const started = await unless(
       [CODES.exists],
-      this.#client.deployModel({ endpoint, deployedModel, trafficSplit: {} }),
+      this.#client.deployModel({ endpoint, deployedModel, trafficSplit: {} }, retrying()),
+    );
+    await this.#undeploying.update((last) =>
+      last.version === version ? { ...last, version: null } : undefined,
     );
     if (started) await this.#deploying.update(() => ({ version, operation: started[0].name! }));
   }
@@ -88,11 +109,31 @@ export class VertexEndpoint extends VertexPredictions implements Endpoint {
     const id = models.find((model) => versionOf(model) === version)?.id;
     if (!id) return;
     if (split[id]) throw new Error(`${version} still has traffic`);
-    // The last tick's request may still be under way.
-    await unless(
-      [CODES.notFound, CODES.precondition],
-      this.#client.undeployModel({ endpoint: this.deployment.endpoint, deployedModelId: id }),
+    const last = await this.#undeploying.update((state) =>
+      state.version === version ? undefined : { version, operation: null, since: Date.now() },
     );
+    const operation = await this.#operation(last.operation);
+    let refusal: string | undefined;
+    if (!operation || operation.done) {
+      try {
+        const [started] = await this.#client.undeployModel(
+          { endpoint: this.deployment.endpoint, deployedModelId: id },
+          retrying(),
+        );
+        await this.#undeploying.update(() => ({ ...last, operation: started.name! }));
+      } catch (error) {
+        if (statusOf(error) === CODES.notFound) return;
+        // It may only mean that a request whose answer was lost is under way.
+        if (statusOf(error) !== CODES.precondition) throw error;
+        refusal = messageOf(error);
+      }
+    }
+    const isSlow = Date.now() - last.since > LONGEST_UNDEPLOY;
+    const why = operation?.failure ?? (isSlow && (refusal ?? "The operation does not end"));
+    if (why)
+      throw new StuckUndeploy(
+        `${version} cannot be undeployed, and is still billed: ${why}. Each tick tries again.`,
+      );
   }
 
   async failures(version: string): Promise<{ failed: number; requests: number }> {
@@ -120,12 +161,19 @@ export class VertexEndpoint extends VertexPredictions implements Endpoint {
     { version: string; done: boolean; failure: string | undefined } | undefined
   > {
     const { version, operation: name } = await this.#deploying.read();
+    const operation = await this.#operation(name);
+    return operation && { version: version!, ...operation };
+  }
+
+  async #operation(
+    name: string | null,
+  ): Promise<{ done: boolean; failure: string | undefined } | undefined> {
     // Old operations are forgotten.
     const found =
       name &&
       (await unless([CODES.notFound], this.#client.getOperation({ name } as never, retrying())));
     return found
-      ? { version: version!, done: found[0].done, failure: found[0].error?.message ?? undefined }
+      ? { done: found[0].done, failure: found[0].error?.message ?? undefined }
       : undefined;
   }
 }

@@ -3,7 +3,7 @@ import type { Reference } from "../../../lib/models/reference.ts";
 import { bigqueryDialect } from "../../../lib/warehouse/sql.ts";
 import { type Deployment, locationOf } from "../deployment.ts";
 import { CODES, unless } from "../errors.ts";
-import { clientOptions, retrying } from "../grpc.ts";
+import { clientOptions, retrying, singleAttempt } from "../grpc.ts";
 import { monitoredColumns } from "./monitored-columns.ts";
 import { modelName } from "./registry.ts";
 
@@ -23,7 +23,11 @@ export class ModelMonitors {
   async watch(
     version: string,
     reference: Reference,
-    { dataset, threshold }: { dataset: string; threshold: number },
+    {
+      dataset,
+      threshold,
+      predictionThreshold,
+    }: { dataset: string; threshold: number; predictionThreshold: number },
   ): Promise<void> {
     const { place } = this;
     const parent = locationOf(place);
@@ -47,7 +51,10 @@ export class ModelMonitors {
       {
         await unless(
           [CODES.exists],
-          this.#monitors.createModelMonitor({ parent, modelMonitorId: id, modelMonitor }),
+          this.#monitors.createModelMonitor(
+            { parent, modelMonitorId: id, modelMonitor },
+            retrying(),
+          ),
         );
         return;
       }
@@ -60,14 +67,17 @@ export class ModelMonitors {
       timeOffset,
     });
     const metric = "jensen_shannon_divergence";
-    const featureDriftSpec = {
+    const driftAbove = (limit: number): object => ({
       categoricalMetricType: metric,
       numericMetricType: metric,
-      defaultCategoricalAlertCondition: { threshold },
-      defaultNumericAlertCondition: { threshold },
-    };
+      defaultCategoricalAlertCondition: { threshold: limit },
+      defaultNumericAlertCondition: { threshold: limit },
+    });
     const objectiveSpec = {
-      tabularObjective: { featureDriftSpec },
+      tabularObjective: {
+        featureDriftSpec: driftAbove(threshold),
+        predictionOutputDriftSpec: driftAbove(predictionThreshold),
+      },
       targetDataset: rows({ window: "1d" }),
       baselineDataset: rows({ offset: "1d", window: "7d" }),
     };
@@ -75,15 +85,18 @@ export class ModelMonitors {
       parent: name,
       modelMonitoringJob: { displayName: id, modelMonitoringSpec: { objectiveSpec } },
     };
-    await this.#schedules.createSchedule({
-      parent,
-      schedule: {
-        displayName: id,
-        cron: "0 6 * * *",
-        maxConcurrentRunCount: 1,
-        createModelMonitoringJobRequest,
+    await this.#schedules.createSchedule(
+      {
+        parent,
+        schedule: {
+          displayName: id,
+          cron: "0 6 * * *",
+          maxConcurrentRunCount: 1,
+          createModelMonitoringJobRequest,
+        },
       },
-    });
+      singleAttempt(),
+    );
   }
 
   /** Removes the workload's other monitors. Returns whether the one to keep has its schedule. */
@@ -92,12 +105,31 @@ export class ModelMonitors {
     const isOld = (name: string | null | undefined): boolean =>
       name !== kept && name?.replace(/-v\d+$/, "") === this.place.prefix;
     const [schedules] = await this.#schedules.listSchedules({ parent }, retrying());
-    for (const { name, displayName } of schedules)
-      if (isOld(displayName)) await (await this.#schedules.deleteSchedule({ name }))[0].promise();
+    // A schedule from before predictions were watched is made again.
+    const isCurrent = ({
+      displayName,
+      createModelMonitoringJobRequest: request,
+    }: (typeof schedules)[number]): boolean =>
+      displayName === kept &&
+      !!request?.modelMonitoringJob?.modelMonitoringSpec?.objectiveSpec?.tabularObjective
+        ?.predictionOutputDriftSpec;
+    for (const each of schedules)
+      if (isOld(each.displayName) || (each.displayName === kept && !isCurrent(each)))
+        await (
+          await unless(
+            [CODES.notFound],
+            this.#schedules.deleteSchedule({ name: each.name }, retrying()),
+          )
+        )?.[0].promise();
     const [monitors] = await this.#monitors.listModelMonitors({ parent }, retrying());
     for (const { name, displayName } of monitors)
       if (isOld(displayName))
-        await (await this.#monitors.deleteModelMonitor({ name, force: true }))[0].promise();
-    return schedules.some(({ displayName }) => displayName === kept);
+        await (
+          await unless(
+            [CODES.notFound],
+            this.#monitors.deleteModelMonitor({ name, force: true }, retrying()),
+          )
+        )?.[0].promise();
+    return schedules.some(isCurrent);
   }
 }

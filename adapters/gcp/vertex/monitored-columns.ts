@@ -16,5 +16,6 @@ export function monitoredColumns({ features }: Reference, version: string): Sql 
     const text = jsonMember(sql`features`, name);
     return sql`${"levels" in histogram.bins ? text : asDouble(text)} AS ${column(name)}`;
   });
-  return sql`SELECT ${joinSql([...columns, sql`prediction, _stored_at`])} FROM ${table("prediction_log")} WHERE version = ${literal(version)}`;
+  return sql`SELECT ${joinSql([...columns, sql`prediction, _stored_at`])} FROM ${table("prediction_log")} WHERE version = ${literal(version)}
+    AND event_time >= TIMESTAMP_SUB(CURRENT_TIMESTAMP(), INTERVAL 30 DAY)`;
 }

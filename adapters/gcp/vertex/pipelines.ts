@@ -17,10 +17,40 @@ export class VertexPipelines implements PipelineRunner {
     this.#client = new PipelineServiceClient(clientOptions("aiplatform", deployment));
   }
 
-  async submit(run: TrainingRun): Promise<void> {
-    const { prefix, labels, pipeline } = this.deployment;
+  submit(run: TrainingRun): Promise<void> {
+    return this.#create(run, 1);
+  }
+
+  async retry(run: TrainingRun): Promise<void> {
+    const { attempts, status } = await this.#lastAttempt(run.id);
+    if (status?.state === "failed") await this.#create(run, attempts + 1);
+  }
+
+  async status(id: string): Promise<RunStatus | undefined> {
+    return (await this.#lastAttempt(id)).status;
+  }
+
+  /** Vertex AI never takes a job's id twice, so each attempt has its own. */
+  #jobId(id: string, attempt: number): string {
+    return `${this.deployment.prefix}-${id}${attempt > 1 ? `-${attempt}` : ""}`;
+  }
+
+  async #lastAttempt(id: string): Promise<{ attempts: number; status: RunStatus | undefined }> {
+    let status: RunStatus | undefined;
+    for (let attempts = 0; ; attempts++) {
+      const next =
+        status && status.state !== "failed"
+          ? undefined
+          : await this.#statusOf(this.#jobId(id, attempts + 1));
+      if (!next) return { attempts, status };
+      status = next;
+    }
+  }
+
+  async #create(run: TrainingRun, attempt: number): Promise<void> {
+    const { labels, pipeline } = this.deployment;
     const pipelineJob = {
-      displayName: `${prefix}-${run.id}`,
+      displayName: this.#jobId(run.id, attempt),
       labels,
       // A template's address cannot be in Storage, so the spec itself is sent.
       pipelineSpec: toValue(JSON.parse(await GcsBucket.text(pipeline!.spec))).structValue,
@@ -41,8 +71,8 @@ export class VertexPipelines implements PipelineRunner {
     await unless([CODES.exists], this.#client.createPipelineJob(request, retrying()));
   }
 
-  async status(id: string): Promise<RunStatus | undefined> {
-    const name = `${locationOf(this.deployment)}/pipelineJobs/${this.deployment.prefix}-${id}`;
+  async #statusOf(jobId: string): Promise<RunStatus | undefined> {
+    const name = `${locationOf(this.deployment)}/pipelineJobs/${jobId}`;
     const [job] =
       (await unless([CODES.notFound], this.#client.getPipelineJob({ name }, retrying()))) ?? [];
     if (!job) return undefined;

@@ -7,36 +7,51 @@ import apache_beam as beam
 
 from . import node
 
+File = dict[str, str]
+
 PIECE_SECONDS = 3600
 
 
-def split(file: dict[str, str], deployment: str, piece_bytes: int) -> list[dict[str, Any]]:
-    return list(node.call(deployment, "split", PIECE_SECONDS, file=file, bytes=piece_bytes))
+def find(files: list[File] | None, deployment: str) -> list[list[File]]:
+    return list(node.call(deployment, "find", PIECE_SECONDS, files=files))
 
 
-def load(piece: dict[str, Any], deployment: str) -> int:
+def split(files: list[File], deployment: str, piece_bytes: int) -> list[dict[str, Any]]:
+    return list(node.call(deployment, "split", PIECE_SECONDS, files=files, bytes=piece_bytes))
+
+
+def load(piece: dict[str, Any], deployment: str) -> tuple[int, list[str]]:
     result = node.call(deployment, "load", PIECE_SECONDS, **piece)
     node.count(result["tally"])
-    if "problem" in result:
+    for problem in result["problems"]:
         # The other files go on, and this line raises the alert.
-        logging.error("%s", result["problem"])
-    return int(result["tally"]["read"])
+        logging.error("%s", problem)
+    return result["tally"]["read"], result["problems"]
 
 
-def finish(rows: int, deployment: str, files: list[dict[str, str]]) -> None:
-    node.call(deployment, "finish", PIECE_SECONDS, files=files)
+def finish(pieces: list[tuple[int, list[str]]], deployment: str, groups: list[list[File]]) -> None:
+    files = [file for group in groups for file in group]
+    rows = sum(read for read, _ in pieces)
+    problems = [problem for _, own in pieces for problem in own]
+    node.call(deployment, "finish", PIECE_SECONDS, files=files, rows=rows, problems=problems)
     logging.info("Read %d rows of %d files", rows, len(files))
 
 
 def build(
-    pipeline: beam.Pipeline, deployment: str, files: list[dict[str, str]], piece_bytes: int
+    pipeline: beam.Pipeline, deployment: str, files: list[File] | None, piece_bytes: int
 ) -> None:
-    (
+    groups = (
         pipeline
-        | "Files" >> beam.Create(files)
+        | "Start" >> beam.Create([files])
+        | "Find" >> beam.FlatMap(find, deployment)
+        # This also fixes the list, so that only the files that were loaded are noted as done.
+        | "Files" >> beam.Reshuffle()
+    )
+    (
+        groups
         | "Split" >> beam.FlatMap(split, deployment, piece_bytes)
         | "Spread" >> beam.Reshuffle()
         | "Load" >> beam.Map(load, deployment)
-        | "Total" >> beam.CombineGlobally(sum)
-        | "Finish" >> beam.Map(finish, deployment, files)
+        | "Total" >> beam.combiners.ToList()
+        | "Finish" >> beam.Map(finish, deployment, beam.pvalue.AsList(groups))
     )

@@ -70,14 +70,17 @@ def call(deployment: str, operation: str, seconds: float, **request: object) -> 
     try:
         if child is None or child.process.poll() is not None:
             child = Child(deployment)
-        line = child.ask({"operation": operation, **request}, seconds)
+        # A child that only waits gives up by itself. So one that has to be killed is stuck in code.
+        line = child.ask({"operation": operation, "seconds": seconds, **request}, seconds + 60)
         if not line.endswith(b"\n"):
             child.process.kill()
             child.answers.close()
             raise BadInputError(f"the worker ended with status {child.process.wait()}")
+        answer = json.loads(line)
+        if answer.get("exits"):
+            child.process.wait()
     finally:
         slots.put(child)
-    answer = json.loads(line)
     if "error" in answer:
         raise (BadInputError if answer["aboutData"] else RuntimeError)(answer["error"])
     return answer["result"]

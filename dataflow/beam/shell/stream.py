@@ -3,7 +3,9 @@
 import base64
 import hashlib
 import random
+import time
 from collections.abc import Iterator
+from dataclasses import asdict
 from typing import Any
 
 import apache_beam as beam
@@ -12,13 +14,14 @@ from apache_beam.transforms import userstate
 from apache_beam.transforms.timeutil import TimeDomain
 from apache_beam.utils.timestamp import Timestamp
 
-from . import node
-
-Message = dict[str, Any]
+from . import node, order
+from .order import Message
 
 BATCH_MESSAGES = 1000
 BATCH_SECONDS = 2
-# Long enough to rebuild a key's state from history, and to wait out an endpoint.
+HELD_SECONDS = 60
+PARTITION_ATTRIBUTE = "millrace-partition"
+# Long enough for one step of a rebuild from history, and to wait out an endpoint.
 WORK_SECONDS = 900
 
 
@@ -27,21 +30,23 @@ class Key(beam.DoFn):
         self.deployment, self.keyed, self.shards = deployment, keyed, shards
 
     def process(
-        self, received: beam.io.PubsubMessage, time: Timestamp = beam.DoFn.TimestampParam
+        self, received: beam.io.PubsubMessage, sent: Timestamp = beam.DoFn.TimestampParam
     ) -> Iterator[tuple[str, Message]]:
         # Not every runner passes the message's id on, and its content and time stand for it.
-        content = hashlib.sha256(b"%d " % time.micros + received.data).hexdigest()[:32]
+        content = hashlib.sha256(b"%d " % sent.micros + received.data).hexdigest()[:32]
         message = {
             "id": received.message_id or content,
             "data": base64.b64encode(received.data).decode(),
             "attributes": dict(received.attributes or {}),
-            "publishedAt": time.micros // 1000,
+            "publishedAt": sent.micros // 1000,
         }
         yield self.key_of(message), message
 
     def key_of(self, message: Message) -> str:
         if not self.keyed:
             return str(random.randrange(self.shards))
+        if PARTITION_ATTRIBUTE in message["attributes"]:
+            return str(message["attributes"][PARTITION_ATTRIBUTE])
         try:
             return str(node.call(self.deployment, "route", WORK_SECONDS, messages=[message])[0])
         except node.BadInputError:
@@ -52,17 +57,21 @@ class Work(beam.DoFn):
     WAITING = userstate.BagStateSpec("waiting", PickleCoder())
     SIZE = userstate.CombiningValueStateSpec("size", sum)
     REDUCED = userstate.ReadModifyWriteStateSpec("reduced", StrUtf8Coder())
+    HELD = userstate.BagStateSpec("held", PickleCoder())
+    PROGRESS = userstate.ReadModifyWriteStateSpec("progress", PickleCoder())
     DUE = userstate.TimerSpec("due", TimeDomain.REAL_TIME)
 
     def __init__(self, deployment: str) -> None:
         self.deployment = deployment
 
-    def process(
+    def process(  # noqa: PLR0913
         self,
         element: tuple[str, Message],
         waiting: Any = beam.DoFn.StateParam(WAITING),
         size: Any = beam.DoFn.StateParam(SIZE),
         reduced: Any = beam.DoFn.StateParam(REDUCED),
+        held: Any = beam.DoFn.StateParam(HELD),
+        progress: Any = beam.DoFn.StateParam(PROGRESS),
         due: Any = beam.DoFn.TimerParam(DUE),
     ) -> None:
         waiting.add(element[1])
@@ -70,20 +79,34 @@ class Work(beam.DoFn):
         if size.read() == 1:
             due.set(Timestamp.now() + BATCH_SECONDS)
         elif size.read() >= BATCH_MESSAGES:
-            self.flush(element[0], waiting, size, reduced)
+            self.flush(element[0], waiting, size, reduced, held, progress, due)
 
     @userstate.on_timer(DUE)
-    def flush(
+    def flush(  # noqa: PLR0913
         self,
         key: str = beam.DoFn.KeyParam,
         waiting: Any = beam.DoFn.StateParam(WAITING),
         size: Any = beam.DoFn.StateParam(SIZE),
         reduced: Any = beam.DoFn.StateParam(REDUCED),
+        held: Any = beam.DoFn.StateParam(HELD),
+        progress: Any = beam.DoFn.StateParam(PROGRESS),
+        due: Any = beam.DoFn.TimerParam(DUE),
     ) -> None:
-        messages = list(waiting.read())
-        state = self.settle(key, messages, reduced.read()) if messages else None
-        if state is not None:
+        earlier = list(held.read())
+        reached = order.Progress(**(progress.read() or {}))
+        ready, early = order.release([*earlier, *waiting.read()], reached, time.time())
+        state = reduced.read()
+        for start in range(0, len(ready), BATCH_MESSAGES):
+            state = self.settle(key, ready[start : start + BATCH_MESSAGES], state)
+        if ready and state is not None:
             reduced.write(state)
+        if reached != order.Progress() or earlier:
+            progress.write(asdict(reached))
+            held.clear()
+        for message in early:
+            held.add(message)
+        if early:
+            due.set(Timestamp.now() + HELD_SECONDS)
         waiting.clear()
         size.clear()
 

@@ -1,5 +1,5 @@
 // One contract, for the local ports and for Google's.
-import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
 import { readIncident } from "../../../lib/monitor/incident.ts";
 import { StoredState } from "../../../lib/ports/stored-state.ts";
 import { UserError } from "../../../lib/util/errors.ts";
@@ -9,7 +9,7 @@ import { jsonLines, write } from "../../support/files.ts";
 import { generate, load, openShipped } from "../../support/local.ts";
 import { copyVersion } from "../../support/models.ts";
 import { train } from "../../support/project.ts";
-import { QUICK, stage, withoutStream } from "../rehearsal/stage.ts";
+import { QUICK, stage } from "../rehearsal/stage.ts";
 import { stopAll } from "../world/processes.ts";
 
 const W = "taxi-duration";
@@ -21,7 +21,7 @@ beforeAll(async () => {
   trained = await openShipped(W, { set: QUICK });
   trips = generate(trained.workload, 600);
   await load(trained, jsonLines(trips));
-  [cloud] = await Promise.all([stage(W, QUICK, { tamper: withoutStream }), train(trained)]);
+  [cloud] = await Promise.all([stage(W, QUICK, { runsStreams: false }), train(trained)]);
   [{ folder }] = await trained.registry.list();
   const local = await openShipped(W);
   const alerts = `projects/${cloud.world.project}/subscriptions/alerts`;
@@ -37,6 +37,9 @@ afterAll(stopAll);
 describe.each(["local", "google"])("%s", (side) => {
   test("the queue delivers bytes and attributes, again under the same id until acknowledged", async () => {
     const { queue } = sides[side];
+    // A lost answer would make it publish twice.
+    cloud.world.disorder.isOn = false;
+    onTestFinished(() => void (cloud.world.disorder.isOn = true));
     await queue.publish("input", [{ data: Buffer.from([0xff, 0]), attributes: { a: "é" } }]);
     const first = await queue.pull("input-stream", 10);
     expect(first).toMatchObject([

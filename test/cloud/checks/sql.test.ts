@@ -2,7 +2,11 @@ import { execFileSync } from "node:child_process";
 import { readFileSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { exportStatement, knownIds } from "../../../adapters/gcp/bigquery-statements.ts";
+import {
+  exportStatement,
+  knownIds,
+  storedDaysStatement,
+} from "../../../adapters/gcp/bigquery-statements.ts";
 import { monitoredColumns } from "../../../adapters/gcp/vertex/monitored-columns.ts";
 import { DuckDbWarehouse } from "../../../adapters/local/warehouse.ts";
 import { readDashboardData } from "../../../dashboard/data.ts";
@@ -129,10 +133,11 @@ test("every statement that the product can emit passes BigQuery's analyzer", asy
     };
   }
 
+  let tableNames = [];
   const { remove } = DuckDbWarehouse.prototype;
   DuckDbWarehouse.prototype.remove = function (conditions, ...rest) {
     for (const [name, condition] of Object.entries(conditions))
-      say(sql`SELECT id FROM ${table(name)} WHERE ${condition}`);
+      if (tableNames.includes(name)) say(sql`SELECT id FROM ${table(name)} WHERE ${condition}`);
     return remove.call(this, conditions, ...rest);
   };
 
@@ -158,6 +163,7 @@ test("every statement that the product can emit passes BigQuery's analyzer", asy
     say = () => undefined;
     const services = await opening();
     const { topology, workload } = services;
+    tableNames = topology.tables.map(({ name }) => name);
     const plain = bigqueryDialect(`p.d${index}`);
     // The analyzer's catalogue has no views, so each is written out where it is read.
     const dialect = {
@@ -189,6 +195,7 @@ test("every statement that the product can emit passes BigQuery's analyzer", asy
     for (const each of topology.tables) {
       tables[`p.d${index}.${each.name}`] = JSON.parse(bigquerySchema(each.columns));
       say(knownIds(each, [{ id: "a", [each.partitionBy]: new Date(0) }]));
+      if (each.partitionBy === "event_time") say(storedDaysStatement(each));
     }
     for (const { query } of topology.views) say(query);
     await exercise(services, making(workload));

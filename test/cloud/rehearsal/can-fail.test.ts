@@ -1,12 +1,11 @@
 // A rehearsal that cannot fail proves nothing.
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { stopAll } from "../world/processes.ts";
-import { QUICK, stage, withoutStream } from "./stage.ts";
+import { QUICK, stage } from "./stage.ts";
 
 let world, services;
 beforeAll(
-  async () =>
-    ({ world, services } = await stage("taxi-duration", QUICK, { tamper: withoutStream })),
+  async () => ({ world, services } = await stage("taxi-duration", QUICK, { runsStreams: false })),
 );
 afterAll(stopAll);
 

@@ -68,7 +68,7 @@ describe.skipIf(!FULL)("the deployed system", () => {
 
   test("outlives its Node child being killed, and a warehouse that refuses a write", async () => {
     execFileSync("pkill", ["-KILL", "-P", String(world.jobs.active[0].process.pid), "node"]);
-    Object.assign(world, { expectedErrors: /refuses writes/ }).faults.insertAll = 1;
+    Object.assign(world, { expectedErrors: /refuses writes/ }).faults.append = 1;
     await send(parcelRows(501, 550));
     await expectWhole();
   });
@@ -97,14 +97,19 @@ describe.skipIf(!FULL)("the deployed system", () => {
       gzipSync(jsonLines(parcelRows(0, 400))).subarray(0, 2000),
     );
     await world.storage.write(`${cloud.outputs.inbox}/b.parquet`, "PAR1 and no more");
-    await world.settle();
+    await cloud.until(
+      "both are dealt with",
+      async () => (await cloud.services.models.list("loaded/")).length === 3,
+      5,
+      /ingest/,
+    );
     expect(
       world.monitoring.logs.filter(({ message }) => /(a.gz|b.parquet): .*cut short/.test(message)),
     ).toHaveLength(2);
     expect(world.monitoring.incidents.map(({ policy }) => policy)).toContain(
       "parcels-job-failed-alert",
     );
-    expect((await cloud.services.models.list("loaded/")).length).toBe(3);
+
     expect(await count("records")).toBe(400 + live);
   });
 });

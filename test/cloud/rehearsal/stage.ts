@@ -16,9 +16,6 @@ export const QUICK = {
   canaryRows: 100,
 };
 
-export const withoutStream = (resource) =>
-  resource.type.endsWith(":FlexTemplateJob") ? undefined : resource;
-
 const began = Date.now();
 export const tell = (step) =>
   process.stdout.write(
@@ -29,10 +26,10 @@ export const tell = (step) =>
 export async function stage(
   name,
   settings,
-  { config = {}, tamper = undefined, root = undefined } = {},
+  { config = {}, runsStreams = true, root = undefined } = {},
 ) {
   const world = await World.real();
-  if (tamper) world.tamper = tamper;
+  world.runsStreams = runsStreams;
   const stack = await openStack(
     world,
     "dev",

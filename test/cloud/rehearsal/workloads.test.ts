@@ -61,7 +61,7 @@ describe.skipIf(!FULL || !hasRealData)("the deployed system agrees with the loca
   test.each([
     ["taxi-duration", {}, () => [trips("02", "04"), trips("04", "04 10:00")]],
     ["credit-risk", {}, () => [applicants(0, 800), applicants(800, 1000)]],
-    ["taxi-demand", { lateness: "2 hours" }, () => [trips("02", "05"), trips("05", "05 12:00")]],
+    ["taxi-demand", {}, () => [trips("02", "05"), trips("05", "05 12:00")]],
     [
       "subway-headway",
       { stop: "F11S", upstream: ["G05S"], lateness: "2 hours", pollEvery: "1 minute" },

@@ -6,8 +6,9 @@ const must = (holds, why) => {
   if (!holds) throw new Error(why);
 };
 
-const AGENTS = {
-  aiplatform: ["gcp-sa-aiplatform", "gcp-sa-aiplatform-cc"],
+export const AGENTS = {
+  aiplatform: ["gcp-sa-aiplatform", "gcp-sa-aiplatform-cc", "gcp-sa-vertex-mm", "gcp-sa-vertex-op"],
+  monitoring: ["gcp-sa-monitoring-notification"],
   cloudfunctions: ["gcf-admin-robot"],
   composer: ["cloudcomposer-accounts"],
   dataflow: ["dataflow-service-producer-prod"],
@@ -16,7 +17,9 @@ const AGENTS = {
 
 const endpointName = (world, { location, name }) =>
   `projects/${world.project}/locations/${location}/endpoints/${name}`;
-const streamOf = (world, { name }) => world.jobs.active.find((job) => job.name === name);
+/** The provider knows its job by id, so one that has taken its place under the same name is not its own. */
+const streamOf = (world, { name }) =>
+  world.jobs.active.find((job) => job.name === name && job.isProviders);
 
 /** With or without emulators. */
 export const EFFECTS = {
@@ -27,8 +30,12 @@ export const EFFECTS = {
     },
   },
   NotificationChannel: {
-    create: (world, { type }) =>
-      type === "pubsub" && world.agents.add(world.agent("gcp-sa-monitoring-notification")),
+    create(world, { type }) {
+      const agent = world.agent("gcp-sa-monitoring-notification");
+      if (type !== "pubsub" || world.agents.has(agent)) return;
+      world.agents.add(agent);
+      world.quotas.lateAgents.set(agent, Date.now() + 10 * 60_000);
+    },
   },
   Notification: {
     create: (world, { topic }) =>
@@ -80,12 +87,15 @@ export const EFFECTS = {
       must(schedule.split(" ").length === 5 && atob(pubsubTarget.data) === TICK, "Bad schedule"),
   },
   FlexTemplateJob: {
-    create: (world, { name, containerSpecGcsPath, parameters, ...environment }) =>
-      world.jobs.launch({ jobName: name, containerSpecGcsPath, parameters, environment }),
-    async update(world, inputs) {
+    async create(world, { name, containerSpecGcsPath, parameters, ...environment }) {
+      (
+        await world.jobs.launch({ jobName: name, containerSpecGcsPath, parameters, environment })
+      ).isProviders = true;
+    },
+    update(world, inputs) {
       must(streamOf(world, inputs), "Only a running job can be updated");
-      await this.remove(world, inputs);
-      await this.create(world, inputs);
+      // The provider sends the image that it has read back in the environment too.
+      must(!inputs.parameters.sdk_container_image, "400: sdk_container_image is given twice");
     },
     remove: (world, inputs) =>
       streamOf(world, inputs) && world.jobs.cancel(streamOf(world, inputs)),

@@ -1,11 +1,11 @@
 // Each account reaches the services through ports of its own, which is how a call's caller is known.
+import { grpc } from "google-gax";
 import { createServer, request } from "node:http";
 import { buffer } from "node:stream/consumers";
 import { promisify } from "node:util";
-import { grpc } from "google-gax";
 import { listenOnLoopback } from "../../../serving/listen.ts";
 import { firestoreGateway } from "./firestore.ts";
-import { definitionOf } from "./protos.ts";
+import { definitionOf, refuse } from "./protos.ts";
 
 /** The permissions that a call to Storage or BigQuery needs, each with its target. */
 function needsOf(method, url, body) {
@@ -17,8 +17,7 @@ function needsOf(method, url, body) {
         bucket,
       ],
     ];
-  const inserted = /datasets\/(\w+)\/tables\/\w+\/insertAll/.exec(url);
-  if (inserted) return [["bigquery.tables.updateData", inserted[1]]];
+  if (url.startsWith("/iam/")) return [["iam.roles.create"]];
   if (method === "GET") return [];
   const text = body.subarray(0, 100_000).toString();
   if (url.startsWith("/upload"))
@@ -33,6 +32,17 @@ function needsOf(method, url, body) {
     ...[...datasets].map((dataset) => ["bigquery.tables.getData", dataset]),
     ...(exported ? [["storage.objects.create", exported[1]]] : []),
   ];
+}
+
+/** Keeps each statement, and finds what may run or cost without a limit. */
+function noteJob(world, url, body) {
+  if (url.includes("insertAll")) world.fail("Rows were streamed with the legacy insertAll");
+  if (!/^\/bigquery\/.*\/jobs(\?|$)/.test(url) || body.length === 0) return;
+  const { query, dryRun, jobTimeoutMs } = JSON.parse(body).configuration;
+  if (dryRun) return;
+  if (!query.maximumBytesBilled || !jobTimeoutMs)
+    world.fail("A query has no limit on its bytes or its time");
+  world.statements.push(query);
 }
 
 function httpGateway(world, account) {
@@ -50,8 +60,14 @@ function httpGateway(world, account) {
     } catch (error) {
       return fail(403, error.message);
     }
-    if (url.includes("insertAll") && world.faults.strikes("insertAll"))
-      return fail(400, "The warehouse refuses writes");
+    const strike = world.disorder.strike(`${service} ${method}`);
+    if (strike === "before") return fail(503, "The service is unavailable");
+    if (url.startsWith("/iam/"))
+      return world.iam.createRole(JSON.parse(body))
+        ? outgoing.end("{}")
+        : fail(409, "The role exists");
+    if (service === "bigquery" && world.faults.strikes("bigqueryHangs")) return;
+    noteJob(world, url, body);
     const forwarded = {
       host: "127.0.0.1",
       port: world.ports[service],
@@ -63,6 +79,9 @@ function httpGateway(world, account) {
     const began = performance.now();
     request(forwarded, (answer) => {
       world.emulatorSeconds += (performance.now() - began) / 1000;
+      const isLost = url.startsWith("/upload/bigquery") && world.faults.strikes("uploadAnswer");
+      if (strike === "after" || isLost) return (answer.resume(), fail(503, "The answer was lost"));
+
       answer.pipe(outgoing.writeHead(answer.statusCode, answer.headers));
     })
       .on("error", (error) => fail(502, error.message))
@@ -73,22 +92,39 @@ function httpGateway(world, account) {
 export async function openGateway(world, account) {
   const server = new grpc.Server({ "grpc.max_receive_message_length": -1 });
   for (const [service, methods] of Object.entries(world.services)) {
-    const handlers = Object.entries(methods).map(([name, handle]) => [
-      name,
-      async (call, done) => {
+    const definition = definitionOf(service);
+    const handlers = Object.entries(methods).map(([name, handle]) => {
+      const answer = async (call, request) => {
         try {
-          done(
-            null,
-            (await handle(call.request, (...need) => world.iam.require(account, ...need))) ?? {},
-          );
+          if (call.getDeadline() === Infinity) world.fail(`${name} was called with no deadline`);
+          // Beam's local runner, unlike Dataflow, gives up when its own reading fails.
+          const strike = service.endsWith("Subscriber") ? undefined : world.disorder.strike(name);
+          if (strike === "before") refuse("unavailable", "The service is unavailable");
+          const response = await handle(request, (...need) => world.iam.require(account, ...need));
+          return strike ? refuse("deadline", "The answer was lost") : (response ?? {});
         } catch (error) {
           if (typeof error.code !== "number")
             world.fail(`The double of ${name} broke: ${error.stack}`);
-          done({ code: error.code ?? 2, details: error.details ?? error.message });
+          throw Object.assign(error, {
+            code: error.code ?? 2,
+            details: error.details ?? error.message,
+          });
         }
-      },
-    ]);
-    server.addService(definitionOf(service), Object.fromEntries(handlers));
+      };
+      const unary = (call, done) =>
+        answer(call, call.request).then((response) => done(null, response), done);
+      const streaming = (call) =>
+        call
+          .on("data", (request) =>
+            answer(call, request).then(
+              (response) => call.write(response),
+              (error) => call.emit("error", error),
+            ),
+          )
+          .on("end", () => call.end());
+      return [name, definition[name].requestStream ? streaming : unary];
+    });
+    server.addService(definition, Object.fromEntries(handlers));
   }
   const rpc = `127.0.0.1:${await promisify(server.bindAsync.bind(server))("127.0.0.1:0", grpc.ServerCredentials.createInsecure())}`;
   const proxy = httpGateway(world, account);
@@ -98,6 +134,8 @@ export async function openGateway(world, account) {
     firestore: (await listenOnLoopback(firestore.server, 0)).replace("http://", ""),
     storage: http,
     bigquery: http,
+    bigquerystorage: rpc,
+    rest: http,
     pubsub: rpc,
     aiplatform: rpc,
     dataflow: rpc,

@@ -11,12 +11,12 @@ const ROLES = {
   "pubsub.publisher": ["pubsub.topics.publish"],
   "pubsub.subscriber": ["pubsub.subscriptions.consume"],
   "pubsub.viewer": ["pubsub.subscriptions.get"],
-  "aiplatform.viewer": ["aiplatform.read"],
+
   "aiplatform.user": ["aiplatform.*"],
   "monitoring.metricWriter": ["monitoring.timeSeries.create"],
   "monitoring.viewer": ["monitoring.timeSeries.list"],
   "logging.logWriter": ["logging.logEntries.create"],
-  "dataflow.worker": ["dataflow.workItems.lease"],
+  "dataflow.worker": ["dataflow.workItems.lease", "storage.objects.get", "storage.objects.create"],
   "dataflow.developer": ["dataflow.jobs.*"],
   "iam.serviceAccountUser": ["iam.serviceAccounts.actAs"],
   "artifactregistry.reader": ["artifactregistry.repositories.downloadArtifacts"],
@@ -55,8 +55,9 @@ export function targetOf({ inputs }) {
     .at(-1);
 }
 
-/** A condition names one database, or the start of some buckets' names. */
-function meets({ expression }, target) {
+/** A condition names one database or the start of some buckets' names, or leaves out Storage. */
+function meets({ expression }, target, permission) {
+  if (expression.includes('resource.type != "storage')) return !permission.startsWith("storage.");
   const [, kind, name] = /(buckets|databases)\/([^"]*)/.exec(expression);
   return kind === "buckets" ? target.startsWith(name) : target === name;
 }
@@ -64,25 +65,41 @@ function meets({ expression }, target) {
 /** Checks calls against the grants that exist, and remembers which were used. */
 export class Iam {
   used = new Set();
+  #custom = new Map();
 
   constructor(private world) {}
 
-  /** Throws, and makes a finding of it, unless `account` has the permission on `target` or the project. */
-  require(account, permission, target = "the project") {
-    if (account === DEPLOYER) return;
+  createRole({ roleId, role }) {
+    const name = `projects/${this.world.project}/roles/${roleId}`;
+    return !this.#custom.has(name) && this.#custom.set(name, role.includedPermissions);
+  }
+
+  permissionsOf(role) {
+    return this.#custom.get(role) ?? ROLES[role.replace("roles/", "")];
+  }
+
+  /** The grant by which `account` has the permission on `target` or the project. */
+  grantFor(account, permission, target = "the project") {
     const allows = (pattern) =>
       pattern === permission ||
       (pattern.endsWith("*") && permission.startsWith(pattern.slice(0, -1)));
     const on = target.split("/").at(-1);
-    const grant = this.#grants().find((each) => {
+    return this.#grants().find((each) => {
       const { member, role, condition } = each.inputs;
-      const inScope = condition ? meets(condition, on) : [undefined, on].includes(targetOf(each));
+      const inScope = condition
+        ? meets(condition, on, permission)
+        : [undefined, on].includes(targetOf(each));
       return (
-        member === `serviceAccount:${account}` &&
-        inScope &&
-        ROLES[role.replace("roles/", "")]?.some(allows)
+        member === `serviceAccount:${account}` && inScope && this.permissionsOf(role)?.some(allows)
       );
     });
+  }
+
+  /** Throws, and makes a finding of it, unless there is such a grant. */
+  require(account, permission, target = "the project") {
+    if (account === DEPLOYER) return;
+    const on = target.split("/").at(-1);
+    const grant = this.grantFor(account, permission, target);
     if (grant) return void this.used.add(grant.name);
     const name =
       this.world.all("Account").find(({ outputs }) => outputs.email === account)?.name ?? account;

@@ -1,5 +1,8 @@
 import { page } from "./operations.ts";
 import { refuse } from "./protos.ts";
+import { paperRunner } from "./runner.ts";
+
+const MOST_JOBS = 25;
 
 /** Dataflow and Cloud Build. */
 export class Jobs {
@@ -9,13 +12,19 @@ export class Jobs {
   constructor(private world) {}
 
   get active() {
-    return this.all.filter(({ currentState }) => currentState === "JOB_STATE_RUNNING");
+    return this.all.filter(({ currentState }) => /RUNNING|DRAINING/.test(currentState));
   }
 
-  async launch({ jobName: name, containerSpecGcsPath, parameters, environment }) {
+  async launch({ jobName: name, containerSpecGcsPath, parameters, environment, update }) {
     if (!/^[a-z]([-a-z0-9]{0,1022}[a-z0-9])?$/.test(name))
       refuse("invalid", `Bad job name ${name}`);
-    if (this.active.some((job) => job.name === name)) refuse("exists", name);
+    const replaced = this.active.find((job) => job.name === name);
+    if (replaced && !update) refuse("exists", name);
+    if (!replaced && update) refuse("precondition", "Only a running job can be updated");
+    if (!replaced && this.active.length >= MOST_JOBS)
+      refuse("exhausted", "Too many concurrent jobs");
+    if (environment?.sdkContainerImage && parameters.sdk_container_image)
+      refuse("invalid", "An option is given twice");
     const spec = JSON.parse(this.world.shipped(containerSpecGcsPath));
     const declared = spec.metadata.parameters;
     for (const key of Object.keys(parameters))
@@ -35,9 +44,13 @@ export class Jobs {
       name,
       currentState: "JOB_STATE_RUNNING",
       parameters,
+      maxWorkers: environment?.maxWorkers,
     };
+    if (replaced) await this.#end(replaced, "JOB_STATE_UPDATED");
     this.all.push(job);
-    job.process = await this.world.runner.runJob({ name, spec, parameters, environment });
+    const runner =
+      spec.metadata.streaming && !this.world.runsStreams ? paperRunner : this.world.runner;
+    job.process = await runner.runJob({ name, spec, parameters, environment });
     void job.process.done.then(
       (status) =>
         job.currentState.endsWith("RUNNING") &&
@@ -46,13 +59,33 @@ export class Jobs {
     return job;
   }
 
-  async cancel(job) {
-    job.currentState = "JOB_STATE_CANCELLED";
+  cancel(job) {
+    if (job.parameters.subscription)
+      this.world.fail(`${job.name} was cancelled, which loses the messages that it holds`);
+    return this.#end(job, "JOB_STATE_CANCELLED");
+  }
+
+  async #end(job, state) {
+    job.currentState = state;
     await job.process.stop();
+  }
+
+  #update({ jobId, job: { requestedState, runtimeUpdatableParams }, updateMask }) {
+    const job =
+      this.active.find(({ id }) => id === jobId) ?? refuse("precondition", "The job has ended");
+    if (updateMask?.paths.join() === "runtime_updatable_params.max_num_workers" && !requestedState)
+      job.maxWorkers = runtimeUpdatableParams.maxNumWorkers;
+    else if (requestedState === "JOB_STATE_CANCELLED") return this.cancel(job);
+    else if (requestedState === "JOB_STATE_DRAINED" && job.parameters.subscription) {
+      job.currentState = "JOB_STATE_DRAINING";
+      setTimeout(() => this.#end(job, requestedState), 300);
+    } else refuse("invalid", "Bad update");
   }
 
   #build({ parent, build }) {
     const account = build.serviceAccount.split("/").at(-1);
+    if (!/\/(global|us-central1)$/.test(parent))
+      refuse("precondition", "This project cannot build in that region");
     const { bucket, object } = build.source.storageSource;
     if (build.options?.logging !== "CLOUD_LOGGING_ONLY")
       refuse("invalid", "A build with its own account needs CLOUD_LOGGING_ONLY");
@@ -84,12 +117,12 @@ export class Jobs {
       },
     },
     "google.dataflow.v1beta3.JobsV1Beta3": {
-      ListJobs: (request) =>
-        page(request, "jobs", request.filter === "ACTIVE" ? this.active : this.all),
-      UpdateJob: ({ jobId, job }) =>
-        job.requestedState === "JOB_STATE_CANCELLED"
-          ? this.cancel(this.all[jobId])
-          : refuse("invalid", "Bad state"),
+      ListJobs: (request, need) => (
+        need("dataflow.jobs.list"),
+        page(request, "jobs", request.filter === "ACTIVE" ? this.active : this.all)
+      ),
+      GetJob: ({ jobId }, need) => (need("dataflow.jobs.get"), this.all[jobId]),
+      UpdateJob: (request, need) => (need("dataflow.jobs.cancel"), this.#update(request)),
     },
     "google.devtools.cloudbuild.v1.CloudBuild": { CreateBuild: (request) => this.#build(request) },
   };

@@ -7,7 +7,9 @@ import protobuf from "protobufjs";
 const roots = new Map();
 
 function lookUp(name) {
-  const client = /pubsub|dataflow|monitoring|cloudbuild/.exec(name)?.[0] ?? "aiplatform";
+  const client = name.includes("bigquery.storage")
+    ? "bigquery-storage"
+    : (/pubsub|dataflow|monitoring|cloudbuild/.exec(name)?.[0] ?? "aiplatform");
   if (!roots.has(client)) {
     const main = createRequire(import.meta.url).resolve(`@google-cloud/${client}`);
     roots.set(
@@ -33,6 +35,8 @@ export function definitionOf(service) {
         method.name,
         {
           path,
+          requestStream: !!method.requestStream,
+          responseStream: !!method.responseStream,
           requestSerialize: encode(request),
           requestDeserialize: decode(request),
           responseSerialize: encode(response),
@@ -59,6 +63,7 @@ export function fromValue(value) {
 
 const CODES = {
   invalid: 3,
+  deadline: 4,
   notFound: 5,
   exists: 6,
   denied: 7,

@@ -45,7 +45,20 @@ export class PubSub {
       [PUBLISHER]: { Publish: passOn("Publish", "pubsub.topics.publish") },
       [SUBSCRIBER]: {
         // Beam's local runner asks for ten at a time and waits for them, which would take all day.
-        Pull: passOn("Pull", consume, { returnImmediately: true, maxMessages: 1000 }),
+        Pull: async (request, need) => {
+          const pull = passOn("Pull", consume, { returnImmediately: true, maxMessages: 1000 });
+          const { now, later } = this.world.disorder.deal(
+            (await pull(request, need)).receivedMessages,
+          );
+          const ackIds = later.map(({ ackId }) => ackId);
+          if (later.length > 0)
+            await this.call("ModifyAckDeadline", {
+              subscription: request.subscription,
+              ackIds,
+              ackDeadlineSeconds: 3,
+            });
+          return { receivedMessages: now };
+        },
         Acknowledge: passOn("Acknowledge", consume),
         ModifyAckDeadline: passOn("ModifyAckDeadline", consume),
         GetSubscription: passOn("GetSubscription", "pubsub.subscriptions.get"),

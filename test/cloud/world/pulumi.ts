@@ -1,10 +1,10 @@
 // The real Pulumi engine and the real program, against the stand-in provider.
+import { LocalWorkspace } from "@pulumi/pulumi/automation/index.js";
 import { chmodSync, mkdirSync, symlinkSync } from "node:fs";
 import { createServer } from "node:http";
 import { delimiter, dirname, join } from "node:path";
 import { json } from "node:stream/consumers";
 import { isDeepStrictEqual } from "node:util";
-import { LocalWorkspace } from "@pulumi/pulumi/automation/index.js";
 import { expectedAnswer } from "../../../infra/expected-outputs.ts";
 import { Platform } from "../../../infra/platform.ts";
 import { PACKAGE_ROOT } from "../../../project/paths.ts";
@@ -40,6 +40,8 @@ function standIn(world) {
       // In a diff the engine gives only an asset's hash.
       const before = { ...olds, source: stored.source };
       const after = { ...news, source: news.source?.hash };
+      // The provider reads a Python job's options back as empty.
+      if (type.endsWith(":FlexTemplateJob")) before.machineType = "";
       if (!olds || isDeepStrictEqual(before, after)) return { changes: false };
       return { changes: true, replaces: forcesReplacement(type, before, after) ? ["name"] : [] };
     },
@@ -134,7 +136,7 @@ export async function openStack(
   await configure({
     "gcp:project": world.project,
     "gcp:region": world.region,
-    "millrace:settleSeconds": 0,
+    "millrace:settleSeconds": 1,
     ...config,
   });
 

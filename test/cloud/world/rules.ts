@@ -140,6 +140,9 @@ export function* unmetNeeds(world, resource) {
   if (!isGrant(resource)) return;
   const email = resource.inputs.member.replace("serviceAccount:", "");
   if (!world.exists(email)) yield `The member ${email} does not exist`;
+  const { role } = resource.inputs;
+  if (role.startsWith("projects/") && !world.iam.permissionsOf(role))
+    yield `The role ${role} does not exist`;
   const target = targetOf(resource);
   if (target && !world.exists(target)) yield `The target ${target} does not exist`;
 }

@@ -7,6 +7,8 @@ import { scratch } from "../../support/files.ts";
 /** What run time leaves: two versions deployed and one not, a run and a batch job under way, and a monitor. */
 export async function leaveRunTimeResources(world, stack, address) {
   process.env.MILLRACE_ENDPOINTS = stack.env.MILLRACE_ENDPOINTS;
+  const { isOn } = world.disorder;
+  world.disorder.isOn = false;
   const deployment = JSON.parse(world.shipped(address));
   const registry = new VertexRegistry(deployment);
   const endpoint = new VertexEndpoint(deployment, new FolderStore(scratch()));
@@ -17,7 +19,7 @@ export async function leaveRunTimeResources(world, stack, address) {
     await new ModelMonitors(deployment).watch(
       "v1",
       { features: [] },
-      { dataset: "d", threshold: 0.1 },
+      { dataset: "d", threshold: 0.1, predictionThreshold: 0.1 },
     );
   const pipelineJob = {
     labels: deployment.labels,
@@ -35,5 +37,6 @@ export async function leaveRunTimeResources(world, stack, address) {
     containerSpecGcsPath: template,
     parameters: { ...parameters, files: "[]" },
   });
+  world.disorder.isOn = isOn;
   return endpoint;
 }

@@ -6,6 +6,7 @@ import { fittingPython } from "../../../project/python.ts";
 import { scratch, write } from "../../support/files.ts";
 import { silent } from "../../support/local.ts";
 import { DEPLOYER } from "./iam.ts";
+import { builtImage } from "./images.ts";
 import { freePort, listening, start } from "./processes.ts";
 import { beamPython } from "./tools.ts";
 
@@ -37,7 +38,8 @@ export class Runner {
   #container(image) {
     const files = this.world.images.get(image);
     if (!files) throw new Error(`The image ${image} was never built`);
-    if (!this.#folders.has(image)) this.#folders.set(image, unpack(files));
+    const built = builtImage(files);
+    if (!this.#folders.has(image)) this.#folders.set(image, built?.folder ?? unpack(files));
     const folder = this.#folders.get(image);
     const here = (text) => text.replace(/^\/app\b/, folder);
     const dockerfile = readFileSync(join(folder, "Dockerfile"), "utf8");
@@ -48,13 +50,21 @@ export class Runner {
       folder,
       here,
       env,
+      bin: built?.bin,
       entry: JSON.parse(/^ENTRYPOINT (.*)$/m.exec(dockerfile)[1]).map(here),
     };
   }
 
   /** `source` is the log's resource. Nothing of this process's environment but its PATH gets through. */
-  async #start(account, [command, ...args], { folder, env, python = process.execPath }, source) {
-    const PATH = [dirname(python), dirname(process.execPath), process.env.PATH].join(delimiter);
+  async #start(
+    account,
+    [command, ...args],
+    { folder, env, bin = [], python = process.execPath },
+    source,
+  ) {
+    const PATH = [...bin, dirname(python), dirname(process.execPath), process.env.PATH].join(
+      delimiter,
+    );
     const offline = {
       NO_GCE_CHECK: "true",
       METADATA_SERVER_DETECTION: "none",
@@ -97,6 +107,7 @@ export class Runner {
     if (!(await fetch(`http://127.0.0.1:${port}${healthRoute}`)).ok)
       throw new Error("It is not healthy");
     return {
+      pid: server.pid,
       predict: async (body) =>
         (
           await (
@@ -124,7 +135,12 @@ export class Runner {
   async #runSteps({ id, spec, parameters, root, account, record }, source) {
     const { iam } = this.world;
     iam.require(account, "storage.buckets.get", root.split("/")[2]);
-    iam.require(account, "logging.logEntries.create");
+    for (const permission of [
+      "logging.logEntries.create",
+      "aiplatform.customJobs.create",
+      "aiplatform.metadataStores.get",
+    ])
+      iam.require(account, permission);
     const waiting = new Map(Object.entries(spec.root.dag.tasks));
     const made = new Map();
     while (waiting.size > 0) {

@@ -1,6 +1,13 @@
 // Installs the tools that stand in for Google Cloud, each on first use, into the user's cache.
 import { execFileSync } from "node:child_process";
-import { existsSync, mkdirSync, readdirSync, realpathSync, renameSync } from "node:fs";
+import {
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  realpathSync,
+  renameSync,
+  writeFileSync,
+} from "node:fs";
 import { homedir } from "node:os";
 import { delimiter, dirname, join } from "node:path";
 import { Terminal } from "../../../cli/terminal.ts";
@@ -93,3 +100,33 @@ function emulatorJar(component, path) {
 export const pubsubJar = () => emulatorJar("pubsub-emulator", "pubsub-emulator/lib");
 export const firestoreJar = () =>
   emulatorJar("cloud-firestore-emulator", "cloud-firestore-emulator");
+
+/** Installs programs from conda-forge, and returns the folder that has them. */
+export function condaTools(...packages) {
+  const prefix = join(cacheFolder(), `conda-${packages.join("-").replace(/\W/g, "-")}`);
+  if (!existsSync(join(prefix, ".done"))) {
+    if (!onPath("micromamba"))
+      throw new Error(`Installing ${packages[0]} needs micromamba. Install it.`);
+    output.warn(`Installing ${packages.join(" and ")}. This happens once.`);
+    execFileSync(
+      "micromamba",
+      [
+        "create",
+        "--yes",
+        "--quiet",
+        "--prefix",
+        prefix,
+        "--override-channels",
+        "--channel",
+        "conda-forge",
+        ...packages,
+      ],
+      { stdio: ["ignore", "ignore", "inherit"] },
+    );
+    writeFileSync(join(prefix, ".done"), "");
+  }
+  return join(prefix, "bin");
+}
+
+export const openTofu = () =>
+  join(condaTools("opentofu=1.11.5", "terraform-provider-google=7.33.0"), "tofu");

@@ -4,8 +4,6 @@ import { page } from "./operations.ts";
 import { fromValue, refuse } from "./protos.ts";
 
 const V1 = "google.cloud.aiplatform.v1";
-const READ = "aiplatform.read";
-const WRITE = "aiplatform.write";
 
 /** The Model Registry and endpoints, refusing what the real ones are documented to refuse. */
 export class VertexServing {
@@ -75,6 +73,12 @@ export class VertexServing {
   async #undeploy({ endpoint: name, deployedModelId: id, trafficSplit }) {
     const endpoint = this.#endpoint(name);
     const leaving = endpoint.deployed.find((each) => each.id === id) ?? refuse("notFound", id);
+    if (this.world.faults.strikes("undeploy"))
+      return this.world.operations.start(
+        name,
+        `${V1}.UndeployModelResponse`,
+        Promise.reject(new Error("It is in use")),
+      );
     const others = endpoint.deployed.filter((each) => each !== leaving);
     const replaced = Object.keys(trafficSplit).length > 0;
     if (endpoint.split[id] && others.length > 0 && !replaced)
@@ -117,14 +121,14 @@ export class VertexServing {
 
   services = {
     [`${V1}.ModelService`]: {
-      UploadModel: (request, need) => (need(WRITE), this.#upload(request)),
-      GetModel: ({ name }, need) => (need(READ), this.#model(name)[0]),
+      UploadModel: (request, need) => (need("aiplatform.models.upload"), this.#upload(request)),
+      GetModel: ({ name }, need) => (need("aiplatform.models.get"), this.#model(name)[0]),
       ListModelVersions: (request, need) => (
-        need(READ),
+        need("aiplatform.models.get"),
         page(request, "models", this.#model(request.name).toReversed())
       ),
       DeleteModel: ({ name }, need) => {
-        need(WRITE);
+        need("aiplatform.models.delete");
         this.#model(name);
         const isHeld = [...this.endpoints.values()].some(({ deployed }) =>
           deployed.some(({ model }) => model === name),
@@ -136,7 +140,7 @@ export class VertexServing {
     },
     [`${V1}.EndpointService`]: {
       GetEndpoint: ({ name }, need) => (
-        need(READ, name),
+        need("aiplatform.endpoints.get", name),
         {
           name,
           deployedModels: this.#endpoint(name).deployed,
@@ -144,7 +148,7 @@ export class VertexServing {
         }
       ),
       UpdateEndpoint: ({ endpoint: { name, trafficSplit }, updateMask }, need) => {
-        need(WRITE, name);
+        need("aiplatform.endpoints.update", name);
         if (updateMask?.paths.join() !== "traffic_split") refuse("invalid", "Bad update mask");
         this.#checkSplit(
           trafficSplit,
@@ -152,8 +156,15 @@ export class VertexServing {
         );
         this.#endpoint(name).split = trafficSplit;
       },
-      DeployModel: (request, need) => (need(WRITE), this.#deploy(request)),
-      UndeployModel: (request, need) => (need(WRITE), this.#undeploy(request)),
+      DeployModel: (request, need) => (
+        need("aiplatform.endpoints.deploy", request.endpoint),
+        need("aiplatform.models.get"),
+        this.#deploy(request)
+      ),
+      UndeployModel: (request, need) => (
+        need("aiplatform.endpoints.undeploy", request.endpoint),
+        this.#undeploy(request)
+      ),
     },
     [`${V1}.PredictionService`]: {
       Predict: (request, need) => (

@@ -3,8 +3,6 @@ import { fromValue, refuse } from "./protos.ts";
 
 const V1 = "google.cloud.aiplatform.v1";
 const BETA = "google.cloud.aiplatform.v1beta1";
-const READ = "aiplatform.read";
-const WRITE = "aiplatform.write";
 
 /** Pipelines, ML Metadata and Model Monitoring. */
 export class VertexTraining {
@@ -21,7 +19,7 @@ export class VertexTraining {
 
   #create({ parent, pipelineJobId, pipelineJob }, need) {
     const name = `${parent}/pipelineJobs/${pipelineJobId}`;
-    need(WRITE);
+    need("aiplatform.pipelineJobs.create");
     need("iam.serviceAccounts.actAs", pipelineJob.serviceAccount);
     if (!/^[a-z][-a-z0-9]{0,126}$/.test(pipelineJobId)) refuse("invalid", "Bad job id");
     if (pipelineJob.templateUri?.startsWith("gs://") || !pipelineJob.pipelineSpec)
@@ -39,7 +37,10 @@ export class VertexTraining {
       spec: fromValue({ structValue: job.pipelineSpec }),
       parameters: fromValue({ structValue: { fields: job.runtimeConfig.parameterValues } }),
     };
-    this.world.runner
+    const runner = this.world.faults.strikes("trainingQuota")
+      ? { runPipeline: () => Promise.reject(new Error("The quota of training cores is used up")) }
+      : this.world.runner;
+    runner
       .runPipeline({
         ...run,
         root: job.runtimeConfig.gcsOutputDirectory,
@@ -66,14 +67,14 @@ export class VertexTraining {
   #remove =
     (from) =>
     ({ name }, need) => (
-      need(WRITE),
+      need(`aiplatform.${name.split("/").at(-2)}.delete`),
       from.delete(name) ? this.world.operations.done(name) : refuse("notFound", name)
     );
 
   services = {
     [`${V1}.PipelineService`]: {
       CreatePipelineJob: (request, need) => this.#create(request, need),
-      GetPipelineJob: ({ name }, need) => (need(READ), this.#job(name)),
+      GetPipelineJob: ({ name }, need) => (need("aiplatform.pipelineJobs.get"), this.#job(name)),
       ListPipelineJobs: (request) => {
         const matches = ({ labels }) =>
           [...request.filter.matchAll(/labels\.([\w-]+)="(.*?)"/g)].every(
@@ -104,16 +105,16 @@ export class VertexTraining {
     },
     [`${BETA}.ModelMonitoringService`]: {
       GetModelMonitor: ({ name }, need) => (
-        need(READ),
+        need("aiplatform.modelMonitors.get"),
         this.monitors.get(name) ?? refuse("notFound", name)
       ),
       ListModelMonitors: (request, need) => (
-        need(READ),
+        need("aiplatform.modelMonitors.list"),
         page(request, "modelMonitors", [...this.monitors.values()])
       ),
       DeleteModelMonitor: this.#remove(this.monitors),
       CreateModelMonitor: ({ parent, modelMonitorId, modelMonitor }, need) => {
-        need(WRITE);
+        need("aiplatform.modelMonitors.create");
         const { featureFields } = modelMonitor.modelMonitoringSchema;
         if (
           !featureFields.every(({ dataType }) =>
@@ -128,12 +129,12 @@ export class VertexTraining {
     },
     [`${BETA}.ScheduleService`]: {
       ListSchedules: (request, need) => (
-        need(READ),
+        need("aiplatform.schedules.list"),
         page(request, "schedules", [...this.schedules.values()])
       ),
       DeleteSchedule: this.#remove(this.schedules),
       CreateSchedule: ({ parent, schedule }, need) => {
-        need(WRITE);
+        need("aiplatform.schedules.create");
         if (!schedule.displayName || !schedule.cron || !schedule.maxConcurrentRunCount)
           refuse("invalid", "A schedule lacks a required field");
         const name = `${parent}/schedules/${schedule.displayName}`;

@@ -1,5 +1,7 @@
 import { PROJECT_NUMBER, expectedOutputs } from "../../../infra/expected-outputs.ts";
 import { scratch } from "../../support/files.ts";
+import { BigQueryWrite } from "./bigquery-write.ts";
+import { Disorder } from "./disorder.ts";
 import { EFFECTS, REAL_EFFECTS } from "./effects.ts";
 import { startEmulators } from "./emulators.ts";
 import { openGateway } from "./gateway.ts";
@@ -9,6 +11,7 @@ import { Monitoring } from "./monitoring.ts";
 import { Operations } from "./operations.ts";
 import { stopAll } from "./processes.ts";
 import { PubSub } from "./pubsub.ts";
+import { Quotas } from "./quotas.ts";
 import { unmetNeeds } from "./rules.ts";
 import { Runner, paperRunner } from "./runner.ts";
 import { Storage, http } from "./storage.ts";
@@ -35,6 +38,15 @@ export class World {
   emulatorSeconds = 0;
   repeatsEvents = false;
   jobParameters = {};
+  /** Off for a test that needs no streaming job's process. */
+  runsStreams = true;
+  /** Off for code that is known to break the quotas, such as an earlier release. */
+  hasQuotas = true;
+  quotas = new Quotas(this);
+  disorder = new Disorder();
+  /** Each statement that BigQuery was given, with its parameters. */
+  statements = [];
+
   /** Errors in the logs that a test has caused on purpose. */
   expectedErrors = /$^/;
   /** By name, how many more calls are to fail. */
@@ -43,8 +55,6 @@ export class World {
       return this[name] > 0 && this[name]-- > 0;
     },
   };
-  /** A test's chance to change a resource's inputs before it is made, or to drop it. */
-  tamper = (resource) => resource;
 
   iam = new Iam(this);
   operations = new Operations();
@@ -58,9 +68,15 @@ export class World {
   runner = paperRunner;
   services = Object.assign(
     {},
-    ...[this.operations, this.pubsub, this.serving, this.training, this.jobs, this.monitoring].map(
-      ({ services }) => services,
-    ),
+    ...[
+      this.operations,
+      this.pubsub,
+      this.serving,
+      this.training,
+      this.jobs,
+      this.monitoring,
+      new BigQueryWrite(this),
+    ].map(({ services }) => services),
   );
   ports;
   /** From the engine's name for a resource to its key here. */
@@ -147,12 +163,12 @@ export class World {
       type,
       isGrant({ type }) || /Policy|Channel|Dashboard/.test(type) ? given : identity,
     ]);
-    const resource = this.tamper({ key, type, name, inputs: given, outputs });
-    if (!resource) return { key, ...outputs };
+    const resource = { key, type, name, inputs: given, outputs };
     const [unmet] = unmetNeeds(this, resource);
     if (unmet) throw new Error(unmet);
     if (this.resources.has(key) && !REPEATABLE.test(type))
       throw new Error(`${name} already exists`);
+    if (this.hasQuotas) await this.quotas.admit(kindOf(type), resource);
     await this.#apply("create", resource);
     this.resources.set(key, resource);
     return { key, ...outputs };

@@ -1,0 +1,76 @@
+import type { Dataset, Job } from "@google-cloud/bigquery";
+import { randomUUID } from "node:crypto";
+import { describeDuration, MINUTE } from "../../lib/time/duration.ts";
+import { UserError } from "../../lib/util/errors.ts";
+import { waitUntil, withRetries } from "./deadline.ts";
+import { CODES, serviceError, statusOf, unless } from "./errors.ts";
+const LONGEST_CALL = 2 * MINUTE;
+/** The reasons for which a job fails through no fault of its own. */
+const PASSING =
+  /^(backendError|internalError|jobBackendError|jobInternalError|rateLimitExceeded|jobRateLimitExceeded|timeout|stopped)$/;
+
+interface JobStatus {
+  state?: string;
+  errorResult?: { reason?: string; message?: string };
+}
+
+/** Starts BigQuery's jobs and waits for them. Its client has no deadlines, so each call is given one here. */
+export class BigQueryJobs {
+  constructor(
+    readonly dataset: Dataset,
+    /** How long a job may take. */
+    readonly limit: number,
+  ) {}
+
+  call<T>(request: () => Promise<T>): Promise<T> {
+    return withRetries("A call to BigQuery", Math.min(this.limit, LONGEST_CALL), () =>
+      request().catch(explained),
+    );
+  }
+
+  /** `submit` is repeated under one id, so a job whose answer was lost does not run twice. */
+  async start(submit: (jobId: string) => Promise<unknown>, limit = LONGEST_CALL): Promise<Job> {
+    const jobId = `millrace_${randomUUID()}`;
+    await withRetries("Starting a BigQuery job", Math.min(this.limit, limit), () =>
+      unless([409], submit(jobId).catch(explained)),
+    );
+    return this.dataset.bigQuery.job(jobId, { location: this.dataset.location });
+  }
+
+  /** DONE is no success by itself. */
+  async finish(job: Job): Promise<void> {
+    const isDone = await waitUntil(this.limit, async () => {
+      const [{ status }] = (await this.call(() => job.getMetadata())) as [
+        { status: JobStatus },
+        unknown,
+      ];
+      if (status.errorResult) explained({ ...status.errorResult, errors: [status.errorResult] });
+      return status.state === "DONE";
+    });
+    if (!isDone) throw this.tooSlow();
+  }
+
+  tooSlow(): Error {
+    return serviceError(
+      CODES.deadline,
+      `A BigQuery job took more than ${describeDuration(this.limit)}`,
+    );
+  }
+}
+
+/** BigQuery says in a reason, rather than in its status, whether trying again may help. */
+function explained(error: unknown): never {
+  const { errors, message = "" } = error as { errors?: { reason?: string }[]; message?: string };
+  const reason = errors?.[0]?.reason;
+  if (reason === "bytesBilledLimitExceeded")
+    throw new QueryTooLarge(
+      `${message} If a query of that size is as it should be, raise millrace:maxQueryGb.`,
+    );
+  if (reason && PASSING.test(reason)) throw serviceError(CODES.unavailable, message);
+  throw reason && statusOf(error) === undefined ? serviceError(CODES.precondition, message) : error;
+}
+
+/** It has a status, so that no record is blamed for it. */
+class QueryTooLarge extends UserError {
+  readonly code: number = CODES.precondition;
+}

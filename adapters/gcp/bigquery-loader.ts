@@ -1,0 +1,90 @@
+import { createReadStream } from "node:fs";
+import { appendFile, mkdtemp, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { Readable } from "node:stream";
+import type { Row, TableName } from "../../lib/ports/warehouse.ts";
+import type { Table } from "../../lib/warehouse/tables.ts";
+import { BigQueryJobs } from "./bigquery-jobs.ts";
+import { toJsonRows } from "./bigquery-rows.ts";
+import { addStamps, StoredDayIndex, type Stamps } from "./stored-days.ts";
+const LOAD_OPTIONS = {
+  sourceFormat: "NEWLINE_DELIMITED_JSON",
+  createDisposition: "CREATE_NEVER",
+  writeDisposition: "WRITE_APPEND",
+};
+
+/** Gathers rows on disk and loads each table in one job, since jobs are free but limited by the day. */
+export class Loader {
+  #folder: Promise<string> | undefined;
+  #tables = new Set<TableName>();
+  #stamps: Stamps = {};
+  #oldest = Infinity;
+
+  /** With `stampsRows`, `_stored_at` is the time of the write, however long the rows have been gathered. */
+  constructor(
+    private readonly jobs: BigQueryJobs,
+    private readonly index: StoredDayIndex,
+    private readonly stampsRows: boolean,
+  ) {}
+
+  async add(table: Table, rows: readonly Row[]): Promise<void> {
+    const folder = await (this.#folder ??= mkdtemp(join(tmpdir(), "millrace-load-")));
+    this.#tables.add(table.name);
+    addStamps(this.#stamps, table, rows);
+    for (const row of rows) this.#oldest = Math.min(this.#oldest, Number(row._stored_at));
+    const columns = table.columns.filter(({ name }) => !this.stampsRows || name !== "_stored_at");
+    const lines = toJsonRows({ ...table, columns }, rows).map((row) => `${JSON.stringify(row)}\n`);
+    await appendFile(join(folder, table.name), lines.join(""));
+  }
+
+  async finish(): Promise<void> {
+    const [gathered, tables, stamps, oldest] = [
+      this.#folder,
+      this.#tables,
+      this.#stamps,
+      this.#oldest,
+    ];
+    [this.#folder, this.#tables, this.#stamps, this.#oldest] = [undefined, new Set(), {}, Infinity];
+    const folder = await gathered;
+    if (!folder) return;
+    const stamp = this.stampsRows ? new Date() : undefined;
+    try {
+      await this.index.whileLoading(stamp?.getTime() ?? oldest, this.jobs.limit, async () => {
+        await this.index.note(
+          stamp
+            ? Object.fromEntries(Object.keys(stamps).map((key) => [key, stamp.getTime()]))
+            : stamps,
+        );
+        for (const name of tables) {
+          const upload = (jobId: string): Promise<unknown> =>
+            this.#upload(name, join(folder, name), jobId, stamp);
+          await this.jobs.finish(await this.jobs.start(upload, this.jobs.limit));
+        }
+      });
+    } finally {
+      await rm(folder, { recursive: true, force: true });
+    }
+  }
+
+  #upload(table: string, path: string, jobId: string, stamp: Date | undefined): Promise<unknown> {
+    return new Promise((resolve, reject) => {
+      const upload = this.jobs.dataset.table(table).createWriteStream({ ...LOAD_OPTIONS, jobId });
+      upload.on("error", reject).on("job", resolve);
+      (stamp ? Readable.from(stamped(path, stamp)) : createReadStream(path))
+        .on("error", reject)
+        .pipe(upload);
+    });
+  }
+}
+
+/** JSON has no line break inside a value, so each one ends a row. */
+async function* stamped(path: string, stamp: Date): AsyncGenerator<string> {
+  const ending = `,"_stored_at":"${stamp.toISOString()}"}\n`;
+  let rest = "";
+  for await (const chunk of createReadStream(path, "utf8") as AsyncIterable<string>) {
+    const rows = (rest + chunk).split("}\n");
+    rest = rows.pop()!;
+    yield rows.map((row) => row + ending).join("");
+  }
+}

@@ -1,0 +1,124 @@
+import { randomUUID } from "node:crypto";
+import type { ObjectStore } from "../../lib/ports/object-store.ts";
+import { StoredState } from "../../lib/ports/stored-state.ts";
+import type { Row, StoredDays, TableName, Warehouse } from "../../lib/ports/warehouse.ts";
+import { MINUTE } from "../../lib/time/duration.ts";
+import { startOfDay } from "../../lib/warehouse/pruning.ts";
+import type { Table } from "../../lib/warehouse/tables.ts";
+import { storedDaysStatement } from "./bigquery-statements.ts";
+/** By `table day kind`, a time that no row of it was stored after. */
+export type Stamps = Record<string, number>;
+
+interface Index {
+  stamps: Stamps;
+  /** The tables whose rows from before there was an index have been entered. */
+  complete: TableName[];
+  removals: number;
+  /** The load jobs under way, each with its oldest stamp and the time by which it has ended. */
+  loads: Record<string, { since: number; until: number }>;
+}
+
+/** Stamps are rounded up to this, so that a stream changes the index that seldom. */
+const STEP = 10 * MINUTE;
+
+function keyOf(name: TableName, time: number, live: unknown): string {
+  return `${name} ${startOfDay(time)} ${live ? "live" : "loaded"}`;
+}
+
+export function addStamps(
+  stamps: Stamps,
+  { name, partitionBy }: Table,
+  rows: readonly Row[],
+): Stamps {
+  for (const row of partitionBy === "event_time" ? rows : []) {
+    const key = keyOf(name, Number(row.event_time), row._live);
+    stamps[key] = Math.max(stamps[key] ?? 0, Number(row._stored_at));
+  }
+  return stamps;
+}
+
+/**
+ * When each partition was last written. Tables are partitioned by event time, and the loop asks what
+ * has been stored lately. BigQuery's own list of partitions lacks the rows that were just streamed.
+ */
+export class StoredDayIndex {
+  readonly #state: StoredState<Index>;
+  #noted: Stamps = {};
+
+  constructor(models: ObjectStore) {
+    this.#state = new StoredState<Index>(models, "state/stored-days.json", {
+      stamps: {},
+      complete: [],
+      removals: 0,
+      loads: {},
+    });
+  }
+
+  /** Comes before the write, so that the index never lacks a row. */
+  async note(stamps: Stamps): Promise<void> {
+    const newer = (known: Stamps): [string, number][] =>
+      Object.entries(stamps)
+        .filter(([key, stamp]) => !(stamp <= known[key]!))
+        .map(([key, stamp]) => [key, Math.ceil(stamp / STEP) * STEP]);
+    if (newer(this.#noted).length === 0) return;
+    const noted = await this.#state.update((index) => {
+      const changes = newer(index.stamps);
+      return changes.length > 0
+        ? { ...index, stamps: { ...index.stamps, ...Object.fromEntries(changes) } }
+        : undefined;
+    });
+    this.#noted = noted.stamps;
+  }
+
+  async noteRemoval(): Promise<void> {
+    await this.#state.update((index) => ({ ...index, removals: index.removals + 1 }));
+  }
+
+  /** Makes known that rows stamped from `since` on cannot be read yet, for at most `limit`. */
+  async whileLoading(since: number, limit: number, load: () => Promise<void>): Promise<void> {
+    const id = randomUUID();
+    const change = (own: Index["loads"]): Promise<Index> =>
+      this.#state.update((index) => {
+        const others = Object.entries(index.loads).filter(
+          ([each, { until }]) => each !== id && until > Date.now(),
+        );
+        return { ...index, loads: { ...Object.fromEntries(others), ...own } };
+      });
+    await change({ [id]: { since, until: Date.now() + limit } });
+    // After a failure the job may yet succeed, so the entry is left to expire.
+    await load();
+    await change({});
+  }
+
+  async read(warehouse: Warehouse, of: Table): Promise<StoredDays> {
+    let index = await this.#state.read();
+    if (!index.complete.includes(of.name)) index = await this.#enterAll(warehouse, of);
+    const days = Object.entries(index.stamps).flatMap(([key, latest]) => {
+      const [name, day, kind] = key.split(" ");
+      return name === of.name ? { day: Number(day), live: kind === "live", latest } : [];
+    });
+    const writing = Object.values(index.loads).flatMap(({ since, until }) =>
+      until > Date.now() ? since : [],
+    );
+    return {
+      days,
+      removals: index.removals,
+      writingSince: writing.length > 0 ? Math.min(...writing) : undefined,
+    };
+  }
+
+  async #enterAll(warehouse: Warehouse, of: Table): Promise<Index> {
+    const days = await warehouse.query<{ day: number; live: boolean; latest: Date }>(
+      storedDaysStatement(of),
+    );
+    await this.note(
+      Object.fromEntries(
+        days.map(({ day, live, latest }) => [keyOf(of.name, day, live), Number(latest)]),
+      ),
+    );
+    return this.#state.update((index) => ({
+      ...index,
+      complete: [...new Set([...index.complete, of.name])],
+    }));
+  }
+}

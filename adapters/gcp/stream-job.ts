@@ -1,0 +1,137 @@
+import { FlexTemplatesServiceClient, JobsV1Beta3Client, type protos } from "@google-cloud/dataflow";
+import { isDeepStrictEqual } from "node:util";
+import { MINUTE } from "../../lib/time/duration.ts";
+import { waitUntil, withRetries } from "./deadline.ts";
+import { CODES, unless } from "./errors.ts";
+import { clientOptions, retrying, singleAttempt } from "./grpc.ts";
+
+type Job = protos.google.dataflow.v1beta3.IJob;
+
+export interface StreamJobSpec {
+  project: string;
+  region: string;
+  name: string;
+  template: string;
+  parameters: Record<string, string>;
+  environment: { maxWorkers: number } & Record<string, unknown>;
+  /** Whether a drain that does not end is an error, rather than a reason to cancel. */
+  protectData: boolean;
+}
+
+const LONGEST_LAUNCH = 30 * MINUTE;
+const LONGEST_DRAIN = 20 * MINUTE;
+const ENDED = /_(DONE|FAILED|CANCELLED|UPDATED|DRAINED)$/;
+
+/**
+ * A workload's streaming job, known by its name. The Google provider's resource reads a Python job's
+ * options back wrongly, and cannot update one that has ended.
+ */
+export class StreamingJob {
+  readonly #jobs: JobsV1Beta3Client;
+  readonly #place: { projectId: string; location: string };
+
+  constructor(private readonly spec: StreamJobSpec) {
+    this.#jobs = new JobsV1Beta3Client(clientOptions("dataflow", spec));
+    this.#place = { projectId: spec.project, location: spec.region };
+  }
+
+  async isRunning(): Promise<boolean> {
+    return (await this.#active()).some(({ currentState }) => currentState === "JOB_STATE_RUNNING");
+  }
+
+  /** A running job is updated, which keeps its state and the messages that it holds. Otherwise one is launched. */
+  async deploy(last: StreamJobSpec | undefined): Promise<void> {
+    const { name, environment } = this.spec;
+    let active: Job[] = [];
+    const isSteady = async (): Promise<boolean> =>
+      (active = await this.#active()).every(
+        ({ currentState }) => currentState === "JOB_STATE_RUNNING",
+      );
+    if (!(await waitUntil(LONGEST_LAUNCH, isSteady)))
+      throw new Error(`The job ${name} is still starting or stopping. Run pulumi up again.`);
+
+    const [running] = active;
+    const withoutCap = (spec: StreamJobSpec): object => ({
+      ...spec,
+      protectData: false,
+      environment: { ...spec.environment, maxWorkers: 0 },
+    });
+    if (!running || !last || !isDeepStrictEqual(withoutCap(last), withoutCap(this.spec)))
+      return this.#launch(running);
+    await this.#jobs.updateJob(
+      {
+        ...this.#place,
+        jobId: running.id,
+        job: { runtimeUpdatableParams: { maxNumWorkers: environment.maxWorkers } },
+        updateMask: { paths: ["runtime_updatable_params.max_num_workers"] },
+      },
+      retrying(),
+    );
+  }
+
+  /** Dataflow acknowledges a message before it is stored, so a job that is cancelled loses some. */
+  async stop(): Promise<void> {
+    const { name, protectData } = this.spec;
+    if (await this.#bringTo("JOB_STATE_DRAINED")) return;
+    if (!protectData && (await this.#bringTo("JOB_STATE_CANCELLED"))) return;
+    throw new Error(
+      `The job ${name} is still draining. Run this again, or cancel the job and lose what it holds.`,
+    );
+  }
+
+  close(): Promise<void> {
+    return this.#jobs.close();
+  }
+
+  #bringTo(requestedState: "JOB_STATE_DRAINED" | "JOB_STATE_CANCELLED"): Promise<boolean> {
+    const underWay = requestedState === "JOB_STATE_DRAINED" ? /ING$/ : /CANCELLING$/;
+    return waitUntil(LONGEST_DRAIN, async () => {
+      const active = await this.#active();
+      for (const { id: jobId, currentState } of active) {
+        if (currentState !== "JOB_STATE_RUNNING" && underWay.test(String(currentState))) continue;
+        const request = { ...this.#place, jobId, job: { requestedState } };
+        await unless([CODES.precondition], this.#jobs.updateJob(request, retrying()));
+      }
+      return active.length === 0;
+    });
+  }
+
+  async #launch(replaced: Job | undefined): Promise<void> {
+    const { name, template, parameters, environment } = this.spec;
+    const launchParameter = {
+      jobName: name,
+      containerSpecGcsPath: template,
+      parameters,
+      environment,
+      update: !!replaced,
+    };
+    const client = new FlexTemplatesServiceClient(clientOptions("dataflow", this.spec));
+    // A launch whose answer was lost shows as a job that was not there before.
+    const jobId = await withRetries("Launching the job", 5 * MINUTE, async () => {
+      const earlier = (await this.#active()).find(({ id }) => id !== replaced?.id);
+      return (earlier ??
+        (await client.launchFlexTemplate({ ...this.#place, launchParameter }, singleAttempt()))[0]
+          .job)!.id;
+    }).finally(() => client.close());
+
+    let state = "";
+    await waitUntil(LONGEST_LAUNCH, async () => {
+      state = String(
+        (await this.#jobs.getJob({ ...this.#place, jobId }, retrying()))[0].currentState,
+      );
+      return state === "JOB_STATE_RUNNING" || ENDED.test(state);
+    });
+    if (state === "JOB_STATE_RUNNING") return;
+    const advice = replaced
+      ? ` The old job goes on. If it cannot be updated, run: gcloud dataflow jobs drain ${replaced.id} --region ${this.spec.region} --project ${this.spec.project}`
+      : "";
+    throw new Error(
+      `The job ${name} (${jobId}) did not start, and is in ${state}. Read its log, and run pulumi up again.${advice}`,
+    );
+  }
+
+  async #active(): Promise<Job[]> {
+    const [jobs] = await this.#jobs.listJobs({ ...this.#place, filter: "ACTIVE" }, retrying());
+    return jobs.filter(({ name }) => name === this.spec.name);
+  }
+}

@@ -1,0 +1,38 @@
+import * as pulumi from "@pulumi/pulumi";
+import { DynamicResource } from "./providers/resource.ts";
+
+const ACCOUNTS_A_MINUTE = 5;
+const LONGEST_PAUSE = 65;
+
+/** Holds back the resources of a stack that Google refuses to make all at once. */
+export class Pacing {
+  /** The first function makes a bucket for sources, on which others at the same time would collide. */
+  firstFunction: pulumi.Resource | undefined;
+  #pause: pulumi.Resource | undefined;
+  #pauses = 0;
+  readonly #accounts = new Map<string, pulumi.Resource>();
+
+  constructor(
+    private readonly settleSeconds: number,
+    private readonly parent: pulumi.Resource,
+  ) {}
+
+  /** `create` is given what the account must wait for. */
+  account<Account extends pulumi.Resource>(
+    id: string,
+    create: (after: pulumi.Resource | undefined) => Account,
+  ): Account {
+    if (this.#accounts.size === ACCOUNTS_A_MINUTE) {
+      this.#pause = new DynamicResource(
+        "Pause",
+        `accounts-pause-${++this.#pauses}`,
+        { seconds: Math.min(LONGEST_PAUSE, this.settleSeconds), what: [...this.#accounts.keys()] },
+        { parent: this.parent, dependsOn: [...this.#accounts.values()] },
+      );
+      this.#accounts.clear();
+    }
+    const account = create(this.#pause);
+    this.#accounts.set(id, account);
+    return account;
+  }
+}

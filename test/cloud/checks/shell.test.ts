@@ -1,0 +1,84 @@
+// The Beam shell's own logic, in its own Python.
+
+import { execFileSync } from "node:child_process";
+import { createServer } from "node:http";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { inPartition, messageNumberer } from "../../../dataflow/stream/messages.ts";
+import { imageContext } from "../../../infra/code/contexts.ts";
+import { batchesOf } from "../../../lib/util/batches.ts";
+import { seededRandom } from "../../../lib/util/random.ts";
+import { range } from "../../../lib/util/statistics.ts";
+import { PACKAGE_ROOT } from "../../../project/paths.ts";
+import { listenOnLoopback, shutDown } from "../../../serving/listen.ts";
+import { unpack } from "../world/runner.ts";
+import { beamPython } from "../world/tools.ts";
+
+const python = async (script, input = null) =>
+  JSON.parse(
+    execFileSync(
+      await beamPython(),
+      ["-B", "-c", `import json, sys\ngiven = json.load(sys.stdin)\n${script}`],
+      {
+        cwd: join(PACKAGE_ROOT, "dataflow/beam"),
+        input: JSON.stringify(input),
+        encoding: "utf8",
+      },
+    ),
+  );
+
+const RELEASE = `from shell import order
+released = []
+for batches in given:
+    progress, held, own = order.Progress(), [], []
+    for now, batch in batches:
+        ready, held = order.release(held + batch, progress, now)
+        own += [each["id"] for each in ready]
+    released.append(own)
+print(json.dumps(released))`;
+
+function numbered(size) {
+  const number = messageNumberer();
+  return range(0, size).map((id) => ({ id, ...number(inPartition({ attributes: {} }, "=all")) }));
+}
+
+test("numbered messages come out in the order in which they were sent, however they are delivered", async () => {
+  const deliveries = range(0, 50).map((seed) => {
+    const random = seededRandom(seed);
+    const sent = numbered(200);
+    const delivered = random.shuffled([...sent, ...random.shuffled(sent).slice(0, 30)]);
+    return [...batchesOf(delivered, 1 + seed)].map((batch) => [1, batch]);
+  });
+  for (const released of await python(RELEASE, deliveries))
+    expect([...new Set(released)]).toEqual(range(0, 200));
+});
+
+test("a message that never comes holds up the rest for ten minutes, and others not at all", async () => {
+  const [first, , ...rest] = numbered(4);
+  const start = [
+    [1, [first, ...rest, { id: "plain", attributes: {} }]],
+    [500, []],
+  ];
+  expect(await python(RELEASE, [start, [...start, [700, []]]])).toEqual([
+    ["plain", 0],
+    ["plain", 0, 2, 3],
+  ]);
+});
+
+test("a step that waits too long is not blamed on its messages", async () => {
+  const silentServer = createServer(() => undefined);
+  const storage = (await listenOnLoopback(silentServer, 0)).replace("http://", "");
+  const script = `import os
+from shell import node
+os.environ["MILLRACE_ENDPOINTS"], node.WORKER = given
+try:
+    node.call("gs://code/deployment.json", "process", 2, messages=[])
+except Exception as error:
+    print(json.dumps([type(error).__name__, str(error)]))`;
+  const worker = join(unpack(await imageContext("beam")), "main.js");
+  expect(await python(script, [JSON.stringify({ storage }), worker])).toEqual([
+    "RuntimeError",
+    "The step process took more than 2 seconds",
+  ]);
+  await shutDown(silentServer, 0);
+});

@@ -1,0 +1,40 @@
+import { execFileSync } from "node:child_process";
+import { join } from "node:path";
+import { DAY } from "../../../lib/time/duration.ts";
+import { bigqueryDialect } from "../../../lib/warehouse/sql.ts";
+import { bigqueryPython } from "./tools.ts";
+
+const SIZES = {
+  text: (name) => `2 + LENGTH(${name})`,
+  bytes: (name) => `2 + LENGTH(${name})`,
+  boolean: () => "1",
+};
+
+/** For each statement, the bytes that BigQuery would scan in the workload's tables as they are now. */
+export async function reckonBytes({ warehouse, topology }, statements) {
+  const tables = {};
+  for (const { name, columns, partitionBy } of topology.tables) {
+    const sizes = columns.map(({ name: each, type }) => {
+      const quoted = `\`${each}\``;
+      return `SUM(IF(${quoted} IS NULL, 0, ${SIZES[type]?.(quoted) ?? 8})) AS ${quoted}`;
+    });
+    const days = await warehouse.queryReadOnly(
+      `SELECT DIV(UNIX_MILLIS(t.${partitionBy}), ${DAY}) * ${DAY} AS _day, ${sizes} FROM ${name} t GROUP BY 1`,
+    );
+    tables[name] = {
+      partitionBy,
+      columns: columns.map((each) => each.name),
+      days: Object.fromEntries(days.map(({ _day, ...bytes }) => [_day, bytes])),
+    };
+  }
+  const views = Object.fromEntries(
+    topology.views.map(({ name, query }) => [name, query.render(bigqueryDialect("p.d")).text]),
+  );
+  const input = JSON.stringify({ tables, views, statements });
+  return JSON.parse(
+    execFileSync(await bigqueryPython(), [join(import.meta.dirname, "reckon.py")], {
+      input,
+      encoding: "utf8",
+    }),
+  );
+}
