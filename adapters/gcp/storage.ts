@@ -1,7 +1,9 @@
 import { type Bucket, IdempotencyStrategy, Storage } from "@google-cloud/storage";
 import { randomUUID } from "node:crypto";
 import { createReadStream } from "node:fs";
+import { buffer } from "node:stream/consumers";
 import { pipeline } from "node:stream/promises";
+import { setTimeout as sleep } from "node:timers/promises";
 import type { ObjectStore, StoredObject } from "../../lib/ports/object-store.ts";
 import { HOUR } from "../../lib/time/duration.ts";
 import { withRetries } from "./deadline.ts";
@@ -16,29 +18,39 @@ export interface ListedObject {
   created: Date;
 }
 
-const clients = new Map<string | undefined, Storage>();
+const clients = new Map<string, Storage>();
 
-function storage(): Storage {
+function storage(autoRetry: boolean): Storage {
   const address = standIn("storage");
+  const key = `${address} ${autoRetry}`;
   // Writes are of whole objects, so even one with no precondition is safe to repeat.
-  const retryOptions = { idempotencyStrategy: IdempotencyStrategy.RetryAlways, totalTimeout: 120 };
-  if (!clients.has(address))
-    clients.set(
-      address,
-      new Storage({
-        retryOptions,
-        timeout: 120_000,
-        ...(address && { apiEndpoint: `http://${address}`, projectId: "none" }),
-      }),
-    );
-  return clients.get(address)!;
+  const retryOptions = {
+    autoRetry,
+    idempotencyStrategy: IdempotencyStrategy.RetryAlways,
+    totalTimeout: 120,
+  };
+  const client =
+    clients.get(key) ??
+    new Storage({
+      retryOptions,
+      timeout: 120_000,
+      ...(address && { apiEndpoint: `http://${address}`, projectId: "none" }),
+    });
+  clients.set(key, client);
+  return client;
 }
+
+const DOWNLOAD_RETRIES = 4;
 
 export class GcsBucket implements ObjectStore {
   readonly #bucket: Bucket;
 
+  /** On Node 24 the client ends the process when it retries a download, so downloads are retried here. */
+  readonly #downloads: Bucket;
+
   constructor(readonly name: string) {
-    this.#bucket = storage().bucket(name);
+    this.#bucket = storage(true).bucket(name);
+    this.#downloads = storage(false).bucket(name);
   }
 
   /** The bucket of a `gs://` address, and the object's name in it. */
@@ -57,11 +69,8 @@ export class GcsBucket implements ObjectStore {
   async read(name: string): Promise<StoredObject | undefined> {
     // Content is read at the generation that was seen. If that has gone, there is a newer one.
     for (let found; (found = await this.describe(name));) {
-      const content = await unless(
-        [404],
-        this.#bucket.file(name, { generation: found.generation }).download(),
-      );
-      if (content) return { bytes: content[0], generation: found.generation };
+      const content = await unless([404], buffer(this.bytes(name, found.generation)));
+      if (content) return { bytes: content, generation: found.generation };
     }
     return undefined;
   }
@@ -109,7 +118,7 @@ export class GcsBucket implements ObjectStore {
       try {
         const range = { ...(start > 0 && { start }), ...(to < Infinity && { end: to - 1 }) };
         // The bytes come as they are stored, gzipped or not.
-        const stream = this.#bucket
+        const stream = this.#downloads
           .file(name, { generation })
           .createReadStream({ ...range, decompress: false });
         for await (const chunk of stream as AsyncIterable<Buffer>) {
@@ -118,7 +127,8 @@ export class GcsBucket implements ObjectStore {
         }
         return;
       } catch (error) {
-        if (!isTransient(error) || ++failures > 3) throw error;
+        if (!isTransient(error) || ++failures > DOWNLOAD_RETRIES) throw error;
+        await sleep(125 * 2 ** failures);
       }
     }
   }

@@ -164,6 +164,14 @@ test("every statement that the product can emit passes BigQuery's analyzer", asy
     const services = await opening();
     const { topology, workload } = services;
     tableNames = topology.tables.map(({ name }) => name);
+    // Every other case is asked as BigQuery is, with the days to read.
+    if (index % 2 === 0)
+      services.warehouse.storedDays = async (name) => {
+        const days = await services.warehouse.query(
+          storedDaysStatement(topology.tables.find((each) => each.name === name)),
+        );
+        return { days: days.map((day) => ({ ...day, latest: +day.latest })), removals: Date.now() };
+      };
     const plain = bigqueryDialect(`p.d${index}`);
     // The analyzer's catalogue has no views, so each is written out where it is read.
     const dialect = {
