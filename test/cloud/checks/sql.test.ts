@@ -25,6 +25,7 @@ import { rolloutState } from "../../../lib/rollout/state.ts";
 import { DAY } from "../../../lib/time/duration.ts";
 import { applyKeptConflicts } from "../../../lib/warehouse/corrections.ts";
 import { followDefinition } from "../../../lib/warehouse/definition-history.ts";
+import { deferOutcomes } from "../../../lib/warehouse/outcomes.ts";
 import { bigqueryDialect, sql, table } from "../../../lib/warehouse/sql.ts";
 import { isLive } from "../../../lib/workload/workload.ts";
 import { PACKAGE_ROOT } from "../../../project/paths.ts";
@@ -78,6 +79,9 @@ async function exercise(services, records) {
     );
     const labels = Object.fromEntries(outcome.map(({ name }) => [name, stored[name]]));
     await load(services, jsonLines([stored.id, "early"].map((id) => ({ id, ...labels }))));
+    await deferOutcomes(services, [
+      { recordId: stored.id, values: labels, provenance: { origin: "stream" } },
+    ]);
     await settleOutcomes(services);
   }
   await replayRejects(services, silent);

@@ -21,7 +21,7 @@ import { jsonLines } from "../../support/files.ts";
 import { generate, load, openShipped, silent } from "../../support/local.ts";
 import { copyVersion } from "../../support/models.ts";
 import { train } from "../../support/project.ts";
-import { FULL, QUICK, stage } from "../rehearsal/stage.ts";
+import { QUICK, stage } from "../rehearsal/stage.ts";
 import { stopAll } from "../world/processes.ts";
 import { reckonBytes } from "../world/reckon.ts";
 
@@ -78,7 +78,7 @@ async function addHistory({ warehouse, workload }, sample, now, [newest, oldest]
   await warehouse.appendNew(rows);
 }
 
-test.each(FULL ? ["card-fraud", "taxi-duration", "credit-risk", "taxi-demand"] : ["card-fraud"])(
+test.each(["card-fraud", "taxi-duration", "credit-risk", "taxi-demand"])(
   "%s costs no more with age, and about what plan says",
   async (name) => {
     const [{ world, services: opened }, { local, rows }] = await Promise.all([
