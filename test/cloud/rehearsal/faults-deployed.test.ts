@@ -67,7 +67,13 @@ describe.skipIf(!FULL)("the deployed system", () => {
   });
 
   test("outlives its Node child being killed, and a warehouse that refuses a write", async () => {
-    execFileSync("pkill", ["-KILL", "-P", String(world.jobs.active[0].process.pid), "node"]);
+    execFileSync("pkill", [
+      "-KILL",
+      "-P",
+      String(world.jobs.active[0].process.pid),
+      "-f",
+      "main.js",
+    ]);
     Object.assign(world, { expectedErrors: /refuses writes/ }).faults.append = 1;
     await send(parcelRows(501, 550));
     await expectWhole();
