@@ -90,6 +90,12 @@ export async function moveEndpoint(services: Services): Promise<EndpointMove | u
   return move;
 }
 
+/** For an endpoint whose moves take no time. It stops at a fill, which does. */
+export async function moveEndpointAtOnce(services: Services): Promise<void> {
+  for (let move = await moveEndpoint(services); move && move.kind !== "fill";)
+    move = await moveEndpoint(services);
+}
+
 /** A version that cannot be deployed is rolled back, if there is anything to go back to. */
 async function deploy(services: Services, version: string): Promise<void> {
   try {

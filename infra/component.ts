@@ -2,13 +2,16 @@ import * as gcp from "@pulumi/gcp";
 import * as pulumi from "@pulumi/pulumi";
 import type { StackConfig } from "./config.ts";
 import type { Names } from "./names.ts";
-import { Pacing } from "./pacing.ts";
+import type { Pacing } from "./pacing.ts";
 import { DynamicResource } from "./providers/resource.ts";
+import type { ProjectRequirements } from "./requirements.ts";
 
 export interface ComponentArgs {
   names: Names;
   config: StackConfig;
   pacing: Pacing;
+  platform: pulumi.Resource;
+  requirements: ProjectRequirements;
   /** What everything waits for: the project's APIs and agents. */
   ready: pulumi.Resource[];
 }
@@ -39,7 +42,11 @@ export abstract class Component<Args extends ComponentArgs = ComponentArgs>
   }
 
   /** Gives `resources` time to take effect, and again whenever `what` changes. */
-  protected pause(name: string, what: unknown, resources: pulumi.Resource[]): pulumi.Resource {
+  protected pause(
+    name: string,
+    what: unknown,
+    resources: (pulumi.Resource | undefined)[],
+  ): pulumi.Resource {
     const { names, config } = this.args;
     return new DynamicResource(
       "Pause",
@@ -87,7 +94,7 @@ export abstract class Component<Args extends ComponentArgs = ComponentArgs>
 
   protected allowPublishing(
     name: string,
-    topic: gcp.pubsub.Topic,
+    topic: { id: pulumi.Input<string> },
     member: pulumi.Input<string>,
     ...after: pulumi.Resource[]
   ): pulumi.Resource {
@@ -99,10 +106,11 @@ export abstract class Component<Args extends ComponentArgs = ComponentArgs>
   }
 
   protected createAccount(runtime: string): gcp.serviceaccount.Account {
-    const { names, pacing } = this.args;
+    const { names, pacing, config, platform } = this.args;
     const accountId = names.account(runtime);
     return pacing.account(
       accountId,
+      { settleSeconds: config.settleSeconds, platform },
       (pause) =>
         new gcp.serviceaccount.Account(
           names.logical(`${runtime}-account`),
@@ -117,10 +125,16 @@ export abstract class Component<Args extends ComponentArgs = ComponentArgs>
     name: string,
     role: string,
     member: pulumi.Input<string>,
-    condition?: gcp.types.input.projects.IAMMemberCondition,
+    condition?: { title: string; expression: string },
     after?: pulumi.Resource,
-  ): pulumi.Resource {
-    const { names, config } = this.args;
+  ): pulumi.Resource | undefined {
+    const { names, config, requirements } = this.args;
+    requirements.grants.push({
+      role,
+      member,
+      ...(condition && { condition: condition.expression }),
+    });
+    if (!config.manageProject) return undefined;
     return new gcp.projects.IAMMember(
       names.logical(name),
       { project: config.project, role, member, condition },

@@ -1,6 +1,7 @@
 import * as pulumi from "@pulumi/pulumi";
 import * as z from "zod";
 import { DEFAULT_MAX_QUERY_GB } from "../adapters/gcp/deployment.ts";
+import { STACK_RUNTIMES } from "../lib/topology/runtimes.ts";
 import { UserError } from "../lib/util/errors.ts";
 import { listOf } from "../lib/util/wording.ts";
 
@@ -8,7 +9,48 @@ const machineType = z
   .string()
   .regex(/^[a-z]\w+-[a-z]+(-\d+)?$/, "Give a machine type, such as e2-standard-2");
 
+function path(form: string): z.ZodString {
+  const message = `Give it as plain text, in the form ${form}`;
+  return z.string(message).regex(new RegExp(`^${form.replace(/\b[A-Z]+\b/g, "[^/]+")}$`), message);
+}
+
 const stackConfig = z.object({
+  runtime: z.enum(STACK_RUNTIMES).default("dataflow"),
+  labels: z
+    .record(
+      z.string(),
+      z.string().regex(/^[a-z0-9_-]{0,63}$/, "A label has up to 63 small letters, digits, _ and -"),
+    )
+    .refine(
+      (labels) =>
+        Object.keys(labels).every((key) =>
+          /^(?!millrace-|workload$|action$)[a-z][a-z0-9_-]{0,62}$/.test(key),
+        ),
+      "A label's name begins with a small letter, and is not workload, action or millrace-*",
+    )
+    .default({}),
+  notificationChannels: z.array(path("projects/PROJECT/notificationChannels/ID")).default([]),
+  budget: z
+    .strictObject({
+      billingAccount: z.string().regex(/^\w{6}-\w{6}-\w{6}$/, "Give the account's id"),
+      amount: z.int().min(1),
+    })
+    .optional(),
+  network: z
+    .strictObject({
+      network: path("projects/PROJECT/global/networks/NAME"),
+      subnetwork: path("projects/PROJECT/regions/REGION/subnetworks/NAME"),
+    })
+    .optional(),
+  encryptionKey: path("projects/PROJECT/locations/REGION/keyRings/RING/cryptoKeys/KEY").optional(),
+  inputTopics: z.record(z.string(), path("projects/PROJECT/topics/NAME")).default({}),
+  manageProject: z.boolean().default(true),
+  cloudRun: z
+    .strictObject({
+      maxInstances: z.int().min(1).default(4),
+      jobMemoryGb: z.int().min(2).max(32).default(8),
+    })
+    .prefault({}),
   /** None runs every workload of the project. */
   workloads: z.array(z.string()).default([]),
   /** By workload, what `--set` gives on a laptop. */
@@ -46,19 +88,30 @@ export const CONFIG_KEYS = Object.keys(stackConfig.shape);
 
 export type StackConfig = z.output<typeof stackConfig> & { project: string; region: string };
 
-/** Reads and checks the stack's config before anything is made. */
-export function readStackConfig(): StackConfig {
-  const given = Object.entries(pulumi.runtime.allConfig()).flatMap(([key, text]) =>
-    key.startsWith("millrace:") ? [[key.slice("millrace:".length), parsed(text)] as const] : [],
+/** The stack's `millrace:` settings, as the arguments that they stand for. */
+export function configuredArgs(): Record<string, unknown> {
+  return Object.fromEntries(
+    Object.entries(pulumi.runtime.allConfig()).flatMap(([key, text]) =>
+      key.startsWith("millrace:") ? [[key.slice("millrace:".length), parsed(text)] as const] : [],
+    ),
   );
-  const unknown = given.find(([key]) => !CONFIG_KEYS.includes(key));
+}
+
+/** Checks the settings before anything is made. */
+export function checkConfig(given: Record<string, unknown>): StackConfig {
+  const unknown = Object.entries(given).find(([key]) => !CONFIG_KEYS.includes(key));
   if (unknown)
     throw wrongConfig(unknown[0], `There is no such key. There are ${listOf(CONFIG_KEYS, "and")}.`);
-  const result = stackConfig.safeParse(Object.fromEntries(given));
+  const result = stackConfig.safeParse(given);
   if (!result.success)
     throw wrongConfig(
       result.error.issues[0]!.path.join("."),
       `${result.error.issues[0]!.message}.`,
+    );
+  if (result.data.composer && result.data.runtime === "serverless")
+    throw wrongConfig(
+      "composer",
+      "Its DAG launches Dataflow jobs, so it needs the dataflow runtime.",
     );
   return {
     ...result.data,
@@ -67,10 +120,25 @@ export function readStackConfig(): StackConfig {
   };
 }
 
+/** A setting that is wrong. Its message is for a stack's config, and `asArgument` words it for a program. */
+export class WrongConfig extends UserError {
+  constructor(
+    private readonly key: string,
+    private readonly why: string,
+  ) {
+    super(`millrace:${key} is wrong. ${why} Change it in Pulumi.${pulumi.getStack()}.yaml.`);
+  }
+
+  asArgument(platform: string): UserError {
+    return new UserError(
+      `The argument ${this.key} of the platform ${platform} is wrong. ${this.why}`,
+      { cause: this },
+    );
+  }
+}
+
 export function wrongConfig(key: string, why: string): UserError {
-  return new UserError(
-    `millrace:${key} is wrong. ${why} Change it in Pulumi.${pulumi.getStack()}.yaml.`,
-  );
+  return new WrongConfig(key, why);
 }
 
 function parsed(text: string): unknown {

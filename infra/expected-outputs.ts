@@ -2,6 +2,11 @@
 
 export const PROJECT_NUMBER = "100000000000";
 
+/** The last part of a type. Cloud Run's services and jobs are told from APIs and Scheduler's jobs. */
+export function kindOf(type: string): string {
+  return `${type.startsWith("gcp:cloudrunv2/") ? "Run" : ""}${type.split(":").at(-1)}`;
+}
+
 export function expectedOutputs(
   type: string,
   logical: string,
@@ -16,7 +21,12 @@ export function expectedOutputs(
   } = inputs as Partial<Record<string, string>>;
   const path = (rest: string): { id: string } => ({ id: `projects/${project}/${rest}` });
   const named = ({ id }: { id: string }): { id: string; name: string } => ({ id, name: id });
-  switch (type.split(":").at(-1)) {
+  switch (kindOf(type)) {
+    case "RunService":
+      return {
+        ...path(`locations/${region}/services/${name}`),
+        uri: `https://${name}-${PROJECT_NUMBER}.${region}.run.app`,
+      };
     case "Topic":
       return path(`topics/${name}`);
     case "Subscription":
@@ -47,6 +57,10 @@ export function expectedOutputs(
 }
 
 export function expectedAnswer(call: string): Record<string, string> {
+  if (call.startsWith("gcp:bigquery/"))
+    return {
+      member: `serviceAccount:bq-${PROJECT_NUMBER}@bigquery-encryption.iam.gserviceaccount.com`,
+    };
   return call.startsWith("gcp:storage/")
     ? {
         member: `serviceAccount:service-${PROJECT_NUMBER}@gs-project-accounts.iam.gserviceaccount.com`,

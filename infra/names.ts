@@ -3,6 +3,9 @@ import { digest } from "../lib/util/hash.ts";
 export interface NameScope {
   project: string;
   stack: string;
+  /** Tells one of a program's platforms from the others. */
+  platform?: string;
+  labels?: Record<string, string>;
   /** None for what all workloads share. */
   workload?: string;
 }
@@ -13,15 +16,15 @@ export class Names {
   readonly #stack: string;
 
   constructor(private readonly place: NameScope) {
-    const plain = place.stack.toLowerCase().replace(/[^a-z0-9]+/g, "-");
+    const stack = place.platform ? `${place.stack}-${place.platform}` : place.stack;
+    const plain = stack.toLowerCase().replace(/[^a-z0-9]+/g, "-");
     // Stacks that differ only in what was dropped must not share resources.
     this.#stack = fit(
-      plain === place.stack && !plain.endsWith("-")
-        ? plain
-        : `${plain}-${digest(place.stack).slice(0, 4)}`,
+      plain === stack && !plain.endsWith("-") ? plain : `${plain}-${digest(stack).slice(0, 4)}`,
       24,
     );
     this.labels = {
+      ...place.labels,
       "millrace-stack": this.#stack,
       ...(place.workload && { "millrace-workload": place.workload }),
     };
@@ -29,7 +32,7 @@ export class Names {
 
   /** What Pulumi calls the resource. */
   logical(name: string): string {
-    return this.place.workload ? `${this.place.workload}-${name}` : name;
+    return [this.place.platform, this.place.workload, name].filter(Boolean).join("-");
   }
 
   /** Starts every name, also of what is made at run time. */

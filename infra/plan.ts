@@ -17,8 +17,12 @@ export interface PlannedResource {
 const PLACEHOLDERS = { "gcp:project": "your-project", "gcp:region": "us-central1" };
 
 /** The resources of a stack, from the real program run against Pulumi's mocks. */
-export function planStack(root: string, stack: string): Promise<PlannedResource[]> {
-  return record(stack, { ...PLACEHOLDERS, ...configOf(root, stack) }, () =>
+export function planStack(
+  root: string,
+  stack: string,
+  changes: Record<string, string> = {},
+): Promise<PlannedResource[]> {
+  return record(stack, { ...PLACEHOLDERS, ...configOf(root, stack), ...changes }, () =>
     Platform.fromConfig("millrace", { root }),
   );
 }

@@ -1,17 +1,27 @@
 import * as pulumi from "@pulumi/pulumi";
+import { UserError } from "../lib/util/errors.ts";
 import { projectRoot } from "../project/paths.ts";
-import { type StackConfig, readStackConfig } from "./config.ts";
+import type { PlatformArgs } from "./args.ts";
+import { type StackConfig, WrongConfig, checkConfig, configuredArgs } from "./config.ts";
+import { encryptWith } from "./encryption.ts";
 import { Names } from "./names.ts";
 import { Composer } from "./optional/composer.ts";
 import { Workbench } from "./optional/workbench.ts";
 import { Pacing } from "./pacing.ts";
 import { type Prepared, prepareStack } from "./prepare.ts";
 import { DynamicResource } from "./providers/resource.ts";
+import type { ProjectRequirements } from "./requirements.ts";
 import { createShared } from "./shared/index.ts";
-import { createWorkload } from "./workload/index.ts";
+import {
+  type WorkloadGrants,
+  type WorkloadHandle,
+  handleOf,
+  withGrants,
+} from "./workload/handle.ts";
+import { type BuiltWorkload, createWorkload } from "./workload/index.ts";
 import { type WorkloadOutputs, outputsOf } from "./workload/outputs.ts";
 
-export type { WorkloadOutputs };
+export type { PlatformArgs, ProjectRequirements, WorkloadGrants, WorkloadHandle, WorkloadOutputs };
 
 export interface FromConfigOptions extends pulumi.ComponentResourceOptions {
   /**
@@ -22,39 +32,91 @@ export interface FromConfigOptions extends pulumi.ComponentResourceOptions {
   root?: string;
 }
 
-/** The cloud resources of a stack's workloads. */
-export class Platform extends pulumi.ComponentResource {
-  readonly workloads: Record<string, WorkloadOutputs>;
+/** The cloud resources of some workloads. The project and the region are those of `gcp:project` and `gcp:region`. */
+export class Platform<Outputs = WorkloadOutputs & WorkloadGrants> extends pulumi.ComponentResource {
+  readonly workloads: Record<string, Outputs>;
+  readonly projectRequirements: ProjectRequirements = { apis: [], customRoles: [], grants: [] };
+  readonly #built: BuiltWorkload[];
 
-  /** Builds the workloads that the stack's config lists, or all in the project's `workloads/`. */
+  /** To adjust a resource within it, give `options` a transformation. */
+  static async create(
+    name: string,
+    args: PlatformArgs = {},
+    options: pulumi.ComponentResourceOptions = {},
+  ): Promise<Platform<WorkloadHandle>> {
+    const { root = projectRoot(), prefix = name, ...given } = args;
+    try {
+      const config = checkConfig(given);
+      return new Platform(
+        name,
+        prefix,
+        await prepareStack(root, config),
+        config,
+        options,
+        handleOf,
+      );
+    } catch (error) {
+      throw error instanceof WrongConfig ? error.asArgument(name) : error;
+    }
+  }
+
+  /** Takes the arguments from the stack's config. Its outputs are plain values. */
   static async fromConfig(name: string, options: FromConfigOptions = {}): Promise<Platform> {
-    const { root = projectRoot(), ...resourceOptions } = options;
-    const config = readStackConfig();
-    return new Platform(name, await prepareStack(root, config), config, resourceOptions);
+    const { root, ...resourceOptions } = options;
+    const platform = await Platform.create(
+      name,
+      { ...configuredArgs(), root, prefix: "" },
+      resourceOptions,
+    ).catch((error: unknown) => {
+      throw error instanceof UserError && error.cause instanceof WrongConfig ? error.cause : error;
+    });
+    const plain = platform.#built.map((each) => {
+      const { name: workload } = each.args.workload;
+      return [workload, withGrants(outputsOf(each), platform.workloads[workload]!)] as const;
+    });
+    return Object.assign(platform as Platform<unknown>, { workloads: Object.fromEntries(plain) });
   }
 
   private constructor(
     name: string,
+    prefix: string,
     prepared: Prepared,
     config: StackConfig,
     options: pulumi.ComponentResourceOptions,
+    describe: (built: BuiltWorkload) => Outputs,
   ) {
     const made: pulumi.Resource[] = [];
-    const note: pulumi.ResourceTransformation = ({ type, resource }) => {
-      if (!type.startsWith("millrace:")) made.push(resource);
-      return undefined;
+    const { dependsOn } = options;
+    const note: pulumi.ResourceTransformation = ({ type, resource, props, opts }) => {
+      if (type.startsWith("millrace:")) return undefined;
+      made.push(resource);
+      // Pulumi does not make a component's resources wait for what the component depends on.
+      return dependsOn && { props, opts: pulumi.mergeOptions(opts, { dependsOn }) };
     };
+    const own = [note, ...(config.encryptionKey ? [encryptWith(config.encryptionKey)] : [])];
     super(
       "millrace:index:Platform",
       name,
       {},
-      pulumi.mergeOptions(options, { transformations: [note] }),
+      pulumi.mergeOptions({ transformations: own }, options),
     );
+
     const namesOf = (workload?: string): Names =>
-      new Names({ project: config.project, stack: pulumi.getStack(), workload });
-    const pacing = new Pacing(config.settleSeconds, this);
-    const shared = createShared({ names: namesOf(), config, pacing }, prepared, this);
-    const place = { config, pacing, shared, ready: shared.project.ready };
+      new Names({
+        project: config.project,
+        stack: pulumi.getStack(),
+        platform: prefix,
+        labels: config.labels,
+        workload,
+      });
+    const common = {
+      config,
+      pacing: Pacing.ofProgram(),
+      platform: this,
+      requirements: this.projectRequirements,
+    };
+    const shared = createShared({ ...common, names: namesOf() }, prepared);
+    const place = { ...common, shared, ready: shared.project.ready };
     const built = prepared.workloads.map((each) =>
       createWorkload({ ...each, ...place, names: namesOf(each.workload.name) }, this),
     );
@@ -64,13 +126,18 @@ export class Platform extends pulumi.ComponentResource {
     // The lock stays when it is open, since Pulumi refuses an update that would delete a protected resource.
     new DynamicResource(
       "Pause",
-      "destroy-lock",
+      namesOf().logical("destroy-lock"),
       { seconds: 0 },
       { parent: this, protect: config.protectData, dependsOn: [...made] },
     );
+    this.#built = built;
     this.workloads = Object.fromEntries(
-      built.map((each) => [each.args.workload.name, outputsOf(each)]),
+      built.map((each) => [each.args.workload.name, describe(each)]),
     );
-    this.registerOutputs({ workloads: this.workloads });
+    this.registerOutputs({
+      workloads: Object.fromEntries(
+        built.map((each) => [each.args.workload.name, outputsOf(each)]),
+      ),
+    });
   }
 }

@@ -1,4 +1,5 @@
 import { resolve } from "node:path";
+import type { RuntimeName, StackRuntime } from "../lib/topology/runtimes.ts";
 import { type Schedule, type WorkloadTopology, topologyOf } from "../lib/topology/topology.ts";
 import { UserError } from "../lib/util/errors.ts";
 import { lookupNotes } from "../lib/workload/lookup.ts";
@@ -21,7 +22,7 @@ export interface PreparedWorkload {
 
 export interface Prepared {
   workloads: PreparedWorkload[];
-  contexts: Record<ImageName, Files>;
+  contexts: Map<ImageName, Files>;
   sources: Map<Schedule["handler"], Files>;
 }
 
@@ -30,10 +31,12 @@ export async function prepareStack(root: string, config: StackConfig): Promise<P
   const names = [
     ...new Set(config.workloads.length > 0 ? config.workloads : ownWorkloadNames(root)),
   ];
-  const unknown = Object.keys(config.settings).find((name) => !names.includes(name));
-  if (unknown) throw wrongConfig(`settings.${unknown}`, "The stack has no such workload.");
+  for (const key of ["settings", "inputTopics"] as const) {
+    const unknown = Object.keys(config[key]).find((name) => !names.includes(name));
+    if (unknown) throw wrongConfig(`${key}.${unknown}`, "The stack has no such workload.");
+  }
   const workloads = await Promise.all(
-    names.map((name) => prepareWorkload(root, name, config.settings[name] ?? {})),
+    names.map((name) => prepareWorkload(root, name, config.settings[name] ?? {}, config.runtime)),
   );
 
   const handlers = [
@@ -42,16 +45,30 @@ export async function prepareStack(root: string, config: StackConfig): Promise<P
     ),
   ];
   const deepLearning = workloads.some(({ settings }) => settings.candidates?.includes("tft"));
-  const [beam, training, serving, ...sources] = await Promise.all([
-    imageContext("beam"),
-    imageContext("training", { deepLearning }),
-    imageContext("serving"),
-    ...handlers.map(functionSource),
-  ]);
+  const runs = (runtime: RuntimeName): boolean =>
+    workloads.some(({ topology }) => topology.runtimes.some(({ name }) => name === runtime));
+  const isServerless = config.runtime === "serverless";
+  // The registry wants a serving image for each version, which also lets a stack change its runtime.
+  const needed: Record<ImageName, boolean> = {
+    beam: !isServerless,
+    training: !isServerless || runs("pipeline"),
+    serving: !isServerless || runs("pipeline"),
+    service: runs("scoring") || (isServerless && runs("stream")),
+    batch: isServerless && runs("batch"),
+  };
+  const images = (Object.keys(needed) as ImageName[]).filter((image) => needed[image]);
   return {
     workloads,
-    contexts: { beam, training, serving },
-    sources: new Map(handlers.map((handler, index) => [handler, sources[index]!])),
+    contexts: new Map(
+      await Promise.all(
+        images.map(async (image) => [image, await imageContext(image, { deepLearning })] as const),
+      ),
+    ),
+    sources: new Map(
+      await Promise.all(
+        handlers.map(async (handler) => [handler, await functionSource(handler)] as const),
+      ),
+    ),
   };
 }
 
@@ -59,6 +76,7 @@ async function prepareWorkload(
   root: string,
   name: string,
   configured: Record<string, unknown>,
+  runtime: StackRuntime,
 ): Promise<PreparedWorkload> {
   const { workload, file } = await findWorkload(root, name);
   const located = Object.entries(configured).map(
@@ -75,7 +93,7 @@ async function prepareWorkload(
       warn: console.warn,
     });
     const settings = resolveSettings(workload, given);
-    return { workload, given, settings, topology: topologyOf(workload, settings), bundle };
+    return { workload, given, settings, topology: topologyOf(workload, settings, runtime), bundle };
   } catch (error) {
     throw error instanceof UserError ? wrongConfig(`settings.${name}`, error.message) : error;
   }

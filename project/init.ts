@@ -51,7 +51,7 @@ export async function initProject(): Promise<Record<"written" | "kept" | "added"
   const added = await mergeManifest(name);
   const files = {
     "Pulumi.yaml": projectFile(name),
-    "Pulumi.dev.yaml": "config:\n  gcp:region: us-central1\n",
+    "Pulumi.dev.yaml": "config:\n  gcp:region: us-central1\n  millrace:runtime: serverless\n",
     "infra.ts": PROGRAM,
     "tsconfig.json": json(TSCONFIG),
   };

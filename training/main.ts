@@ -1,4 +1,4 @@
-/** The training container: one step of the pipeline, given its name and Kubeflow's executor input. */
+/** The training container: one step of the pipeline, given its name and Kubeflow's executor input. On Cloud Run, `all` does a whole run. */
 import { createWriteStream } from "node:fs";
 import { mkdir, mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
@@ -7,15 +7,18 @@ import { pipeline } from "node:stream/promises";
 import * as z from "zod";
 import { BigQueryWarehouse } from "../adapters/gcp/bigquery.ts";
 import { type DeployedWorkload, openDeployedWorkload, withPorts } from "../adapters/gcp/connect.ts";
+import { JOB_LEASE, withLease } from "../adapters/gcp/lease.ts";
 import { log, logReporter } from "../adapters/gcp/log.ts";
+import { RUN_VARIABLE, runRecord } from "../adapters/gcp/run-record.ts";
 import { GcsBucket } from "../adapters/gcp/storage.ts";
 import { VertexRegistry } from "../adapters/gcp/vertex/registry.ts";
 import { listFiles } from "../adapters/local/files.ts";
-import type { TrainingRun } from "../lib/ports/pipeline-runner.ts";
+import type { RunStatus, TrainingRun } from "../lib/ports/pipeline-runner.ts";
+import type { Services } from "../lib/ports/services.ts";
 import { folderOf } from "../lib/retrain/run.ts";
 import { RESULT, type StepName } from "../lib/topology/pipeline-spec.ts";
 import { messageOf } from "../lib/util/errors.ts";
-import { STEPS, handOver } from "./pipeline.ts";
+import { STEPS, handOver, runPipeline } from "./pipeline.ts";
 import { type StepContext, Workspace } from "./workspace.ts";
 
 const artifacts = z.record(
@@ -30,17 +33,40 @@ const executorInput = z.object({
   outputs: z.object({ artifacts, outputFile: z.string() }),
 });
 
+function servicesOf(deployed: DeployedWorkload): Services {
+  const { deployment, topology } = deployed;
+  return withPorts(deployed, {
+    warehouse: new BigQueryWarehouse(deployment, topology),
+    registry: new VertexRegistry(deployment),
+  });
+}
+
+async function runWhole(folder: string): Promise<void> {
+  const deployed = await openDeployedWorkload();
+  const { models, bundle } = deployed;
+  const run = JSON.parse(process.env[RUN_VARIABLE] ?? "null") as TrainingRun | null;
+  if (!run) throw new Error(`${RUN_VARIABLE} is not set. Start a run with: millrace train --stack`);
+  const end = (status: RunStatus): Promise<unknown> =>
+    runRecord(models, run.id).update((record) => ({ ...record, status }));
+  try {
+    const context = { services: servicesOf(deployed), run, bundle, reporter: logReporter() };
+    // A launch that is repeated starts a second execution, which then finds the run done.
+    await withLease(models, "training job", JOB_LEASE, () => runPipeline(context, folder));
+    await end({ state: "succeeded" });
+  } catch (error) {
+    await end({ state: "failed", error: messageOf(error) });
+    throw error;
+  }
+}
+
 async function runStep(
   step: StepName,
   { inputs, outputs }: z.output<typeof executorInput>,
   folder: string,
 ): Promise<void> {
   const deployed = await openDeployedWorkload(inputs.parameterValues.deployment);
-  const { deployment, topology, bundle } = deployed;
-  const services = withPorts(deployed, {
-    warehouse: new BigQueryWarehouse(deployment, topology),
-    registry: new VertexRegistry(deployment),
-  });
+  const { bundle } = deployed;
+  const services = servicesOf(deployed);
   const run = JSON.parse(inputs.parameterValues.run) as TrainingRun;
   const context = {
     services,
@@ -113,9 +139,10 @@ async function describe(
 const [step = "", input = "null"] = process.argv.slice(2);
 const folder = await mkdtemp(join(tmpdir(), "millrace-step-"));
 try {
-  if (!Object.hasOwn(STEPS, step))
+  if (step === "all") await runWhole(folder);
+  else if (!Object.hasOwn(STEPS, step))
     throw new Error(`Give a step (${Object.keys(STEPS).join(", ")}) and the executor's input`);
-  await runStep(step as StepName, executorInput.parse(JSON.parse(input)), folder);
+  else await runStep(step as StepName, executorInput.parse(JSON.parse(input)), folder);
 } catch (error) {
   log("ERROR", `The step ${step} failed: ${messageOf(error)}`);
   process.exitCode = 1;

@@ -8,7 +8,7 @@ import { type Trained, handOver } from "./pipeline.ts";
 
 const POLL_MS = 5000;
 
-/** Submits a run to Vertex AI and waits for it. Stopping the wait does not stop the run. */
+/** Submits a run to the cloud and waits for it. Stopping the wait does not stop the run. */
 export async function trainOnStack(
   services: DeployedWorkload & Services,
   reporter: Reporter,
@@ -26,7 +26,7 @@ export async function trainOnStack(
         `The run ${run.id} failed: ${status.error}\nMend the cause, and run train again.`,
       );
     }
-    reporter.progress(`Vertex AI is running ${run.id}`);
+    reporter.progress(`The stack is running ${run.id}`);
     await sleep(POLL_MS);
   }
 }

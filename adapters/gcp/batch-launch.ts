@@ -18,3 +18,6 @@ export function batchLaunch({
     environment: { ...batch!.environment, additionalUserLabels: labels },
   };
 }
+
+/** What the last batch job leaves in the models bucket, for an orchestrator to check. */
+export const LOAD_REPORT = "state/last-load.json";

@@ -5,9 +5,10 @@ import { join } from "node:path";
 import { Readable } from "node:stream";
 import type { Row, TableName } from "../../lib/ports/warehouse.ts";
 import type { Table } from "../../lib/warehouse/tables.ts";
-import { BigQueryJobs } from "./bigquery-jobs.ts";
+import type { BigQueryJobs } from "./bigquery-jobs.ts";
 import { toJsonRows } from "./bigquery-rows.ts";
-import { addStamps, StoredDayIndex, type Stamps } from "./stored-days.ts";
+import type { StoredDayIndex } from "./stored-days.ts";
+import { addStamps, type Stamps } from "./stored-days.ts";
 const LOAD_OPTIONS = {
   sourceFormat: "NEWLINE_DELIMITED_JSON",
   createDisposition: "CREATE_NEVER",
@@ -39,13 +40,14 @@ export class Loader {
   }
 
   async finish(): Promise<void> {
-    const [gathered, tables, stamps, oldest] = [
-      this.#folder,
-      this.#tables,
-      this.#stamps,
-      this.#oldest,
-    ];
-    [this.#folder, this.#tables, this.#stamps, this.#oldest] = [undefined, new Set(), {}, Infinity];
+    const gathered = this.#folder;
+    const tables = this.#tables;
+    const stamps = this.#stamps;
+    const oldest = this.#oldest;
+    this.#folder = undefined;
+    this.#tables = new Set();
+    this.#stamps = {};
+    this.#oldest = Infinity;
     const folder = await gathered;
     if (!folder) return;
     const stamp = this.stampsRows ? new Date() : undefined;

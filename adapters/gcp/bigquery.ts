@@ -162,8 +162,7 @@ export class BigQueryWarehouse implements Warehouse {
 
   /** Two exports at once would leave shards of both. */
   exportParquet(statement: Sql, folder: string): Promise<void> {
-    const { limit } = this.#jobs;
-    const lease = { lasts: limit + 5 * MINUTE, patience: limit };
+    const lease = { lasts: 5 * MINUTE, patience: this.#jobs.limit };
     return withLease(this.#models, "export", lease, () => this.#export(statement, folder));
   }
 

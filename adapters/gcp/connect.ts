@@ -47,7 +47,7 @@ export async function openDeployedWorkload(
     workload,
     settings,
     formerIds: [],
-    topology: topologyOf(workload, settings),
+    topology: topologyOf(workload, settings, deployment.serverless ? "serverless" : "dataflow"),
     clock: { now: () => new Date() },
     models: new GcsBucket(deployment.buckets.models),
   };

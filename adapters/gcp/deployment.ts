@@ -6,7 +6,7 @@ const uri = z.string().regex(/^gs:\/\/[^/]+\/.*/);
 
 /**
  * Where one workload's resources are. The Pulumi program writes it to the code bucket, and each
- * runtime is told only its address. The Dataflow jobs get one without the parts after `endpoint`, so that
+ * runtime is told only its address. The Dataflow jobs get one without the parts after `serverless`, so that
  * a new training image does not restart the stream.
  */
 export const deploymentSchema = z.object({
@@ -33,6 +33,12 @@ export const deploymentSchema = z.object({
   topics: z.record(z.string(), z.string()),
   subscriptions: z.record(z.string(), z.string()),
   endpoint: z.string().optional(),
+  /** A customer-managed key for what is made at run time. */
+  encryptionKey: z.string().optional(),
+  /** Set on the serverless runtime, with the Cloud Run jobs that the workload has. */
+  serverless: z
+    .object({ batch: z.string().optional(), training: z.string().optional() })
+    .optional(),
   modelMonitoring: z.boolean().optional(),
   /** For `plan`: the bytes that a day's statements read for each record of a day. */
   scannedPerDailyRecord: z.number().optional(),

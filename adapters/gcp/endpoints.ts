@@ -6,6 +6,7 @@ export type Service =
   | "firestore"
   | "aiplatform"
   | "dataflow"
+  | "run"
   | "monitoring"
   | "cloudbuild"
   | "rest";

@@ -56,3 +56,22 @@ export function isTransient(error: unknown): boolean {
 export function serviceError(code: number, message: string): Error {
   return Object.assign(new Error(message), { code });
 }
+
+/** Undefined where the API has never been enabled, so that nothing can be running on it. */
+export async function unlessDisabled<T>(operation: Promise<T>): Promise<T | undefined> {
+  try {
+    return await operation;
+  } catch (error) {
+    if (
+      statusOf(error) === CODES.denied &&
+      /has not been used|is disabled|SERVICE_DISABLED/.test(String(error))
+    )
+      return undefined;
+    throw error;
+  }
+}
+
+/** A service's refusal is about the world, and is waited out. Anything else may be about a record. */
+export function isAboutData(error: unknown): boolean {
+  return statusOf(error) === undefined && !isTransient(error);
+}

@@ -1,23 +1,26 @@
 import type { DocumentReference, DocumentSnapshot, Firestore } from "@google-cloud/firestore";
 import { PassThroughClient } from "google-auth-library";
+import { setTimeout as sleep } from "node:timers/promises";
 import type { StateChanges, StateEntry, StateStore } from "../../lib/ports/state-store.ts";
 import { DAY } from "../../lib/time/duration.ts";
 import { digest } from "../../lib/util/hash.ts";
 import type { Deployment } from "./deployment.ts";
 import { standIn } from "./endpoints.ts";
+import { CODES, serviceError, statusOf } from "./errors.ts";
 
 /** Firestore expires documents, and exempts them from its indexes, by the name of their collection. */
 export const STATE_COLLECTION = "entries";
 export const EXPIRY_FIELD = "expires";
 
-/** The client tries a transaction again when another has locked one of its documents. */
-const MOST_ATTEMPTS = 10;
+const MOST_ATTEMPTS = 20;
+/** Another writer has come between the read and the commit. */
+const OVERTAKEN: unknown[] = [CODES.precondition, CODES.exists, CODES.notFound, CODES.aborted];
 
 /** The state store on Firestore: a document for each entry, in a collection for each space. */
 export class FirestoreStateStore implements StateStore {
   /** A document takes about one write a second. */
   readonly shards = 16;
-  /** A commit holds 10 MiB, and locks its documents while it lasts. */
+  /** A commit holds 10 MiB, and a larger one is more often overtaken. */
   readonly recordsPerUpdate = 100;
   #connected: Promise<Firestore> | undefined;
 
@@ -32,25 +35,43 @@ export class FirestoreStateStore implements StateStore {
     return valuesOf(keys, await client.getAll(...keys.map((key) => documentOf(client, key))));
   }
 
+  /** It takes no locks, since those of a process that is killed would hold up a busy key for a minute. */
   async update(
     keys: readonly string[],
     change: (found: Map<string, string>) => StateChanges,
   ): Promise<void> {
     const client = await this.#client();
-    await client.runTransaction(
-      async (transaction) => {
-        const documents =
-          keys.length > 0
-            ? await transaction.getAll(...keys.map((key) => documentOf(client, key)))
-            : [];
-        for (const [key, entry] of change(valuesOf(keys, documents))) {
-          if (entry)
-            transaction.set(documentOf(client, key), { value: entry.value, ...expiryOf(entry) });
-          else transaction.delete(documentOf(client, key));
-        }
-      },
-      { maxAttempts: MOST_ATTEMPTS },
-    );
+    const { FieldValue } = await import("@google-cloud/firestore");
+    for (let attempt = 1; ; attempt++) {
+      const documents =
+        keys.length > 0 ? await client.getAll(...keys.map((key) => documentOf(client, key))) : [];
+      const read = new Map(keys.map((key, index) => [key, documents[index]!]));
+      const changes = change(valuesOf(keys, documents));
+      const batch = client.batch();
+      for (const [key, entry] of changes) {
+        const document = documentOf(client, key);
+        const lastUpdateTime = read.get(key)?.updateTime;
+        const fields = entry && { value: entry.value, ...expiryOf(entry) };
+        if (!fields) batch.delete(document, lastUpdateTime ? { lastUpdateTime } : {});
+        else if (lastUpdateTime)
+          batch.update(
+            document,
+            { [EXPIRY_FIELD]: FieldValue.delete(), ...fields },
+            { lastUpdateTime },
+          );
+        else if (read.has(key)) batch.create(document, fields);
+        else batch.set(document, fields);
+      }
+      try {
+        if (changes.size > 0) await batch.commit();
+        return;
+      } catch (error) {
+        if (!OVERTAKEN.includes(statusOf(error))) throw error;
+        if (attempt === MOST_ATTEMPTS)
+          throw serviceError(CODES.aborted, "Too many writers are changing one key's state");
+        await sleep(Math.random() * 50 * attempt);
+      }
+    }
   }
 
   /** The database's time-to-live policy deletes what has expired. */

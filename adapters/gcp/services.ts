@@ -4,8 +4,8 @@ import { openDeployedWorkload, withPorts, type DeployedWorkload } from "./connec
 import { stateStoreOf } from "./firestore.ts";
 import { CloudMetrics } from "./monitoring.ts";
 import { PubSubQueue } from "./pubsub.ts";
-import { VertexEndpoint } from "./vertex/endpoint.ts";
-import { VertexPipelines } from "./vertex/pipelines.ts";
+import { endpointOf } from "./served-models.ts";
+import { pipelinesOf } from "./training-runs.ts";
 import { VertexRegistry } from "./vertex/registry.ts";
 
 /** A deployed workload with every port, as the command line uses it. */
@@ -16,8 +16,8 @@ export async function openDeployment(address: string): Promise<DeployedWorkload 
     queue: new PubSubQueue(deployment),
     warehouse: new BigQueryWarehouse(deployment, deployed.topology),
     registry: new VertexRegistry(deployment),
-    endpoint: new VertexEndpoint(deployment, deployed.models),
-    pipelines: new VertexPipelines(deployment, address),
+    endpoint: endpointOf(deployed),
+    pipelines: pipelinesOf(deployed),
     metrics: new CloudMetrics(deployment),
     state: stateStoreOf(deployment),
   });

@@ -18,6 +18,8 @@ interface Index {
   loads: Record<string, { since: number; until: number }>;
 }
 
+export const STORED_DAYS_OBJECT = "state/stored-days.json";
+
 /** Stamps are rounded up to this, so that a stream changes the index that seldom. */
 const STEP = 10 * MINUTE;
 
@@ -30,8 +32,9 @@ export function addStamps(
   { name, partitionBy }: Table,
   rows: readonly Row[],
 ): Stamps {
-  for (const row of partitionBy === "event_time" ? rows : []) {
-    const key = keyOf(name, Number(row.event_time), row._live);
+  for (const row of rows) {
+    // The other tables have one entry, which only shows that something has come.
+    const key = keyOf(name, partitionBy === "event_time" ? Number(row.event_time) : 0, row._live);
     stamps[key] = Math.max(stamps[key] ?? 0, Number(row._stored_at));
   }
   return stamps;
@@ -46,7 +49,7 @@ export class StoredDayIndex {
   #noted: Stamps = {};
 
   constructor(models: ObjectStore) {
-    this.#state = new StoredState<Index>(models, "state/stored-days.json", {
+    this.#state = new StoredState<Index>(models, STORED_DAYS_OBJECT, {
       stamps: {},
       complete: [],
       removals: 0,

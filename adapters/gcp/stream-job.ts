@@ -2,7 +2,7 @@ import { FlexTemplatesServiceClient, JobsV1Beta3Client, type protos } from "@goo
 import { isDeepStrictEqual } from "node:util";
 import { MINUTE } from "../../lib/time/duration.ts";
 import { waitUntil, withRetries } from "./deadline.ts";
-import { CODES, unless } from "./errors.ts";
+import { CODES, unless, unlessDisabled } from "./errors.ts";
 import { clientOptions, retrying, singleAttempt } from "./grpc.ts";
 
 type Job = protos.google.dataflow.v1beta3.IJob;
@@ -131,7 +131,10 @@ export class StreamingJob {
   }
 
   async #active(): Promise<Job[]> {
-    const [jobs] = await this.#jobs.listJobs({ ...this.#place, filter: "ACTIVE" }, retrying());
+    const [jobs = []] =
+      (await unlessDisabled(
+        this.#jobs.listJobs({ ...this.#place, filter: "ACTIVE" }, retrying()),
+      )) ?? [];
     return jobs.filter(({ name }) => name === this.spec.name);
   }
 }

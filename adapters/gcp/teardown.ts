@@ -7,7 +7,7 @@ import { JobsV1Beta3Client } from "@google-cloud/dataflow";
 import { MINUTE } from "../../lib/time/duration.ts";
 import { waitUntil } from "./deadline.ts";
 import { type Deployment, locationOf } from "./deployment.ts";
-import { CODES, unless } from "./errors.ts";
+import { CODES, unless, unlessDisabled } from "./errors.ts";
 import { clientOptions, retrying } from "./grpc.ts";
 import { forgetRuns } from "./vertex/metadata.ts";
 import { ModelMonitors } from "./vertex/model-monitors.ts";
@@ -29,15 +29,8 @@ const NOT_NOW = [CODES.precondition, CODES.aborted, CODES.notFound];
  * a version, then monitors and deployments, which each hold on to the model.
  */
 export async function tearDown(resources: RunTimeResources): Promise<void> {
-  const until = async (
-    what: string,
-    round: (resources: RunTimeResources) => Promise<boolean>,
-  ): Promise<void> => {
-    if (!(await waitUntil(PATIENCE, () => round(resources))))
-      throw new Error(
-        `The ${what} of ${resources.prefix} are still there. Run pulumi destroy again.`,
-      );
-  };
+  const until = (what: string, round: Round): Promise<void> =>
+    repeatUntilGone(resources, what, round);
   await until("batch jobs", cancelBatches);
   if (!resources.endpoint) return;
   await until("pipeline runs", removeRuns);
@@ -47,11 +40,29 @@ export async function tearDown(resources: RunTimeResources): Promise<void> {
   await until("model versions", removeModel);
 }
 
+/** Empties an endpoint that is to go while the workload and its model versions stay. */
+export function emptyEndpoint(resources: RunTimeResources): Promise<void> {
+  return repeatUntilGone(resources, "deployed models", undeployAll);
+}
+
+type Round = (resources: RunTimeResources) => Promise<boolean>;
+
+async function repeatUntilGone(
+  resources: RunTimeResources,
+  what: string,
+  round: Round,
+): Promise<void> {
+  if (!(await waitUntil(PATIENCE, () => round(resources))))
+    throw new Error(`The ${what} of ${resources.prefix} are still there. Run this again.`);
+}
+
 /** Dataflow keeps the record of an ended job for 30 days, and has no way to delete it. */
 async function cancelBatches(resources: RunTimeResources): Promise<boolean> {
   const client = new JobsV1Beta3Client(clientOptions("dataflow", resources));
   const place = { projectId: resources.project, location: resources.region };
-  const [active] = await client.listJobs({ ...place, filter: "ACTIVE" }, retrying());
+  // A project that has only had serverless stacks has the API switched off.
+  const [active = []] =
+    (await unlessDisabled(client.listJobs({ ...place, filter: "ACTIVE" }, retrying()))) ?? [];
   const own = active.filter(
     ({ name }) => name?.replace(/-batch-[0-9a-f]+$/, "") === resources.prefix,
   );
@@ -69,7 +80,9 @@ async function cancelBatches(resources: RunTimeResources): Promise<boolean> {
 
 async function removeRuns(resources: RunTimeResources): Promise<boolean> {
   const client = new PipelineServiceClient(clientOptions("aiplatform", resources));
+  // A user's own labels may have changed since a run was made.
   const filter = Object.entries(resources.labels)
+    .filter(([key]) => key.startsWith("millrace-"))
     .map(([key, value]) => `labels.${key}="${value}"`)
     .join(" AND ");
   const [jobs] = await client.listPipelineJobs(

@@ -1,5 +1,6 @@
 import { readFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
+import { InProcessEndpoint } from "../../lib/models/in-process-endpoint.ts";
 import type { Clock } from "../../lib/ports/clock.ts";
 import type { Services } from "../../lib/ports/services.ts";
 import { StoredState } from "../../lib/ports/stored-state.ts";
@@ -8,7 +9,6 @@ import { FORMATS, parseStamped } from "../../lib/util/formats.ts";
 import { followDefinition } from "../../lib/warehouse/definition-history.ts";
 import { resolveSettings } from "../../lib/workload/settings.ts";
 import type { Workload } from "../../lib/workload/workload.ts";
-import { LocalEndpoint } from "./endpoint.ts";
 import { ifExists, writeAtomically } from "./files.ts";
 import { Inbox } from "./inbox.ts";
 import { SqliteJournal } from "./journal.ts";
@@ -62,7 +62,7 @@ export async function openHome(
       throw error;
     },
   );
-  const endpoint = new LocalEndpoint(engineState, models);
+  const endpoint = new InProcessEndpoint(engineState, models);
   const state = new SqliteStateStore(join(folder, "aggregates.sqlite"));
   const journal = new SqliteJournal(join(folder, "journal.sqlite"));
   return {

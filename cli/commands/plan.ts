@@ -1,4 +1,5 @@
-import { estimateCost } from "../../infra/cost/estimate.ts";
+import { compareRuntimes } from "../../infra/cost/compare.ts";
+import { estimateCost, runtimeOf } from "../../infra/cost/estimate.ts";
 import { planStack } from "../../infra/plan.ts";
 import { DEFAULT_STACK } from "../../infra/stack-file.ts";
 import { countBy } from "../../lib/util/statistics.ts";
@@ -13,6 +14,7 @@ export default async function plan(
   const { stack = DEFAULT_STACK } = session.options;
   const planned = await planStack(session.root, stack);
   const cost = estimateCost(planned, rate);
+  const runtimes = rate > 0 ? await compareRuntimes(session.root, stack, planned, rate) : undefined;
   const resources = planned.map((resource) => ({
     ...resource,
     inputs: { ...resource.inputs, source: brief(resource.inputs.source), __provider: undefined },
@@ -24,23 +26,31 @@ export default async function plan(
       .map(({ type }) => type.replace(/\/\w+:/, ":").replace("pulumi-nodejs:dynamic", "millrace"))
       .sort(),
   );
-  session.terminal.result({ resources, monthlyCost: cost.atRate, cost }, () => [
-    formatTable([...types].map(([type, resources]) => ({ resources, type }))),
-    formatTable(
-      cost.lines.map(({ workload, item, idle, atRate }) => ({
-        workload,
-        item,
-        idle,
-        ...(rate > 0 && { [`at ${rate} a second`]: atRate }),
-      })),
-      dollars,
-    ),
-    `The stack ${stack} has ${count(resources.length, "resource")}; --json lists them. At list prices of ${cost.pricesOf} it costs about ${dollars(cost.idle)} a month idle` +
-      (rate > 0
-        ? `, and ${dollars(cost.atRate)} at that rate.`
-        : ". Add --rate N for N records a second."),
-    `Next: ${session.command("doctor")}`,
-  ]);
+  session.terminal.result(
+    { resources, monthlyCost: cost.atRate, cost, runtime: runtimeOf(planned), runtimes },
+    () => [
+      formatTable([...types].map(([type, resources]) => ({ resources, type }))),
+      formatTable(
+        cost.lines.map(({ workload, item, idle, atRate }) => ({
+          workload,
+          item,
+          idle,
+          ...(rate > 0 && { [`at ${rate} a second`]: atRate }),
+        })),
+        dollars,
+      ),
+      `The stack ${stack} has ${count(resources.length, "resource")}; --json lists them. At list prices of ${cost.pricesOf} it costs about ${dollars(cost.idle)} a month idle` +
+        (rate > 0
+          ? `, and ${dollars(cost.atRate)} at that rate.`
+          : ". Add --rate N for N records a second."),
+      runtimes &&
+        `At that rate the serverless runtime costs ${dollars(runtimes.serverless.atRate)}, and dataflow ${dollars(runtimes.dataflow.atRate)}. ` +
+          (runtimes.dataflowCheaperFrom === null
+            ? "Serverless is the cheaper at any rate."
+            : `Dataflow is the cheaper from about ${runtimes.dataflowCheaperFrom} records a second.`),
+      `Next: ${session.command("doctor")}`,
+    ],
+  );
 }
 
 /** Bundled code is shown by its size. */

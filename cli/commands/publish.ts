@@ -1,8 +1,8 @@
 import { randomInt } from "node:crypto";
 import { Publisher } from "../../dataflow/batch/publish.ts";
 import {
-  syntheticStart,
   syntheticRecords,
+  syntheticStart,
   withSyntheticFile,
 } from "../../dataflow/batch/synthetic.ts";
 import { UsageError } from "../../lib/util/errors.ts";
@@ -31,7 +31,14 @@ export default async function publish(
     throw new UsageError("--seed, --shifted and --unlabelled go with --generate.");
   }
   const services = await session.open(name);
-  const publisher = new Publisher(services, session.terminal, rate);
+  const sender =
+    "deployment" in services
+      ? (await import("../../dataflow/worker/direct-stream.ts")).inOrderOfSending(
+          services,
+          session.terminal,
+        )
+      : services;
+  const publisher = new Publisher(sender, session.terminal, rate);
   if (generate === undefined) {
     await eachTable(session, services, sources, (file) => publisher.publishFile(file));
   } else {

@@ -18,6 +18,3 @@ export async function pendingFiles({ inbox, models }: InboxPorts): Promise<Inbox
     .filter((file) => isDataFile(file.name) && !done.has(doneMarker(file)))
     .map(({ name, generation }) => ({ name, generation }));
 }
-
-/** What the last batch job leaves in the models bucket, for an orchestrator to check. */
-export const LOAD_REPORT = "state/last-load.json";

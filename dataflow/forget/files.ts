@@ -6,7 +6,8 @@ import { readHead } from "../../lib/readers/head.ts";
 import { checkLabelCoding } from "../../lib/records/label-coding.ts";
 import { isFileProblem } from "../../lib/util/error-text.ts";
 import { hasLiveInbox } from "../../lib/workload/workload.ts";
-import { Condition, holdsWord } from "./condition.ts";
+import type { Condition } from "./condition.ts";
+import { holdsWord } from "./condition.ts";
 
 /** A file that cannot be read was never loaded, and can only be searched for the condition's literals. */
 export async function hasMatch(

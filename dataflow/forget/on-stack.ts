@@ -7,7 +7,7 @@ import { doneMarker, isDataFile } from "../../lib/readers/inbox.ts";
 import { DAY } from "../../lib/time/duration.ts";
 import { isLive } from "../../lib/workload/workload.ts";
 import { CHECKPOINT_OBJECT } from "../stream/reducer-checkpoint.ts";
-import { Condition } from "./condition.ts";
+import type { Condition } from "./condition.ts";
 import { hasMatch } from "./files.ts";
 import { findMatches, removeMatches, type Matches } from "./forget.ts";
 

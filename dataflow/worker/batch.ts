@@ -1,4 +1,5 @@
 import * as z from "zod";
+import { LOAD_REPORT } from "../../adapters/gcp/batch-launch.ts";
 import { BigQueryWarehouse } from "../../adapters/gcp/bigquery.ts";
 import { withPorts, type DeployedWorkload } from "../../adapters/gcp/connect.ts";
 import { statusOf } from "../../adapters/gcp/errors.ts";
@@ -19,10 +20,11 @@ import { digest } from "../../lib/util/hash.ts";
 import { feedOf, hasLiveInbox } from "../../lib/workload/workload.ts";
 import { loadFile } from "../batch/load.ts";
 import { updateParquet } from "../batch/parquet-output.ts";
-import { LOAD_REPORT, pendingFiles } from "../batch/pending-files.ts";
+import { pendingFiles } from "../batch/pending-files.ts";
 import { Publisher } from "../batch/publish.ts";
 import type { RangedFile } from "../batch/ranged-file.ts";
 import { splitFile, withPiece, type FileSplit } from "../batch/splits.ts";
+import { inOrderOfSending } from "./direct-stream.ts";
 
 const inboxObject = z.object({ name: z.string(), generation: z.string() });
 
@@ -83,7 +85,7 @@ export class BatchWork {
       { warehouse, queue: this.#queue, state: this.#state },
     );
     const loaded: Loaded = { tally: new Tally(), problems: [] };
-    const publisher = all && new Publisher(services, reporter);
+    const publisher = all && new Publisher(inOrderOfSending(services, reporter), reporter);
     const read = async (file: LocalFile): Promise<void> => {
       if (feedOf(deployed.workload)?.recognises(await readHead(file)))
         throw new UserError(

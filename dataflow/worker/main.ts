@@ -2,7 +2,7 @@
 import { writeFileSync } from "node:fs";
 import { createInterface } from "node:readline";
 import { openDeployedWorkload } from "../../adapters/gcp/connect.ts";
-import { isTransient, statusOf } from "../../adapters/gcp/errors.ts";
+import { isAboutData } from "../../adapters/gcp/errors.ts";
 import { logReporter } from "../../adapters/gcp/log.ts";
 import { SECOND } from "../../lib/time/duration.ts";
 import { messageOf } from "../../lib/util/errors.ts";
@@ -53,10 +53,9 @@ for await (const line of createInterface(process.stdin)) {
     operations ??= await connect();
     answer = { result: await operations[operation]!(request as never) };
   } catch (error) {
-    // A service's refusal is about the world, and is waited out. Anything else may be about a record.
     answer = {
       error: messageOf(error) || String(error),
-      aboutData: operations !== undefined && statusOf(error) === undefined && !isTransient(error),
+      aboutData: operations !== undefined && isAboutData(error),
     };
   }
   clearTimeout(deadline);

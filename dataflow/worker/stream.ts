@@ -2,7 +2,6 @@ import * as z from "zod";
 import { BigQueryWarehouse, SHORT_JOBS } from "../../adapters/gcp/bigquery.ts";
 import { withPorts, type DeployedWorkload } from "../../adapters/gcp/connect.ts";
 import { stateStoreOf } from "../../adapters/gcp/firestore.ts";
-import { withLease } from "../../adapters/gcp/lease.ts";
 import { PubSubQueue } from "../../adapters/gcp/pubsub.ts";
 import { VertexPredictions } from "../../adapters/gcp/vertex/predictions.ts";
 import type { Delivery } from "../../lib/ports/queue.ts";
@@ -10,11 +9,10 @@ import type { Reporter } from "../../lib/ports/reporter.ts";
 import type { Services } from "../../lib/ports/services.ts";
 import type { Tally } from "../../lib/records/tally.ts";
 import { partitionKey } from "../../lib/reducers/partitions.ts";
-import { MINUTE } from "../../lib/time/duration.ts";
 import { feedOf } from "../../lib/workload/workload.ts";
 import { processMessages, readMessages, rejectMessages } from "../stream/process.ts";
-import { advanceCheckpoint } from "../stream/reducer-checkpoint.ts";
-import { historyStamp, type SavedPartitions } from "../stream/reducer-state.ts";
+import { resetStoredPartitions, type SavedPartitions } from "../stream/reducer-state.ts";
+import { SharedHistory } from "./shared-history.ts";
 
 const deliveries = z.array(
   z.object({
@@ -31,8 +29,8 @@ const SHARED_KEY = "";
 /** The streaming job's steps. Beam keeps each key's state, as text, and hands it in with each batch. */
 export class StreamWork {
   readonly #services: Services;
-  #checkpoint: { basis: string; partitions: SavedPartitions["partitions"] } | undefined;
-  #history: { stamp: string; at: number } | undefined;
+  readonly #history: SharedHistory;
+  #hasTakenOver = false;
 
   constructor(
     deployed: DeployedWorkload,
@@ -45,6 +43,7 @@ export class StreamWork {
       endpoint: new VertexPredictions(deployment),
       state: stateStoreOf(deployment),
     });
+    this.#history = new SharedHistory(this.#services);
   }
 
   /** Each message's partition key. A feed's heartbeats are for all partitions, so a feed has one key. */
@@ -77,13 +76,13 @@ export class StreamWork {
       this.reporter,
       {
         key,
-        restore: async (basis, hadState) =>
-          structuredClone(
-            (await this.#restore(basis, hadState)).filter(
-              ([each]) => key === undefined || each === key,
-            ),
-          ),
-        historyStamp: () => this.#historyStamp(),
+        restore: async (basis, hadState) => {
+          // What the serverless runtime has left is out of date from here on.
+          if (!this.#hasTakenOver) await resetStoredPartitions(this.#services);
+          this.#hasTakenOver = true;
+          return this.#history.restore(basis, hadState, key);
+        },
+        historyStamp: () => this.#history.stamp(),
         read: () =>
           Promise.resolve(
             state === null
@@ -100,24 +99,5 @@ export class StreamWork {
     return {
       tally: await rejectMessages(this.#services, deliveries.parse(request.messages), request.why),
     };
-  }
-
-  /** A key with no state has had no live record since this process began, so any checkpoint of its own will do. */
-  async #restore(basis: string, hadState: boolean): Promise<SavedPartitions["partitions"]> {
-    if (this.#checkpoint?.basis !== basis || hadState) {
-      const services = this.#services;
-      const lease = { lasts: 15 * MINUTE, patience: 10 * MINUTE };
-      const { partitions } = await withLease(services.models, "rebuild", lease, () =>
-        advanceCheckpoint(services, basis),
-      );
-      this.#checkpoint = { basis, partitions };
-    }
-    return this.#checkpoint.partitions;
-  }
-
-  async #historyStamp(): Promise<string> {
-    if (!this.#history || Date.now() - this.#history.at > 5 * MINUTE)
-      this.#history = { stamp: await historyStamp(this.#services), at: Date.now() };
-    return this.#history.stamp;
   }
 }

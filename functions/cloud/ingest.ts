@@ -1,4 +1,5 @@
 import * as z from "zod";
+import { CloudRunBatches } from "../../adapters/gcp/cloud-run.ts";
 import { DataflowBatches } from "../../adapters/gcp/dataflow.ts";
 import { GcsBucket } from "../../adapters/gcp/storage.ts";
 import { ingestArrival, ingestTick } from "../ingest.ts";
@@ -17,7 +18,9 @@ defineFunction("ingest", ({ deployment, models, clock }) => {
     inbox: new GcsBucket(deployment.buckets.inbox!),
     models,
     clock,
-    batches: new DataflowBatches(deployment),
+    batches: deployment.serverless
+      ? new CloudRunBatches(deployment)
+      : new DataflowBatches(deployment),
   };
   return async ({ tick, attributes }) => {
     if (tick) return { launched: await ingestTick(ports, !deployment.composer) };

@@ -8,6 +8,7 @@ import { expireOldRows } from "../../dataflow/forget/retention.ts";
 import { settleOutcomes } from "../../dataflow/stream/store.ts";
 import { monitor } from "../monitor.ts";
 import { defineFunction, onTick } from "./define.ts";
+import { onlyWhenNeeded } from "./resting.ts";
 
 defineFunction("monitor", (deployed) => {
   const { deployment, topology, workload } = deployed;
@@ -17,12 +18,14 @@ defineFunction("monitor", (deployed) => {
     registry: new VertexRegistry(deployment),
     metrics: new CloudMetrics(deployment),
   });
-  return onTick(async () => {
-    // With a model, the rollout function does this.
-    if (!workload.model) await settleOutcomes(services);
-    const { verdict, window, rows, findings } = await monitor(services);
-    await expireOldRows(services);
-    await updateParquet(services);
-    return { verdict, window, rows, findings };
-  });
+  return onTick(() =>
+    onlyWhenNeeded(services, "monitor", async (services) => {
+      // With a model, the rollout function does this.
+      if (!workload.model) await settleOutcomes(services);
+      const { verdict, window, rows, findings } = await monitor(services);
+      await expireOldRows(services);
+      await updateParquet(services);
+      return [{ verdict, window, rows, findings }, false];
+    }),
+  );
 });

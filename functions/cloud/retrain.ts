@@ -1,18 +1,27 @@
 import { BigQueryWarehouse, SHORT_JOBS } from "../../adapters/gcp/bigquery.ts";
 import { withPorts } from "../../adapters/gcp/connect.ts";
 import { CloudMetrics } from "../../adapters/gcp/monitoring.ts";
-import { VertexPipelines } from "../../adapters/gcp/vertex/pipelines.ts";
+import { pipelinesOf } from "../../adapters/gcp/training-runs.ts";
 import { VertexRegistry } from "../../adapters/gcp/vertex/registry.ts";
+import type { Services } from "../../lib/ports/services.ts";
+import type { Decision } from "../../lib/retrain/decide.ts";
+import { retrainState } from "../../lib/retrain/state.ts";
 import { retrain } from "../retrain.ts";
 import { defineFunction } from "./define.ts";
+import { onlyWhenNeeded } from "./resting.ts";
 
 defineFunction("retrain", (deployed) => {
-  const { deployment, topology, address, codeHash } = deployed;
+  const { deployment, topology, codeHash } = deployed;
   const services = withPorts(deployed, {
     warehouse: new BigQueryWarehouse(deployment, topology, "checked", SHORT_JOBS),
     registry: new VertexRegistry(deployment),
-    pipelines: new VertexPipelines(deployment, address),
+    pipelines: pipelinesOf(deployed),
     metrics: new CloudMetrics(deployment),
   });
-  return ({ tick, data }) => retrain(services, codeHash, tick ? undefined : data);
+  const scheduled = async (given: Services): Promise<[Decision, boolean]> => {
+    const decision = await retrain(given, codeHash);
+    return [decision, (await retrainState(given.models).read()).runs.at(-1)?.state === "running"];
+  };
+  return ({ tick, data }) =>
+    tick ? onlyWhenNeeded(services, "retrain", scheduled) : retrain(services, codeHash, data);
 });

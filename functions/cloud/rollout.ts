@@ -3,34 +3,38 @@ import { withPorts } from "../../adapters/gcp/connect.ts";
 import { stateStoreOf } from "../../adapters/gcp/firestore.ts";
 import { logReporter } from "../../adapters/gcp/log.ts";
 import { PubSubQueue } from "../../adapters/gcp/pubsub.ts";
-import { VertexEndpoint } from "../../adapters/gcp/vertex/endpoint.ts";
+import { endpointOf } from "../../adapters/gcp/served-models.ts";
 import { ModelMonitors } from "../../adapters/gcp/vertex/model-monitors.ts";
 import { VertexRegistry } from "../../adapters/gcp/vertex/registry.ts";
 import { referenceOf } from "../../lib/models/versions.ts";
 import { rolloutState } from "../../lib/rollout/state.ts";
-import { rollout } from "../rollout.ts";
+import { moveEndpointAtOnce, rollout } from "../rollout.ts";
 import { defineFunction, onTick } from "./define.ts";
+import { onlyWhenNeeded } from "./resting.ts";
 
 defineFunction("rollout", (deployed) => {
   const { deployment, topology, models } = deployed;
   const services = withPorts(deployed, {
     warehouse: new BigQueryWarehouse(deployment, topology, "streamed", SHORT_JOBS),
     registry: new VertexRegistry(deployment),
-    endpoint: new VertexEndpoint(deployment, models),
+    endpoint: endpointOf(deployed),
     queue: new PubSubQueue(deployment),
     state: stateStoreOf(deployment),
   });
   const monitors = deployment.modelMonitoring ? new ModelMonitors(deployment) : undefined;
-  return onTick(async () => {
-    const move = await rollout(services, logReporter());
-    const { champion } = await rolloutState(models).read();
-    if (monitors && champion && !move) {
-      await monitors.watch(champion, await referenceOf(services, champion), {
-        dataset: deployment.dataset,
-        threshold: deployed.settings.featureDrift,
-        predictionThreshold: deployed.settings.predictionDrift,
-      });
-    }
-    return { move: move ?? null };
-  });
+  return onTick(() =>
+    onlyWhenNeeded(services, "rollout", async () => {
+      if (deployment.serverless) await moveEndpointAtOnce(services);
+      const move = await rollout(services, logReporter());
+      const { champion } = await rolloutState(models).read();
+      if (monitors && champion && !move) {
+        await monitors.watch(champion, await referenceOf(services, champion), {
+          dataset: deployment.dataset,
+          threshold: deployed.settings.featureDrift,
+          predictionThreshold: deployed.settings.predictionDrift,
+        });
+      }
+      return [{ move: move ?? null }, move !== undefined];
+    }),
+  );
 });

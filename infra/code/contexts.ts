@@ -1,8 +1,8 @@
 /** What each runtime ships: the same bytes from any folder, zone or file time. */
+import { build } from "esbuild";
 import { readFileSync, readdirSync } from "node:fs";
 import { isBuiltin } from "node:module";
 import { join } from "node:path";
-import { build } from "esbuild";
 import type { Schedule } from "../../lib/topology/topology.ts";
 import { digest } from "../../lib/util/hash.ts";
 import { PACKAGE_ROOT } from "../../project/paths.ts";
@@ -10,7 +10,14 @@ import { manifestFor } from "./lock.ts";
 
 /** By path, each file's text. */
 export type Files = Record<string, string>;
-export type ImageName = "beam" | "training" | "serving";
+export type ImageName = "beam" | "training" | "serving" | "service" | "batch";
+
+/** The images that are Node alone. */
+const ENTRIES = {
+  serving: "serving/main.ts",
+  service: "functions/services/main.ts",
+  batch: "dataflow/worker/run-job.ts",
+};
 
 const read = (path: string): string =>
   readFileSync(join(PACKAGE_ROOT, path), "utf8").replaceAll("\r\n", "\n");
@@ -67,9 +74,9 @@ export async function imageContext(
         "requirements.txt": read(`training/fit/requirements${deepLearning ? "-deep" : ""}.txt`),
         Dockerfile: read("training/Dockerfile"),
       };
-    case "serving":
+    default:
       return {
-        ...(await nodePackage(image, "serving/main.ts")),
+        ...(await nodePackage(image, ENTRIES[image])),
         Dockerfile: read("serving/Dockerfile"),
       };
   }

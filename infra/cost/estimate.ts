@@ -1,5 +1,7 @@
 import type { Deployment } from "../../adapters/gcp/deployment.ts";
+import type { StackRuntime } from "../../lib/topology/runtimes.ts";
 import { sum } from "../../lib/util/statistics.ts";
+import { kindOf } from "../expected-outputs.ts";
 import type { PlannedResource } from "../plan.ts";
 import { PRICES } from "./prices.ts";
 
@@ -31,6 +33,14 @@ const ASSUMED = {
   tickSeconds: 10,
   /** The queries of one tick, each billed for at least 10 MB. */
   tickTb: 1e-4,
+  /** A push or a call is one request, and keeps an instance busy for about as long as a write takes. */
+  requestsPerInstanceSecond: 400,
+  requestSeconds: 0.3,
+  /** A batch of requests reads two small objects. */
+  storageReadsPerBatch: 2,
+  restingTickSeconds: 0.5,
+  /** While it rests, a function does its work about this often in a month. */
+  wakings: 240,
   workerDiskGb: 30,
   imagesGb: 4,
 };
@@ -54,15 +64,46 @@ function deploymentIn(name: string, inputs: PlannedResource["inputs"]): Partial<
   return name.endsWith("-deployment") ? (JSON.parse(String(inputs.source)) as Deployment) : {};
 }
 
+export function runtimeOf(resources: readonly PlannedResource[]): StackRuntime {
+  return resources.some(({ name, inputs }) => deploymentIn(name, inputs).serverless)
+    ? "serverless"
+    : "dataflow";
+}
+
 type Priced = [item: string, dollars: number][];
 
 /** What one resource costs in a month in which `rate` records a second come by stream. */
-function price({ type, name, inputs }: PlannedResource, rate: number): Priced {
+function price(
+  { type, name, inputs }: PlannedResource,
+  rate: number,
+  isServerless: boolean,
+): Priced {
   const { dataflow, serving, functions, bigquery } = PRICES;
   const gb = rate * HOURS * 3600 * ASSUMED.recordGb;
   const needed = (cores: number, least: number): number =>
     Math.max(least, Math.ceil(rate / (cores * ASSUMED.recordsPerCoreSecond)));
-  switch (type.split(":").at(-1)) {
+  const carried: Priced = [
+    // Each record is published and delivered, and so is its prediction.
+    ["Pub/Sub", (4 * gb * PRICES.pubsubTb) / 1000],
+    ["BigQuery", gb * (bigquery.streamedGb + bigquery.storedGbMonth)],
+  ];
+  switch (kindOf(type)) {
+    case "RunService": {
+      // The rate is the stream's, and a caller's request costs what a push does.
+      if (!name.endsWith("-stream-service")) return [];
+      const seconds = HOURS * 3600;
+      const busy = Math.max(
+        1 - Math.exp(-rate * ASSUMED.requestSeconds),
+        rate / ASSUMED.requestsPerInstanceSecond,
+      );
+      const reads = (busy / ASSUMED.requestSeconds) * ASSUMED.storageReadsPerBatch * seconds;
+      const requests =
+        (rate * seconds * PRICES.requestMillion + reads * PRICES.storageReadMillion) / 1e6;
+      return [
+        ["Cloud Run", busy * seconds * (functions.coreSecond + 2 * functions.gbSecond) + requests],
+        ...carried,
+      ];
+    }
     case "StreamJob": {
       const worker = machine((inputs.environment as { machineType: string }).machineType);
       const hourly =
@@ -71,9 +112,7 @@ function price({ type, name, inputs }: PlannedResource, rate: number): Priced {
         ASSUMED.workerDiskGb * dataflow.diskGbHour;
       return [
         ["Streaming job", needed(worker.cores, 1) * hourly * HOURS + 2 * gb * dataflow.engineGb],
-        // Each record is published and delivered, and so is its prediction.
-        ["Pub/Sub", (4 * gb * PRICES.pubsubTb) / 1000],
-        ["BigQuery", gb * (bigquery.streamedGb + bigquery.storedGbMonth)],
+        ...carried,
       ];
     }
     case "BucketObject": {
@@ -86,7 +125,7 @@ function price({ type, name, inputs }: PlannedResource, rate: number): Priced {
       const queries: Priced = scanned
         ? [["BigQuery", ((streamed * HOURS * 3600 * scanned) / 1e12) * bigquery.scannedTb]]
         : [];
-      if (!deployed) return queries;
+      if (!deployed || isServerless) return queries;
       const { cores, gb: memory } = machine(deployed.machineType);
       return [
         ...queries,
@@ -113,9 +152,14 @@ function price({ type, name, inputs }: PlannedResource, rate: number): Priced {
       const running = polls
         ? 32 * (functions.coreSecond / 3 + functions.gbSecond / 2)
         : ASSUMED.tickSeconds * (functions.coreSecond + functions.gbSecond);
+      // A record keeps the serverless runtime's functions awake for half an hour.
+      const awake = isServerless && !polls ? 1 - Math.exp(-rate * 1800) : 1;
+      const worked = Math.max(ticks * awake, Math.min(ticks, ASSUMED.wakings));
+      const resting =
+        (ticks - worked) * ASSUMED.restingTickSeconds * (functions.coreSecond + functions.gbSecond);
       return [
-        ["Functions", PRICES.schedulerJobMonth + ticks * running],
-        ["BigQuery", polls ? 0 : ticks * ASSUMED.tickTb * bigquery.scannedTb],
+        ["Functions", PRICES.schedulerJobMonth + worked * running + resting],
+        ["BigQuery", polls ? 0 : worked * ASSUMED.tickTb * bigquery.scannedTb],
       ];
     }
     case "Database": {
@@ -147,11 +191,12 @@ export function estimateCost(resources: readonly PlannedResource[], rate: number
       type.endsWith(":Teardown") ? [name.replace(/-teardown$/, "")] : [],
     )
     .sort((a, b) => b.length - a.length);
+  const isServerless = runtimeOf(resources) === "serverless";
   const lines = new Map<string, CostLine>();
   for (const resource of resources) {
     const workload = workloads.find((each) => resource.name.startsWith(`${each}-`)) ?? "shared";
-    const busy = price(resource, rate);
-    price(resource, 0).forEach(([item, idle], index) => {
+    const busy = price(resource, rate, isServerless);
+    price(resource, 0, isServerless).forEach(([item, idle], index) => {
       const line = lines.get(`${workload} ${item}`) ?? { workload, item, idle: 0, atRate: 0 };
       lines.set(`${workload} ${item}`, {
         ...line,

@@ -10,6 +10,8 @@ export const PRICES = {
   bigquery: { streamedGb: 0.026, storedGbMonth: 0.02, scannedTb: 6.25 },
   firestore: { readMillion: 0.3, writeMillion: 0.9, deleteMillion: 0.1 },
   pubsubTb: 40,
+  requestMillion: 0.4,
+  storageReadMillion: 0.4,
   schedulerJobMonth: 0.1,
   alertConditionMonth: 0.1,
   registryGbMonth: 0.1,

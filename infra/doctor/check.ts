@@ -1,4 +1,6 @@
+import type { Ask } from "../../adapters/gcp/rest.ts";
 import { messageOf } from "../../lib/util/errors.ts";
+import type { PlannedResource } from "../plan.ts";
 
 export interface DoctorCheck {
   name: string;
@@ -29,4 +31,12 @@ export async function attempt(check: DoctorCheck): Promise<DoctorResult> {
       fix,
     };
   }
+}
+
+/** The project that a stack's plan is checked against. */
+export interface Subject {
+  ask: Ask;
+  project: string;
+  region: string;
+  resources: readonly PlannedResource[];
 }

@@ -1,6 +1,6 @@
 import { listOf } from "../../lib/util/wording.ts";
-import type { DoctorCheck } from "./check.ts";
-import type { Subject } from "./project.ts";
+import { kindOf } from "../expected-outputs.ts";
+import type { DoctorCheck, Subject } from "./check.ts";
 
 interface Policy {
   booleanPolicy?: { enforced?: boolean };
@@ -21,7 +21,7 @@ function allows({ listPolicy = {} }: Policy, value: string): boolean {
 /** The organization policies that would refuse a part of the plan. */
 export function policyChecks({ ask, project, region, resources }: Subject): DoctorCheck[] {
   const apis = resources.flatMap(({ type, inputs }) =>
-    type.endsWith(":Service") ? [inputs.service as string] : [],
+    kindOf(type) === "Service" ? [inputs.service as string] : [],
   );
   const check = (
     constraint: string,
@@ -66,12 +66,21 @@ export function policyChecks({ ask, project, region, resources }: Subject): Doct
       "gcp.restrictServiceUsage",
       [...new Set(apis)].filter((api) => !/^(iam|logging|monitoring|workloadidentity)\./.test(api)),
     ),
-    allowing(
-      "gcp.restrictNonCmekServices",
-      encrypted.map((api) => `${api}.googleapis.com`),
-    ),
+    ...(resources.some(({ inputs }) => inputs.kmsKeyName)
+      ? []
+      : [
+          allowing(
+            "gcp.restrictNonCmekServices",
+            encrypted.map((api) => `${api}.googleapis.com`),
+          ),
+        ]),
     allowing("cloudfunctions.allowedIngressSettings", ["ALLOW_INTERNAL_ONLY"]),
 
-    allowing("compute.trustedImageProjects", ["projects/dataflow-service-producer-prod"]),
+    ...(apis.includes("dataflow.googleapis.com")
+      ? [allowing("compute.trustedImageProjects", ["projects/dataflow-service-producer-prod"])]
+      : []),
+    ...(resources.some(({ name }) => name.endsWith("-scoring-service"))
+      ? [allowing("run.allowedIngress", ["all"])]
+      : []),
   ];
 }

@@ -1,21 +1,13 @@
 import type { Deployment } from "../../adapters/gcp/deployment.ts";
-import type { Ask } from "../../adapters/gcp/rest.ts";
 import { sum } from "../../lib/util/statistics.ts";
 import { DEPLOYER_ROLES, FIRST_APIS } from "../deployer.ts";
 import type { PlannedResource } from "../plan.ts";
-import type { DoctorCheck } from "./check.ts";
+import type { DoctorCheck, Subject } from "./check.ts";
 import { policyChecks } from "./policies.ts";
 
 /** What a project may have unless it has asked for more. */
 const MOST_JOBS = 25;
 const MOST_ACCOUNTS = 100;
-
-export interface Subject {
-  ask: Ask;
-  project: string;
-  region: string;
-  resources: readonly PlannedResource[];
-}
 
 const coresOf = (machineType: unknown): number =>
   Number(/\d+$/.exec(String(machineType))?.[0] ?? 2);
@@ -63,10 +55,18 @@ export function projectChecks(subject: Subject): DoctorCheck[] {
       run: () => missingRoles(subject),
     },
     quota("service accounts", count(/:Account$/), () => freeAccounts(subject)),
-    quota("Dataflow jobs at once", needed.jobs, () => Promise.resolve(MOST_JOBS)),
-    quota("worker cores", needed.workers, () => computeLimit(subject)),
-    quota("serving cores", needed.serving, vertex("custom_model_serving_cpus")),
-    quota("training cores", needed.training, vertex("custom_model_training_cpus")),
+    ...(needed.jobs > 0
+      ? [
+          quota("Dataflow jobs at once", needed.jobs, () => Promise.resolve(MOST_JOBS)),
+          quota("worker cores", needed.workers, () => computeLimit(subject)),
+        ]
+      : []),
+    ...(needed.serving > 0
+      ? [
+          quota("serving cores", needed.serving, vertex("custom_model_serving_cpus")),
+          quota("training cores", needed.training, vertex("custom_model_training_cpus")),
+        ]
+      : []),
   ];
 }
 
@@ -96,7 +96,9 @@ function coresNeeded(
     ),
     ...deployments.flatMap(({ batch }) => (batch ? [batch.environment] : [])),
   ];
-  const models = deployments.flatMap(({ serving }) => serving ?? []);
+  const models = deployments.flatMap(({ serving, serverless }) =>
+    serving && !serverless ? [serving] : [],
+  );
   return {
     jobs: jobs.length,
     workers: sum(

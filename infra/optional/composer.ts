@@ -24,7 +24,7 @@ export class Composer extends Component {
       role = "objectViewer",
     ): pulumi.Resource =>
       new gcp.storage.BucketIAMMember(
-        `composer-${name}`,
+        names.logical(`composer-${name}`),
         { bucket, role: `roles/storage.${role}`, member },
         this.after(),
       );
@@ -32,7 +32,7 @@ export class Composer extends Component {
       onBucket(`${workload.name}-inbox`, buckets.all.inbox!),
       onBucket(`${workload.name}-models`, buckets.all.models!),
       new gcp.serviceaccount.IAMMember(
-        `composer-${workload.name}-batch`,
+        names.logical(`composer-${workload.name}-batch`),
         {
           serviceAccountId: identities.accounts.batch!.name,
           role: "roles/iam.serviceAccountUser",
@@ -60,7 +60,7 @@ export class Composer extends Component {
     );
     const small = { cpu: 0.5, memoryGb: 2, storageGb: 1 };
     const environment = new gcp.composer.Environment(
-      "composer-environment",
+      names.logical("composer-environment"),
       {
         name: names.resource("airflow", 63),
         region: config.region,
@@ -87,7 +87,7 @@ export class Composer extends Component {
       launch: batchLaunch(release.deployment),
     }));
     new gcp.storage.BucketObject(
-      "composer-dag",
+      names.logical("composer-dag"),
       {
         bucket: bucket.name,
         name: "dags/millrace.py",

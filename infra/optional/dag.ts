@@ -1,4 +1,4 @@
-import { LOAD_REPORT } from "../../dataflow/batch/pending-files.ts";
+import { LOAD_REPORT } from "../../adapters/gcp/batch-launch.ts";
 
 export interface DagLoad {
   workload: string;
@@ -17,7 +17,8 @@ export function dagFor(
   // A JSON string is a Python string too.
   return `"""Made by Millrace. Loads the inbox files that are not yet loaded."""
 
-import { LOAD_REPORT } from "../../dataflow/batch/pending-files.ts";
+import { LOAD_REPORT } from "../../adapters/gcp/batch-launch.ts";
+import { LOAD_REPORT } from "../../adapters/gcp/batch-launch.ts";
 import json
 from datetime import UTC, datetime, timedelta
 

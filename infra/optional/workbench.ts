@@ -19,13 +19,13 @@ export class Workbench extends Component {
     const { email, member } = this.createAccount("workbench");
     const readBucket = (name: string, bucket: gcp.storage.Bucket): pulumi.Resource =>
       new gcp.storage.BucketIAMMember(
-        `workbench-${name}`,
+        names.logical(`workbench-${name}`),
         { bucket: bucket.name, role: "roles/storage.objectViewer", member },
         this.after(),
       );
     const grants = built.flatMap(({ args: { workload }, warehouse, buckets }) => [
       new gcp.bigquery.DatasetIamMember(
-        `workbench-${workload.name}-dataset`,
+        names.logical(`workbench-${workload.name}-dataset`),
         { datasetId: warehouse.dataset.datasetId, role: "roles/bigquery.dataViewer", member },
         this.after(),
       ),
@@ -56,13 +56,13 @@ export class Workbench extends Component {
         `gcloud storage cp --no-clobber '${address}' '/home/jupyter/${name}.ipynb'`,
     );
     const startup = code.text(
-      "workbench-startup",
+      names.logical("workbench-startup"),
       "sh",
       ["#!/bin/sh", ...copies, "chown jupyter /home/jupyter/*.ipynb", ""].join("\n"),
       this,
     );
     new gcp.workbench.Instance(
-      "workbench-instance",
+      names.logical("workbench-instance"),
       {
         name: names.resource("workbench", 63),
         // Not every region has a zone "a".
@@ -70,7 +70,7 @@ export class Workbench extends Component {
         gceSetup: {
           machineType: "e2-standard-4",
           disablePublicIp: true,
-          networkInterfaces: [{ network: network.network.id, subnet: network.subnetwork.id }],
+          networkInterfaces: [{ network: network!.network, subnet: network!.subnetwork }],
           serviceAccounts: [{ email }],
           metadata: {
             "post-startup-script": startup.address,

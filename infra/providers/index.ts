@@ -5,7 +5,7 @@ import { isDeepStrictEqual } from "node:util";
 import type { ImageBuild } from "../../adapters/gcp/cloud-build.ts";
 import { CODES, unless } from "../../adapters/gcp/errors.ts";
 import type { CustomRole } from "../../adapters/gcp/roles.ts";
-import { StreamingJob, type StreamJobSpec } from "../../adapters/gcp/stream-job.ts";
+import type { StreamingJob, StreamJobSpec } from "../../adapters/gcp/stream-job.ts";
 import type { RunTimeResources } from "../../adapters/gcp/teardown.ts";
 import { type GuardedShapes, refusedChanges } from "./schema-changes.ts";
 
@@ -81,6 +81,16 @@ export const providers = {
       delete: (_, spec) => withJob(spec, (job) => job.stop()),
     },
   ),
+
+  /** Lets the Dataflow job of a stack that turns serverless finish, before its subscription pushes. */
+  Drain: provider<StreamJobSpec>((spec) => withJob(spec, (job) => job.stop())),
+
+  Undeploy: provider<RunTimeResources>(() => Promise.resolve(), {
+    delete: (_, resources) =>
+      inProject(resources, async () =>
+        (await import("../../adapters/gcp/teardown.ts")).emptyEndpoint(resources),
+      ),
+  }),
 
   SchemaGuard: provider<GuardedShapes>(() => Promise.resolve(), {
     check: (olds, news) =>

@@ -10,6 +10,7 @@ export interface GuardedShapes {
   tables: TableShapes;
   /** A `DefinitionShape` as JSON. Release 1's state has none. */
   definition?: string;
+  encryptionKey?: string | undefined;
 }
 
 export function refusedChanges(olds: Partial<GuardedShapes>, news: GuardedShapes): string[] {
@@ -18,6 +19,10 @@ export function refusedChanges(olds: Partial<GuardedShapes>, news: GuardedShapes
   );
   const harmful =
     old && next ? harmfulChanges(old, next).map((problem) => `${problem} ${START_AGAIN}`) : [];
+  if (olds.tables && olds.encryptionKey !== news.encryptionKey)
+    harmful.push(
+      "A change of encryptionKey would replace the tables, and lose their data. Put it back, or make a new stack.",
+    );
   return [...harmful, ...replacingChanges(olds.tables ?? {}, news.tables)];
 }
 

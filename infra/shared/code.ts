@@ -23,7 +23,7 @@ export class Code extends Component {
     const { names, config } = args;
     this.bucket = this.createBucket("code", false);
     this.repository = new gcp.artifactregistry.Repository(
-      "images",
+      names.logical("images"),
       {
         repositoryId: names.resource("images", 63),
         location: config.region,
@@ -63,7 +63,7 @@ export class Code extends Component {
   image(name: ImageName, context: Files): Shipped {
     const { names, config } = this.args;
     const { project, region } = config;
-    const source = this.archive(`${name}-context`, context);
+    const source = this.archive(names.logical(`${name}-context`), context);
     const image = `${region}-docker.pkg.dev/${project}/${names.resource("images", 63)}/${name}:${hashOf(context)}`;
     const build = {
       project,
@@ -76,7 +76,7 @@ export class Code extends Component {
       address: image,
       resource: new DynamicResource(
         "Image",
-        `${name}-image`,
+        names.logical(`${name}-image`),
         build,
         this.after(source.resource, this.canBuild),
       ),
@@ -98,7 +98,8 @@ export class Code extends Component {
     return { address: `gs://${this.args.names.bucket("code")}/${name}`, resource };
   }
 
-  private allowBuilding(member: pulumi.Output<string>): pulumi.Resource[] {
+  private allowBuilding(member: pulumi.Output<string>): (pulumi.Resource | undefined)[] {
+    const { names } = this.args;
     const { repositoryId: repository, location } = this.repository;
     return [
       this.grantOnProject("builder-logs", "roles/logging.logWriter", member),
@@ -107,12 +108,12 @@ export class Code extends Component {
         expression: `resource.name.startsWith("projects/_/buckets/gcf-v2-")`,
       }),
       new gcp.storage.BucketIAMMember(
-        "builder-code",
+        names.logical("builder-code"),
         { bucket: this.bucket.name, role: "roles/storage.objectViewer", member },
         this.after(),
       ),
       new gcp.artifactregistry.RepositoryIamMember(
-        "builder-images",
+        names.logical("builder-images"),
         { repository, location, role: "roles/artifactregistry.writer", member },
         this.after(),
       ),

@@ -3,73 +3,91 @@ import type * as pulumi from "@pulumi/pulumi";
 import { pipelineSpec } from "../../lib/topology/pipeline-spec.ts";
 import type { Schedule } from "../../lib/topology/topology.ts";
 import { digest } from "../../lib/util/hash.ts";
+import type { ImageName } from "../code/contexts.ts";
 import { type TemplateKind, templateSpec } from "../code/templates.ts";
 import type { ComponentArgs } from "../component.ts";
 import type { Prepared } from "../prepare.ts";
+import { createBudget } from "./budget.ts";
 import { Code, type Shipped } from "./code.ts";
-import { Network } from "./network.ts";
+import { existingNetwork, Network, type NetworkPlace } from "./network.ts";
 import { Project } from "./project.ts";
 import { Roles } from "./roles.ts";
 
 /** What all of a stack's workloads use. */
 export interface Shared {
   project: Project;
-  network: Network;
+  /** Cloud Run needs none. */
+  network: NetworkPlace | undefined;
   roles: Roles;
   code: Code;
-  images: Record<"beam" | "training" | "serving", Shipped>;
-  templates: Record<TemplateKind, Shipped>;
-  pipeline: Shipped;
+  images: Partial<Record<ImageName, Shipped>>;
+  /** What only Dataflow and Vertex AI Pipelines run. */
+  specs: Record<TemplateKind | "pipeline", Shipped> | undefined;
   functions: Partial<Record<Schedule["handler"], Shipped>>;
-  emailChannels: gcp.monitoring.NotificationChannel[];
+  /** The notification channels that get every alert. */
+  channels: pulumi.Input<string>[];
 }
 
 const TRAINING_MACHINE = { cpus: 4, memoryGb: 16 };
 
 export function createShared(
-  { names, config, pacing }: Omit<ComponentArgs, "ready">,
-  { contexts, sources }: Prepared,
-  parent: pulumi.Resource,
+  args: Omit<ComponentArgs, "ready">,
+  { contexts, sources, workloads }: Prepared,
 ): Shared {
-  const project = new Project({ names, config, pacing, ready: [] }, parent);
-  const place = { names, config, pacing, ready: project.ready };
+  const { names, config, platform: parent } = args;
+  const project = new Project(
+    { ...args, ready: [] },
+    workloads.some(({ topology }) => topology.stateStore),
+    parent,
+  );
+  const place = { ...args, ready: project.ready };
   const code = new Code(place, parent);
-  const images = {
-    beam: code.image("beam", contexts.beam),
-    training: code.image("training", contexts.training),
-    serving: code.image("serving", contexts.serving),
-  };
+  const images: Shared["images"] = Object.fromEntries(
+    [...contexts].map(([name, files]) => [name, code.image(name, files)]),
+  );
   const json = (name: string, value: object): Shipped =>
-    code.text(name, "json", JSON.stringify(value, null, 2));
+    code.text(names.logical(name), "json", JSON.stringify(value, null, 2));
+  const onDataflow = config.runtime === "dataflow";
+  const emails = [...new Set(config.alertEmails)].map(
+    (address) =>
+      new gcp.monitoring.NotificationChannel(
+        names.logical(`email-${digest(address).slice(0, 8)}`),
+        {
+          type: "email",
+          displayName: names.resource(address),
+          labels: { email_address: address },
+          userLabels: names.labels,
+        },
+        { parent, dependsOn: project.ready },
+      ).name,
+  );
+  if (config.budget) createBudget(place, project, emails);
   return {
     project,
-    network: new Network(place, parent),
+    network: config.network
+      ? existingNetwork(config.network)
+      : onDataflow || config.workbench
+        ? new Network(place, parent).place
+        : undefined,
     roles: new Roles(place, parent),
     code,
     images,
-    templates: {
-      stream: json("stream-template", templateSpec("stream", images.beam.address)),
-      batch: json("batch-template", templateSpec("batch", images.beam.address)),
-    },
-    pipeline: json(
-      "pipeline-spec",
-      pipelineSpec(names.resource("training"), images.training.address, TRAINING_MACHINE),
-    ),
+    specs: onDataflow
+      ? {
+          stream: json("stream-template", templateSpec("stream", images.beam!.address)),
+          batch: json("batch-template", templateSpec("batch", images.beam!.address)),
+          pipeline: json(
+            "pipeline-spec",
+            pipelineSpec(names.resource("training"), images.training!.address, TRAINING_MACHINE),
+          ),
+        }
+      : undefined,
     functions: Object.fromEntries(
-      [...sources].map(([handler, files]) => [handler, code.archive(`${handler}-source`, files)]),
+      [...sources].map(([handler, files]) => [
+        handler,
+        code.archive(names.logical(`${handler}-source`), files),
+      ]),
     ),
-    emailChannels: [...new Set(config.alertEmails)].map(
-      (address) =>
-        new gcp.monitoring.NotificationChannel(
-          `email-${digest(address).slice(0, 8)}`,
-          {
-            type: "email",
-            displayName: names.resource(address),
-            labels: { email_address: address },
-            userLabels: names.labels,
-          },
-          { parent, dependsOn: project.ready },
-        ),
-    ),
+    channels: [...emails, ...config.notificationChannels],
   };
 }

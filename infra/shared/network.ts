@@ -4,32 +4,51 @@ import { Component, type ComponentArgs } from "../component.ts";
 
 const RANGE = "10.64.0.0/20";
 
+/** Where machines are put: in a network of the platform's own, or in an existing one. */
+export interface NetworkPlace {
+  network: pulumi.Input<string>;
+  subnetwork: pulumi.Input<string>;
+  /** The subnetwork as Dataflow wants it. */
+  path: string;
+  resources: pulumi.Resource[];
+}
+
+/** Dataflow takes a subnetwork of another project only by its whole address. */
+export function existingNetwork({
+  network,
+  subnetwork,
+}: {
+  network: string;
+  subnetwork: string;
+}): NetworkPlace {
+  return {
+    network,
+    subnetwork,
+    path: `https://www.googleapis.com/compute/v1/${subnetwork}`,
+    resources: [],
+  };
+}
+
 /** Workers have no public address, and reach only Google's APIs and each other. */
 export class Network extends Component {
-  readonly network: gcp.compute.Network;
-  readonly subnetwork: gcp.compute.Subnetwork;
-  readonly firewall: gcp.compute.Firewall;
-  /** As Dataflow wants it. */
-  readonly path: string;
+  readonly place: NetworkPlace;
 
   constructor(args: ComponentArgs, parent: pulumi.Resource) {
     super("Network", args, parent);
     const { region } = args.config;
     const name = args.names.resource("workers", 63);
-    this.path = `regions/${region}/subnetworks/${name}`;
-    this.network = new gcp.compute.Network(
-      "workers-network",
+    const network = new gcp.compute.Network(
+      args.names.logical("workers-network"),
       { name, autoCreateSubnetworks: false },
       this.after(),
-    );
-    const network = this.network.id;
-    this.subnetwork = new gcp.compute.Subnetwork(
-      "workers-subnetwork",
+    ).id;
+    const subnetwork = new gcp.compute.Subnetwork(
+      args.names.logical("workers-subnetwork"),
       { name, network, region, ipCidrRange: RANGE, privateIpGoogleAccess: true },
       this.after(),
     );
-    this.firewall = new gcp.compute.Firewall(
-      "workers-firewall",
+    const firewall = new gcp.compute.Firewall(
+      args.names.logical("workers-firewall"),
       {
         name,
         network,
@@ -39,6 +58,12 @@ export class Network extends Component {
       },
       this.after(),
     );
+    this.place = {
+      network,
+      subnetwork: subnetwork.id,
+      path: `regions/${region}/subnetworks/${name}`,
+      resources: [subnetwork, firewall],
+    };
     this.registerOutputs();
   }
 }

@@ -16,8 +16,7 @@ const APIS: Record<string, Record<string, string>> = {
   cloudbuild: { "gcp-sa-cloudbuild": "cloudbuild.serviceAgent" },
   cloudfunctions: { "gcf-admin-robot": "cloudfunctions.serviceAgent" },
   cloudscheduler: { "gcp-sa-cloudscheduler": "cloudscheduler.serviceAgent" },
-  compute: {},
-  dataflow: { "dataflow-service-producer-prod": "dataflow.serviceAgent" },
+
   eventarc: { "gcp-sa-eventarc": "eventarc.serviceAgent" },
   iam: {},
   logging: {},
@@ -27,6 +26,8 @@ const APIS: Record<string, Record<string, string>> = {
   storage: {},
   workloadidentity: {},
 };
+const DATAFLOW = { dataflow: { "dataflow-service-producer-prod": "dataflow.serviceAgent" } };
+const FIRESTORE = { firestore: { "gcp-sa-firestore": "firestore.serviceAgent" } };
 const COMPOSER = { composer: { "cloudcomposer-accounts": "composer.serviceAgent" } };
 const WORKBENCH = { notebooks: { "gcp-sa-notebooks": "notebooks.serviceAgent" } };
 
@@ -36,41 +37,112 @@ export class Project extends Component {
   readonly number: pulumi.Output<string>;
   readonly storageAgent: pulumi.Output<string>;
 
-  constructor(args: ComponentArgs, parent: pulumi.Resource) {
+  constructor(args: ComponentArgs, hasDatabase: boolean, parent: pulumi.Resource) {
     super("Project", args, parent);
-    const { project, region, composer, workbench } = args.config;
-    const apis = { ...APIS, ...(composer && COMPOSER), ...(workbench && WORKBENCH) };
-    const services = Object.keys(apis).map(
-      (api) =>
-        new gcp.projects.Service(
-          `${api}-api`,
-          { project, service: `${api}.googleapis.com`, disableOnDestroy: false },
-          this.kept(),
-        ),
+    const { names, config, requirements } = args;
+    const { project, region, composer, workbench, network, budget, encryptionKey, manageProject } =
+      config;
+    const onDataflow = config.runtime === "dataflow";
+    const apis: typeof APIS = {
+      ...APIS,
+      ...((onDataflow || workbench || network) && { compute: {} }),
+      ...(onDataflow && DATAFLOW),
+      ...(composer && COMPOSER),
+      ...(workbench && WORKBENCH),
+      ...(budget && { billingbudgets: {} }),
+      ...(encryptionKey && { cloudkms: {} }),
+      // A database's agent needs the key before the database exists.
+      ...(hasDatabase && (encryptionKey || !manageProject) && FIRESTORE),
+    };
+    requirements.apis.push(
+      ...Object.keys(apis)
+        .map((api) => `${api}.googleapis.com`)
+        .sort(),
     );
     this.number = gcp.organizations.getProjectOutput(
       { projectId: project },
       { parent: this },
     ).number;
-    const enabled = this.pause("apis-enabled", Object.keys(apis), services);
-    const roles = Object.entries(apis).flatMap(([api, agents]) =>
-      this.createAgents(api, agents, enabled),
-    );
-    const settled = this.pause("agents-ready", apis, roles);
+    for (const [domain, role] of Object.values(apis).flatMap((agents) => Object.entries(agents)))
+      requirements.grants.push({ role: `roles/${role}`, member: this.agent(domain) });
+
+    const enabled = manageProject ? [this.enable(apis)] : [];
     // Asking for this agent is what makes it.
     this.storageAgent = gcp.storage.getProjectServiceAccountOutput(
       { project },
-      { parent: this, dependsOn: [enabled] },
+      { parent: this, dependsOn: enabled },
     ).member;
+    const roles = enabled.flatMap((pause) =>
+      Object.entries(apis).flatMap(([api, agents]) => this.createAgents(api, agents, pause)),
+    );
+    const keyUsers = encryptionKey
+      ? this.allowKey(encryptionKey, apis, [...enabled, ...roles])
+      : [];
+    const settled = this.pause("agents-ready", apis, [...roles, ...keyUsers]);
     this.ready = [
-      new DynamicResource(
-        "MetadataStore",
-        "metadata-store",
-        { project, region },
-        this.after(settled),
-      ),
+      onDataflow
+        ? new DynamicResource(
+            "MetadataStore",
+            names.logical("metadata-store"),
+            { project, region },
+            this.after(settled),
+          )
+        : settled,
     ];
     this.registerOutputs();
+  }
+
+  private enable(apis: typeof APIS): pulumi.Resource {
+    const { names, config } = this.args;
+    const services = Object.keys(apis).map(
+      (api) =>
+        new gcp.projects.Service(
+          names.logical(`${api}-api`),
+          { project: config.project, service: `${api}.googleapis.com`, disableOnDestroy: false },
+          this.kept(),
+        ),
+    );
+    return this.pause("apis-enabled", Object.keys(apis), services);
+  }
+
+  /** Each service encrypts as its own agent. Other stacks may share the key, so the grants stay. */
+  private allowKey(
+    cryptoKeyId: string,
+    apis: typeof APIS,
+    after: pulumi.Resource[],
+  ): pulumi.Resource[] {
+    const { names, config } = this.args;
+    const domains = [
+      "aiplatform",
+      "artifactregistry",
+      "cloudfunctions",
+      "dataflow",
+      "eventarc",
+      "firestore",
+      "pubsub",
+      "run",
+    ].flatMap((api) => Object.keys(apis[api] ?? {}).slice(0, 1));
+    const members = {
+      ...Object.fromEntries(
+        [...domains, ...(apis.compute ? ["compute-system"] : [])].map((domain) => [
+          domain,
+          this.agent(domain),
+        ]),
+      ),
+      storage: this.storageAgent,
+      bigquery: gcp.bigquery.getDefaultServiceAccountOutput(
+        { project: config.project },
+        { parent: this, dependsOn: after },
+      ).member,
+    };
+    return Object.entries(members).map(
+      ([name, member]) =>
+        new gcp.kms.CryptoKeyIAMMember(
+          names.logical(`${name}-key`),
+          { cryptoKeyId, role: "roles/cloudkms.cryptoKeyEncrypterDecrypter", member },
+          this.kept(...after),
+        ),
+    );
   }
 
   agent(domain: string): pulumi.Output<string> {
@@ -86,14 +158,14 @@ export class Project extends Component {
     if (Object.keys(agents).length === 0) return [];
     const parent = pulumi.interpolate`projects/${this.number}/locations/global/serviceProducers/${api}.googleapis.com`;
     const made = new gcp.iam.WorkloadIdentityServiceAgent(
-      `${api}-agents`,
+      this.args.names.logical(`${api}-agents`),
       { parent },
       this.kept(enabled),
     );
     return Object.entries(agents).map(
       ([domain, role]) =>
         new gcp.projects.IAMMember(
-          `${domain}-role`,
+          this.args.names.logical(`${domain}-role`),
           { project: this.args.config.project, role: `roles/${role}`, member: this.agent(domain) },
           this.kept(made),
         ),

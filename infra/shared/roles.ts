@@ -1,4 +1,4 @@
-import * as pulumi from "@pulumi/pulumi";
+import type * as pulumi from "@pulumi/pulumi";
 import { digest } from "../../lib/util/hash.ts";
 import { Component, type ComponentArgs } from "../component.ts";
 import { DynamicResource } from "../providers/resource.ts";
@@ -54,27 +54,37 @@ export function isCustomRole(role: string): role is CustomRoleName {
   return role in CUSTOM_ROLES;
 }
 
+interface MadeRole {
+  name: string;
+  resource: pulumi.Resource | undefined;
+}
+
 /** The project's custom roles. Each is made when a workload first needs it. */
 export class Roles extends Component {
-  readonly #made = new Map<CustomRoleName, { name: string; resource: pulumi.Resource }>();
+  readonly #made = new Map<CustomRoleName, MadeRole>();
 
   constructor(args: ComponentArgs, parent: pulumi.Resource) {
     super("Roles", args, parent);
     this.registerOutputs();
   }
 
-  get(role: CustomRoleName): { name: string; resource: pulumi.Resource } {
-    const { project } = this.args.config;
+  get(role: CustomRoleName): MadeRole {
+    if (this.#made.has(role)) return this.#made.get(role)!;
+    const { names, config, requirements } = this.args;
+    const { project } = config;
     const permissions = CUSTOM_ROLES[role];
     const roleId = `millrace_${role}_${digest(permissions.join()).slice(0, 8)}`;
-    const made = this.#made.get(role) ?? {
+    requirements.customRoles.push({ roleId, permissions });
+    const made = {
       name: `projects/${project}/roles/${roleId}`,
-      resource: new DynamicResource(
-        "Role",
-        `${role}-role`,
-        { project, roleId, permissions },
-        this.after(),
-      ),
+      resource: config.manageProject
+        ? new DynamicResource(
+            "Role",
+            names.logical(`${role}-role`),
+            { project, roleId, permissions },
+            this.after(),
+          )
+        : undefined,
     };
     this.#made.set(role, made);
     return made;

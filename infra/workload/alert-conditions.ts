@@ -19,6 +19,7 @@ export interface Signal {
 export function signalsOf({
   names,
   topology,
+  config,
 }: WorkloadArgs): Partial<Record<"backlog" | "lag" | "latency" | "errors", Signal>> {
   const signal = (
     title: string,
@@ -31,6 +32,7 @@ export function signalsOf({
     filter: `metric.type="${metric}" AND resource.type="${resource}" AND ${which}`,
     aligner,
   });
+  const onDataflow = config.runtime === "dataflow";
   const stream = topology.subscriptions.find(({ consumer }) => consumer === "stream");
   const online = (title: string, metric: string, more: string, aligner: string): Signal =>
     signal(
@@ -48,22 +50,26 @@ export function signalsOf({
         "pubsub_subscription",
         `resource.labels.subscription_id="${names.resource(stream.name)}"`,
       ),
-      lag: signal(
-        "Seconds that the streaming job lags",
-        "dataflow.googleapis.com/job/system_lag",
-        "dataflow_job",
-        `resource.labels.job_name="${names.resource("stream")}"`,
-      ),
     }),
-    ...(topology.endpoint && {
-      latency: online(
-        "Milliseconds to answer, 95th percentile",
-        "prediction_latencies",
-        ` AND metric.labels.latency_type="total"`,
-        "ALIGN_PERCENTILE_95",
-      ),
-      errors: online("Failed predictions in five minutes", "error_count", "", "ALIGN_SUM"),
-    }),
+    ...(stream &&
+      onDataflow && {
+        lag: signal(
+          "Seconds that the streaming job lags",
+          "dataflow.googleapis.com/job/system_lag",
+          "dataflow_job",
+          `resource.labels.job_name="${names.resource("stream")}"`,
+        ),
+      }),
+    ...(topology.endpoint &&
+      onDataflow && {
+        latency: online(
+          "Milliseconds to answer, 95th percentile",
+          "prediction_latencies",
+          ` AND metric.labels.latency_type="total"`,
+          "ALIGN_PERCENTILE_95",
+        ),
+        errors: online("Failed predictions in five minutes", "error_count", "", "ALIGN_SUM"),
+      }),
   };
 }
 
@@ -115,9 +121,13 @@ export function alertsOf(args: WorkloadArgs): CloudAlert[] {
   const logged = (which: string): CloudAlert["condition"] => ({
     conditionMatchedLog: { filter: `${which} AND severity>=ERROR` },
   });
-  const functions = topology.schedules
-    .map(({ handler }) => `"${names.function(handler)}"`)
-    .join(" OR ");
+  const onDataflow = config.runtime === "dataflow";
+  const anyOf = (runtimes: readonly string[]): string =>
+    `(${runtimes.map((each) => `"${names.function(each)}"`).join(" OR ")})`;
+  const services = topology.runtimes.flatMap(({ name }) =>
+    name === "scoring" || (name === "stream" && !onDataflow) ? [name] : [],
+  );
+  const functions = anyOf([...topology.schedules.map(({ handler }) => handler), ...services]);
   const byVertex = (name: string, title: string, metric: string, threshold: number): CloudAlert => {
     const filter = `metric.type="aiplatform.googleapis.com/model_monitoring/${metric}" AND resource.type="aiplatform.googleapis.com/Model" AND resource.labels.model_id="${names.prefix}"`;
     return {
@@ -134,7 +144,9 @@ export function alertsOf(args: WorkloadArgs): CloudAlert[] {
       "backlog",
       "Messages are waiting",
       backlog && above(backlog, 600),
-      "Check that the streaming job runs. If it has died, run `pulumi up`. Messages are kept for seven days.",
+      onDataflow
+        ? "Check that the streaming job runs. If it has died, run `pulumi up`. Messages are kept for seven days."
+        : "Read the stream service's log. If it only lacks speed, raise `cloudRun.maxInstances`. Messages are tried again for seven days.",
     ),
     ...notify(
       "job-lag",
@@ -146,7 +158,9 @@ export function alertsOf(args: WorkloadArgs): CloudAlert[] {
       "job-failed",
       "A job or a file failed",
       logged(
-        `resource.type="dataflow_step" AND resource.labels.job_name=~"^${names.prefix}-(stream|batch-)"`,
+        onDataflow
+          ? `resource.type="dataflow_step" AND resource.labels.job_name=~"^${names.prefix}-(stream|batch-)"`
+          : `resource.type="cloud_run_job" AND resource.labels.job_name=${anyOf(["batch", "training"])}`,
       ),
       "The log line names the cause. Upload a mended file again; a job that died is started again twice, and then daily.",
     ),
@@ -165,13 +179,14 @@ export function alertsOf(args: WorkloadArgs): CloudAlert[] {
     ...notify(
       "function-failed",
       "A function failed",
-      logged(`resource.type="cloud_run_revision" AND resource.labels.service_name=(${functions})`),
+      logged(`resource.type="cloud_run_revision" AND resource.labels.service_name=${functions}`),
       "The log line names the cause. The next tick tries again.",
     ),
     ...notify(
       "pipeline-failed",
       "A pipeline run failed",
       topology.endpoint &&
+        onDataflow &&
         logged(
           `resource.type="aiplatform.googleapis.com/PipelineJob" AND resource.labels.pipeline_job_id=~"^${names.prefix}-run-"`,
         ),

@@ -8,11 +8,14 @@ import { cronFor } from "./cron.ts";
 import type { Identities, Targets } from "./identities.ts";
 import type { Monitoring } from "./monitoring.ts";
 import type { Release } from "./release.ts";
+import type { TopicRef } from "./topics.ts";
 
 interface Around extends Targets {
   identities: Identities;
   release: Release;
   monitoring: Monitoring;
+  /** The Cloud Run jobs that functions start, with the grants to do so. */
+  startable: pulumi.Resource[];
 }
 
 /** The Vertex AI client alone takes 150 MB, and the rollout also holds two models. */
@@ -26,7 +29,7 @@ const MEMORY: Record<Schedule["handler"], string> = {
 
 /** One Cloud Function, with the topic that triggers it and whatever sends to that topic. */
 export class HandlerFunction extends Component<WorkloadArgs> {
-  readonly topic: gcp.pubsub.Topic;
+  readonly topic: TopicRef;
 
   constructor(
     args: WorkloadArgs,
@@ -78,7 +81,7 @@ export class HandlerFunction extends Component<WorkloadArgs> {
   /** Returns the grant after which its trigger can call it. */
   private createFunction(
     handler: Schedule["handler"],
-    { identities, release, monitoring }: Around,
+    { identities, release, monitoring, startable }: Around,
   ): pulumi.Resource {
     const { names, config, shared, pacing } = this.args;
     const { email: serviceAccountEmail, member } = identities.accounts.functions!;
@@ -126,6 +129,7 @@ export class HandlerFunction extends Component<WorkloadArgs> {
         shared.code.canBuild,
         release.usable,
         pacing.firstFunction,
+        ...startable,
         ...monitoring.descriptors,
       ),
     );

@@ -42,6 +42,7 @@ type GrantTarget =
 export type AccountName = "stream" | "batch" | "pipeline" | "functions";
 
 function accountOf(runtime: RuntimeName): AccountName {
+  if (runtime === "scoring") return "stream";
   return runtime === "stream" || runtime === "batch" || runtime === "pipeline"
     ? runtime
     : "functions";
@@ -143,7 +144,7 @@ export class Identities extends Component<WorkloadArgs> {
     target: GrantTarget,
     role: string,
     member: pulumi.Output<string>,
-  ): pulumi.Resource {
+  ): pulumi.Resource | undefined {
     const { names, config, shared } = this.args;
     const logical = names.logical(name);
     const options = this.after();

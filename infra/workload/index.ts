@@ -2,6 +2,7 @@ import type * as pulumi from "@pulumi/pulumi";
 import type { RuntimeName } from "../../lib/topology/runtimes.ts";
 import type { WorkloadArgs } from "./args.ts";
 import { Buckets } from "./buckets.ts";
+import { CloudRun } from "./cloud-run.ts";
 import { HandlerFunction } from "./handler.ts";
 import { Identities, type Targets } from "./identities.ts";
 import { Monitoring } from "./monitoring.ts";
@@ -16,24 +17,32 @@ export interface BuiltWorkload extends Targets {
   args: WorkloadArgs;
   release: Release;
   identities: Identities;
+  cloudRun: CloudRun | undefined;
   handlers: Partial<Record<RuntimeName, HandlerFunction>>;
   monitoring: Monitoring;
 }
 
 /** First what holds data, then who may touch it, then what runs. A destroy goes the other way. */
 export function createWorkload(args: WorkloadArgs, parent: pulumi.Resource): BuiltWorkload {
-  const { topology } = args;
+  const { topology, config } = args;
+  const onDataflow = config.runtime === "dataflow";
+  const runs = (runtime: RuntimeName): boolean =>
+    topology.runtimes.some(({ name }) => name === runtime);
   const targets = {
     topics: new Topics(args, parent),
     buckets: new Buckets(args, parent),
     warehouse: new WarehouseDataset(args, parent),
-    serving: topology.endpoint ? new Serving(args, parent) : undefined,
+    serving: topology.endpoint && onDataflow ? new Serving(args, parent) : undefined,
     state: topology.stateStore ? new StateDatabase(args, parent) : undefined,
   };
   const identities = new Identities(args, targets, parent);
   const monitoring = new Monitoring(args, targets, parent);
   const release = new Release(args, targets, identities, parent);
-  if (identities.accounts.stream) new StreamJob(args, release, parent);
+  if (onDataflow && runs("stream")) new StreamJob(args, release, parent);
+  const cloudRun =
+    !onDataflow || runs("scoring")
+      ? new CloudRun(args, { topics: targets.topics, identities, release }, parent)
+      : undefined;
   const handlers = topology.schedules.map(
     (schedule) =>
       [
@@ -41,7 +50,7 @@ export function createWorkload(args: WorkloadArgs, parent: pulumi.Resource): Bui
         new HandlerFunction(
           args,
           schedule,
-          { ...targets, identities, release, monitoring },
+          { ...targets, identities, release, monitoring, startable: cloudRun?.startable ?? [] },
           parent,
         ),
       ] as const,
@@ -51,6 +60,7 @@ export function createWorkload(args: WorkloadArgs, parent: pulumi.Resource): Bui
     args,
     release,
     identities,
+    cloudRun,
     monitoring,
     handlers: Object.fromEntries(handlers),
   };

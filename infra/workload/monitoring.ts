@@ -48,14 +48,14 @@ export class Monitoring extends Component<WorkloadArgs> {
       channel,
     );
     for (const alert of alertsOf(args))
-      this.createPolicy(alert, [channel, ...shared.emailChannels], allowed);
+      this.createPolicy(alert, [channel.name, ...shared.channels], allowed);
     this.dashboard = this.createDashboard();
     this.registerOutputs();
   }
 
   private createPolicy(
     { name, title, action, runbook, condition }: CloudAlert,
-    channels: gcp.monitoring.NotificationChannel[],
+    channels: pulumi.Input<string>[],
     allowed: pulumi.Resource,
   ): void {
     const { names, workload } = this.args;
@@ -66,7 +66,7 @@ export class Monitoring extends Component<WorkloadArgs> {
         combiner: "OR",
         conditions: [{ displayName: title, ...condition }],
         documentation: { mimeType: "text/markdown", content: runbook },
-        notificationChannels: channels.map((each) => each.name),
+        notificationChannels: channels,
         // The retrain function reads these.
         userLabels: { ...names.labels, workload: workload.name, action },
         alertStrategy: {

@@ -1,6 +1,8 @@
 import type * as pulumi from "@pulumi/pulumi";
 import { TOPICS } from "../../lib/topology/topology.ts";
 import type { BuiltWorkload } from "./index.ts";
+import { endpointPath } from "./serving.ts";
+import { topicPath } from "./topics.ts";
 
 /** Where a person sends data to a workload and finds its results. */
 export interface WorkloadOutputs {
@@ -10,7 +12,10 @@ export interface WorkloadOutputs {
   inbox: string | undefined;
   parquet: string | undefined;
   dataset: string;
+  /** The Vertex AI endpoint, on the dataflow runtime. */
   endpoint: string | undefined;
+  /** The address of `/predict`, `/score` and `/outcomes`, with live scoring. */
+  scoringUrl?: pulumi.Output<string> | undefined;
   /** What `--stack` reads. */
   deployment: string;
   console: Record<string, pulumi.Input<string>>;
@@ -25,6 +30,7 @@ export function outputsOf({
   serving,
   release,
   monitoring,
+  cloudRun,
 }: BuiltWorkload): WorkloadOutputs {
   const { names, config, workload } = args;
   const { project, region } = config;
@@ -41,19 +47,20 @@ export function outputsOf({
     return `https://lookerstudio.google.com/reporting/create?${new URLSearchParams({ "r.reportName": title, "c.mode": "edit", ...source }).toString()}`;
   };
   return {
-    topic: topics.input && names.topic(TOPICS.input),
-    predictions: serving && names.subscription("predictions-readers"),
+    topic: topics.input && topicPath(args, TOPICS.input),
+    predictions: topics.readers && names.subscription("predictions-readers"),
     inbox: buckets.all.inbox && `gs://${names.bucket("inbox")}`,
     parquet: buckets.all.parquet && `gs://${names.bucket("parquet")}`,
     dataset: names.dataset(),
-    endpoint: serving?.path,
+    endpoint: serving && endpointPath(args),
+    scoringUrl: cloudRun?.scoring?.uri,
     deployment: release.forHandlers.address,
     console: {
       dashboard: monitoring.dashboard.id.apply((id) =>
         page(`monitoring/dashboards/builder/${id.split("/").at(-1)}`),
       ),
       warehouse: page("bigquery", { p: project, d: names.dataset(), page: "dataset" }),
-      jobs: page("dataflow/jobs"),
+      jobs: page(config.runtime === "dataflow" ? "dataflow/jobs" : "run/jobs"),
       ...(serving && {
         endpoint: page(
           `vertex-ai/online-prediction/locations/${region}/endpoints/${names.endpoint()}`,

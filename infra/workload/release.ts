@@ -1,5 +1,6 @@
 import type * as pulumi from "@pulumi/pulumi";
 import type { Deployment } from "../../adapters/gcp/deployment.ts";
+import { locationOf } from "../../adapters/gcp/deployment.ts";
 import { FORMATS } from "../../lib/util/formats.ts";
 import { Component } from "../component.ts";
 import { scannedPerDailyRecord } from "../cost/scans.ts";
@@ -7,6 +8,8 @@ import { DynamicResource } from "../providers/resource.ts";
 import type { Shipped } from "../shared/code.ts";
 import type { WorkloadArgs } from "./args.ts";
 import type { Identities, Targets } from "./identities.ts";
+import { endpointPath } from "./serving.ts";
+import { topicPath } from "./topics.ts";
 
 /** How Dataflow runs a job of this workload as the given runtime. */
 export function workerEnvironment(
@@ -20,15 +23,21 @@ export function workerEnvironment(
   maxWorkers: number;
   tempLocation: string;
   stagingLocation: string;
+  kmsKeyName?: string;
 } {
   return {
     serviceAccountEmail: names.email(runtime),
-    subnetwork: shared.network.path,
+    subnetwork: shared.network!.path,
+    ...(config.encryptionKey && { kmsKeyName: config.encryptionKey }),
     ipConfiguration: "WORKER_IP_PRIVATE",
     ...config.dataflow,
     tempLocation: `gs://${names.bucket("temp")}/temp`,
     stagingLocation: `gs://${names.bucket("temp")}/${runtime}`,
   };
+}
+
+function jobPath({ names, config }: WorkloadArgs, job: "batch" | "training"): string {
+  return `${locationOf(config)}/jobs/${names.function(job)}`;
 }
 
 /** Ships a workload's code, and the deployments that tell its runtimes where everything is. */
@@ -60,14 +69,12 @@ export class Release extends Component<WorkloadArgs> {
     this.deployment = { ...data, ...this.controlParts(this.forJobs.address) };
     this.forHandlers = ship("deployment", this.deployment);
 
-    const { images, templates, pipeline, network } = shared;
+    const { images, specs, network } = shared;
     const shipped = [
       bundle,
       this.forJobs,
       this.forHandlers,
-      pipeline,
-      ...Object.values(images),
-      ...Object.values(templates),
+      ...Object.values({ ...images, ...specs }),
     ];
     this.usable = new DynamicResource(
       "Teardown",
@@ -77,15 +84,16 @@ export class Release extends Component<WorkloadArgs> {
         region: config.region,
         prefix: names.prefix,
         labels: names.labels,
-        endpoint: data.endpoint,
+        // It is the same on both runtimes, since a change would remove the model's versions.
+        endpoint: args.topology.endpoint ? endpointPath(args) : undefined,
       },
       this.holdingData(
         identities.granted,
-        network.subnetwork,
-        network.firewall,
+        ...(network?.resources ?? []),
+        ...(targets.serving ? [targets.serving.usable] : []),
         ...targets.warehouse.contents,
         ...(targets.state?.ready ?? []),
-        ...Object.values(targets.topics.all),
+        ...targets.topics.made,
         ...shipped.map(({ resource }) => resource),
       ),
     );
@@ -110,11 +118,18 @@ export class Release extends Component<WorkloadArgs> {
         models: names.bucket("models"),
         ...Object.fromEntries(topology.buckets.map(({ name }) => [name, names.bucket(name)])),
       },
-      topics: Object.fromEntries(topology.topics.map(({ name }) => [name, names.topic(name)])),
+      topics: Object.fromEntries(
+        topology.topics.map(({ name }) => [name, topicPath(this.args, name)]),
+      ),
       subscriptions: Object.fromEntries(
         streamed.map(({ name }) => [name, names.subscription(name)]),
       ),
-      endpoint: serving?.path,
+      endpoint: serving && endpointPath(this.args),
+      encryptionKey: config.encryptionKey,
+      serverless:
+        config.runtime === "serverless"
+          ? { batch: jobPath(this.args, "batch"), training: jobPath(this.args, "training") }
+          : undefined,
     };
   }
 
@@ -127,17 +142,19 @@ export class Release extends Component<WorkloadArgs> {
       scannedPerDailyRecord: Math.round(scannedPerDailyRecord(workload, settings)),
       composer: config.composer,
       softDelete: config.protectData,
-      serving: has("pipeline") && { image: shared.images.serving.address, ...config.serving },
-      pipeline: has("pipeline") && {
-        spec: shared.pipeline.address,
-        root: `gs://${names.bucket("temp")}/pipelines`,
-        serviceAccount: names.email("pipeline"),
-      },
-      batch: has("batch") && {
-        template: shared.templates.batch.address,
-        parameters: { deployment, sdk_container_image: shared.images.beam.address },
-        environment: workerEnvironment(this.args, "batch"),
-      },
+      serving: has("pipeline") && { image: shared.images.serving!.address, ...config.serving },
+      pipeline: has("pipeline") &&
+        shared.specs && {
+          spec: shared.specs.pipeline.address,
+          root: `gs://${names.bucket("temp")}/pipelines`,
+          serviceAccount: names.email("pipeline"),
+        },
+      batch: has("batch") &&
+        shared.specs && {
+          template: shared.specs.batch.address,
+          parameters: { deployment, sdk_container_image: shared.images.beam!.address },
+          environment: workerEnvironment(this.args, "batch"),
+        },
     };
   }
 }

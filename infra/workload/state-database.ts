@@ -11,11 +11,13 @@ export class StateDatabase extends Component<WorkloadArgs> {
   constructor(args: WorkloadArgs, parent: pulumi.Resource) {
     super("StateDatabase", args, parent, "state");
     const { names, config } = args;
-    const api = new gcp.projects.Service(
-      names.logical("firestore-api"),
-      { project: config.project, service: "firestore.googleapis.com", disableOnDestroy: false },
-      { ...this.after(), retainOnDelete: true },
-    );
+    const api = !config.manageProject
+      ? undefined
+      : new gcp.projects.Service(
+          names.logical("firestore-api"),
+          { project: config.project, service: "firestore.googleapis.com", disableOnDestroy: false },
+          { ...this.after(), retainOnDelete: true },
+        );
     const database = new gcp.firestore.Database(
       names.logical("database"),
       {

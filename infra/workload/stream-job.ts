@@ -19,10 +19,10 @@ export class StreamJob extends Component<WorkloadArgs> {
         project: config.project,
         region: config.region,
         name: names.resource("stream"),
-        template: shared.templates.stream.address,
+        template: shared.specs!.stream.address,
         parameters: {
           deployment: release.forJobs.address,
-          sdk_container_image: shared.images.beam.address,
+          sdk_container_image: shared.images.beam!.address,
           subscription: names.subscription(
             topology.subscriptions.find(({ consumer }) => consumer === "stream")!.name,
           ),

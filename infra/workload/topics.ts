@@ -1,30 +1,86 @@
 import * as gcp from "@pulumi/gcp";
-import type * as pulumi from "@pulumi/pulumi";
+import * as pulumi from "@pulumi/pulumi";
 import { TOPICS } from "../../lib/topology/topology.ts";
 import { Component } from "../component.ts";
 import type { WorkloadArgs } from "./args.ts";
 
+const INPUT_SUBSCRIPTION = "input-stream";
+
+export interface TopicRef {
+  id: pulumi.Input<string>;
+}
+
+/** The path of one of a workload's topics, which for its input may be an existing one. */
+export function topicPath({ names, config, workload }: WorkloadArgs, name: string): string {
+  return (name === TOPICS.input && config.inputTopics[workload.name]) || names.topic(name);
+}
+
 /** A workload's topics, and the subscriptions that no function's trigger makes for itself. */
 export class Topics extends Component<WorkloadArgs> {
-  readonly all: Record<string, gcp.pubsub.Topic>;
-  readonly input: gcp.pubsub.Subscription | undefined;
+  readonly all: Record<string, TopicRef>;
+  readonly made: gcp.pubsub.Topic[] = [];
+  /** The stream's subscription, once it is there. */
+  input: gcp.pubsub.Subscription | undefined;
+
+  readers: gcp.pubsub.Subscription | undefined;
 
   constructor(args: WorkloadArgs, parent: pulumi.Resource) {
     super("Topics", args, parent);
-    this.all = Object.fromEntries(
-      args.topology.topics.map(({ name }) => [name, this.createTopic(name)]),
-    );
-    const stream = args.topology.subscriptions.find(({ consumer }) => consumer === "stream");
+    const own = (name: string): TopicRef => {
+      const id = topicPath(args, name);
+      if (id !== args.names.topic(name)) return { id };
+      this.made.push(this.createTopic(name));
+      return this.made.at(-1)!;
+    };
+    this.all = Object.fromEntries(args.topology.topics.map(({ name }) => [name, own(name)]));
     // Dataflow does its own retrying, and works badly with dead letters, backoff or ordering.
-    this.input = stream && this.subscribe(stream.name, this.all[stream.topic]!);
+    if (this.all[TOPICS.input] && args.config.runtime === "dataflow")
+      this.input = this.subscribe(INPUT_SUBSCRIPTION, this.all[TOPICS.input]!);
     const predictions = this.all[TOPICS.predictions];
     if (predictions) this.offerToReaders(predictions);
     this.registerOutputs();
   }
 
+  /**
+   * The same subscription as Dataflow's, so that its backlog outlives a change of runtime. Only with dead
+   * letters does Pub/Sub count a message's deliveries. Those are pushed too, for as long as they are kept.
+   */
+  pushTo(
+    url: pulumi.Input<string>,
+    serviceAccountEmail: pulumi.Input<string>,
+    ...after: pulumi.Resource[]
+  ): void {
+    const { names, shared } = this.args;
+    const member = shared.project.agent("gcp-sa-pubsub");
+    const push = (route: string, minimumBackoff: string): Partial<gcp.pubsub.SubscriptionArgs> => ({
+      ackDeadlineSeconds: 600,
+      pushConfig: {
+        pushEndpoint: pulumi.interpolate`${url}/${route}`,
+        oidcToken: { serviceAccountEmail, audience: url },
+      },
+      retryPolicy: { minimumBackoff, maximumBackoff: "600s" },
+    });
+    const dead = this.createTopic("input-dead-letters");
+    this.input = this.subscribe(
+      INPUT_SUBSCRIPTION,
+      this.all[TOPICS.input]!,
+      {
+        ...push("push", "10s"),
+        deadLetterPolicy: { deadLetterTopic: dead.id, maxDeliveryAttempts: 100 },
+      },
+      this.subscribe("input-dead-letters-pushed", dead, push("dead-letter", "300s"), ...after),
+      this.allowPublishing("input-dead-letters-publisher", dead, member),
+    );
+    new gcp.pubsub.SubscriptionIAMMember(
+      names.logical("input-dead-letters-subscriber"),
+      { subscription: this.input.id, role: "roles/pubsub.subscriber", member },
+      this.after(),
+    );
+  }
+
   private subscribe(
     name: string,
-    topic: gcp.pubsub.Topic,
+    topic: TopicRef,
     more: Partial<gcp.pubsub.SubscriptionArgs> = {},
     ...after: pulumi.Resource[]
   ): gcp.pubsub.Subscription {
@@ -45,7 +101,7 @@ export class Topics extends Component<WorkloadArgs> {
   }
 
   /** For the user's own application. What that fails on again and again is set aside, not lost. */
-  private offerToReaders(predictions: gcp.pubsub.Topic): void {
+  private offerToReaders(predictions: TopicRef): void {
     const { names, shared } = this.args;
     const member = shared.project.agent("gcp-sa-pubsub");
     const dead = this.createTopic("dead-letters");
@@ -53,7 +109,7 @@ export class Topics extends Component<WorkloadArgs> {
       this.subscribe("dead-letters-kept", dead),
       this.allowPublishing("dead-letters-publisher", dead, member),
     ];
-    const readers = this.subscribe(
+    const readers = (this.readers = this.subscribe(
       "predictions-readers",
       predictions,
       {
@@ -63,7 +119,7 @@ export class Topics extends Component<WorkloadArgs> {
         retryPolicy: { minimumBackoff: "10s", maximumBackoff: "600s" },
       },
       ...kept,
-    );
+    ));
     new gcp.pubsub.SubscriptionIAMMember(
       names.logical("dead-letters-subscriber"),
       { subscription: readers.id, role: "roles/pubsub.subscriber", member },

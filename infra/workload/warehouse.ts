@@ -28,7 +28,7 @@ export class WarehouseDataset extends Component<WorkloadArgs> {
 
   /** Remembers the tables' shapes, and fails the preview of a change that would lose their data. */
   private createGuard(): pulumi.Resource {
-    const { names, topology, workload } = this.args;
+    const { names, topology, workload, config } = this.args;
     const shapes = topology.tables.map(
       ({ name, partitionBy, columns }) =>
         [
@@ -45,6 +45,7 @@ export class WarehouseDataset extends Component<WorkloadArgs> {
       {
         tables: Object.fromEntries(shapes),
         definition: JSON.stringify(shapeOfDefinition(workload)),
+        encryptionKey: config.encryptionKey,
       },
       { parent: this },
     );

@@ -1,3 +1,4 @@
+import type { Settings } from "../workload/settings.ts";
 import {
   hasLiveAggregates,
   hasLiveInbox,
@@ -7,7 +8,20 @@ import {
 } from "../workload/workload.ts";
 
 export type HandlerName = "poll" | "ingest" | "monitor" | "retrain" | "rollout";
-export type RuntimeName = HandlerName | "stream" | "batch" | "pipeline";
+export type RuntimeName = HandlerName | "stream" | "scoring" | "batch" | "pipeline";
+
+/** What runs a stack's workloads: Dataflow and Vertex AI, or Cloud Run. */
+export const STACK_RUNTIMES = ["dataflow", "serverless"] as const;
+export type StackRuntime = (typeof STACK_RUNTIMES)[number];
+
+export function hasLiveScoring(workload: Workload, { liveScoring }: Settings): boolean {
+  return workload.model !== undefined && (liveScoring ?? hasLiveAggregates(workload));
+}
+
+/** `/score` keeps each answer in the state store, so that a repeat gets the same one. */
+export function hasStateStore(workload: Workload, settings: Settings): boolean {
+  return hasLiveAggregates(workload) || (hasLiveScoring(workload, settings) && !workload.reducer);
+}
 
 /** What a runtime may do. `infra/` turns each into roles. */
 export type Need =
@@ -38,42 +52,51 @@ export interface Runtime {
 }
 
 /** The processes that a workload has in the cloud, each with no more than it uses. */
-export function runtimesOf(workload: Workload): Runtime[] {
+export function runtimesOf(
+  workload: Workload,
+  settings: Settings,
+  runtime: StackRuntime,
+): Runtime[] {
   const { model, parquet } = workload;
   const files = hasSource(workload, "files");
   const live = isLive(workload);
   const liveInbox = hasLiveInbox(workload);
-  const aggregates = hasLiveAggregates(workload) && "write aggregates";
+  const aggregates = hasStateStore(workload, settings) && "write aggregates";
+  const onDataflow = runtime === "dataflow";
+  const scores: (Need | false | undefined)[] = [
+    "write state",
+    "write warehouse",
+    aggregates,
+    model && onDataflow && "predict",
+    model && !onDataflow && "read registry",
+    model && "publish predictions",
+  ];
+  // Pushes come in no order, so on Cloud Run the batch job gives a reducer its files itself.
+  const feedsReducer = liveInbox && !onDataflow && workload.reducer !== undefined;
   const all: [RuntimeName, unknown, (Need | false | undefined)[]][] = [
-    [
-      "stream",
-      live,
-      [
-        "work for dataflow",
-        "consume input",
-        "write state",
-        "write warehouse",
-        aggregates,
-        model && "predict",
-        model && "publish predictions",
-      ],
-    ],
+    ["stream", live, [onDataflow && "work for dataflow", onDataflow && "consume input", ...scores]],
+    ["scoring", hasLiveScoring(workload, settings), ["read registry", ...scores]],
     [
       "batch",
       files,
       [
-        "work for dataflow",
+        onDataflow && "work for dataflow",
+        ...(feedsReducer ? scores : []),
         "read inbox",
         "write state",
-        liveInbox ? "publish input" : "write warehouse",
+        liveInbox && !feedsReducer ? "publish input" : "write warehouse",
         !liveInbox && aggregates,
         parquet && "write parquet",
         parquet && liveInbox && "read warehouse",
       ],
     ],
-    ["pipeline", model, ["work for pipelines", "write state", "read warehouse", "register models"]],
+    [
+      "pipeline",
+      model,
+      [onDataflow && "work for pipelines", "write state", "read warehouse", "register models"],
+    ],
     ["poll", hasSource(workload, "feed"), ["write state", "publish input", "write metrics"]],
-    ["ingest", files, ["read inbox", "write state", "launch batches"]],
+    ["ingest", files, ["read inbox", "write state", onDataflow && "launch batches"]],
     [
       "monitor",
       true,
@@ -89,7 +112,13 @@ export function runtimesOf(workload: Workload): Runtime[] {
     [
       "retrain",
       model,
-      ["write state", "read warehouse", "write metrics", "read registry", "launch pipelines"],
+      [
+        "write state",
+        "read warehouse",
+        "write metrics",
+        "read registry",
+        onDataflow && "launch pipelines",
+      ],
     ],
     [
       "rollout",
@@ -98,8 +127,8 @@ export function runtimesOf(workload: Workload): Runtime[] {
         "write state",
         "write warehouse",
         "read registry",
-        "deploy models",
-        "read metrics",
+        onDataflow && "deploy models",
+        onDataflow && "read metrics",
         "publish predictions",
         aggregates,
       ],

@@ -3,8 +3,14 @@ import { MINUTE } from "../time/duration.ts";
 import { tablesOf, type Table, type View } from "../warehouse/tables.ts";
 import { viewsOf } from "../warehouse/views.ts";
 import type { Settings } from "../workload/settings.ts";
-import { hasLiveAggregates, hasSource, isLive, type Workload } from "../workload/workload.ts";
-import { runtimesOf, type HandlerName, type Runtime } from "./runtimes.ts";
+import { hasSource, isLive, type Workload } from "../workload/workload.ts";
+import {
+  hasStateStore,
+  runtimesOf,
+  type HandlerName,
+  type Runtime,
+  type StackRuntime,
+} from "./runtimes.ts";
 
 /** Names here are short and local to a workload. The cloud adds the stack's and the workload's. */
 export const TOPICS = { input: "input", predictions: "predictions", alerts: "alerts" } as const;
@@ -59,7 +65,11 @@ export interface WorkloadTopology {
   runtimes: Runtime[];
 }
 
-export function topologyOf(workload: Workload, settings: Settings): WorkloadTopology {
+export function topologyOf(
+  workload: Workload,
+  settings: Settings,
+  runtime: StackRuntime = "dataflow",
+): WorkloadTopology {
   const topology: WorkloadTopology = {
     workload: workload.name,
     topics: [{ name: TOPICS.alerts, description: "Incidents, as Cloud Monitoring words them" }],
@@ -67,11 +77,11 @@ export function topologyOf(workload: Workload, settings: Settings): WorkloadTopo
     buckets: [{ name: "models", description: "Model versions and the handlers' state" }],
     schedules: [{ handler: "monitor", every: settings.monitorEvery }],
     alertPolicies: alertPoliciesOf(workload),
-    runtimes: runtimesOf(workload),
+    runtimes: runtimesOf(workload, settings, runtime),
     tables: tablesOf(workload),
     views: viewsOf(workload),
     endpoint: workload.model !== undefined,
-    stateStore: hasLiveAggregates(workload),
+    stateStore: hasStateStore(workload, settings),
   };
   if (hasSource(workload, "files")) {
     topology.buckets.push({ name: "inbox", description: "Files to load", consumer: "ingest" });

@@ -2,7 +2,7 @@
 
 import type { Services } from "../ports/services.ts";
 import { StoredState } from "../ports/stored-state.ts";
-import { Sql, type StoredDay, type TableName } from "../ports/warehouse.ts";
+import type { Sql, StoredDay, TableName } from "../ports/warehouse.ts";
 import { DAY, MINUTE } from "../time/duration.ts";
 import { joinSql, perDialect, periodStart, sql } from "./sql.ts";
 

@@ -1,6 +1,5 @@
 import type { Services } from "../ports/services.ts";
-import type { Row, TableName } from "../ports/warehouse.ts";
-import { Sql } from "../ports/warehouse.ts";
+import type { Row, Sql, TableName } from "../ports/warehouse.ts";
 import type { Value, Values } from "../workload/schema.ts";
 import type { Workload } from "../workload/workload.ts";
 import { onDays, pruning } from "./pruning.ts";

@@ -219,6 +219,12 @@ export const COMMON_SETTINGS = {
    * @example autoTrain: false
    */
   autoTrain: z.boolean().default(true),
+  /**
+   * Whether a stack serves `/predict`, `/score` and `/outcomes` from Cloud Run.
+   * @default true for a workload with aggregates
+   * @example liveScoring: true
+   */
+  liveScoring: z.boolean().optional(),
 
   /**
    * The share of traffic that a canary gets.

@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn } from "node:timers/promises";
+import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
 
 interface Caller<Item, Result> {
   items: readonly Item[];
@@ -11,8 +11,13 @@ export class Gatherer<Item, Result> {
   #waiting: Caller<Item, Result>[] = [];
   #working = false;
 
-  /** `work` gives one result for each item. */
-  constructor(private readonly work: (items: Item[]) => Promise<Result[]>) {}
+  #began = -Infinity;
+
+  /** `work` gives one result for each item. It is begun at most once in `pace` milliseconds. */
+  constructor(
+    private readonly work: (items: Item[]) => Promise<Result[]>,
+    private readonly pace = 0,
+  ) {}
 
   add(items: readonly Item[]): Promise<Result[]> {
     return new Promise((resolve, reject) => {
@@ -24,7 +29,9 @@ export class Gatherer<Item, Result> {
   async #workOff(): Promise<void> {
     this.#working = true;
     while (this.#waiting.length > 0) {
-      await nextTurn();
+      const early = this.#began + this.pace - performance.now();
+      await (early > 0 ? sleep(early) : nextTurn());
+      this.#began = performance.now();
       const callers = this.#waiting.splice(0);
       try {
         const results = await this.work(callers.flatMap(({ items }) => items));

@@ -32,6 +32,7 @@ export async function takeOutcomes(
   for (const [isCorrection, members] of groupBy(given.entries(), ([, value]) =>
     isField ? correct : corrects(value),
   )) {
+    const warehouse = (isCorrection && services.checkedWarehouse) || services.warehouse;
     const batch = new RecordBatch(services);
     const taken = members.map(([, value]) => {
       const text = JSON.stringify(value);
@@ -43,7 +44,9 @@ export async function takeOutcomes(
       };
       return batch.addOutcome(fromText(workload, text), provenance) ?? batch.outcomes.at(-1)!;
     });
-    const { tally, refused } = await storeBatch(services, batch, { correct: isCorrection });
+    const { tally, refused } = await storeBatch({ ...services, warehouse }, batch, {
+      correct: isCorrection,
+    });
     total.add(tally);
     taken.forEach((each, index) => {
       const result = each instanceof Rejection ? each : (refused.get(each) ?? each);

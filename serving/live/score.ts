@@ -7,6 +7,7 @@ import type { Scored } from "../../lib/ports/endpoint.ts";
 import type { Journal } from "../../lib/ports/journal.ts";
 import type { Services } from "../../lib/ports/services.ts";
 import type { StateStore } from "../../lib/ports/state-store.ts";
+import type { Warehouse } from "../../lib/ports/warehouse.ts";
 import { Rejection } from "../../lib/readers/rejection.ts";
 import type { Entry } from "../../lib/records/entry.ts";
 import { identifiesItself, occurrenceNumbers } from "../../lib/records/ids.ts";
@@ -16,7 +17,12 @@ import { HttpError } from "../http.ts";
 import { AnswerExplainer } from "./explanations.ts";
 import { Gatherer } from "./gatherer.ts";
 
-export type JournalledServices = Services & { journal: Journal; state: StateStore };
+export type JournalledServices = Services & {
+  journal: Journal;
+  state: StateStore;
+  /** Where the warehouse avoids queries, one that does not, for corrections. */
+  checkedWarehouse?: Warehouse;
+};
 
 /** With no model, or one that cannot read the record, it is stored without a prediction. */
 type Unscored = { prediction: null; version: null; unscored: string };
@@ -24,13 +30,14 @@ export type ScoreAnswer = ({ id: string } & (Scored | Unscored)) | { rejected: s
 
 /** Answers `/score`. Each record is durable, together with its prediction, before its caller sees that. */
 export class LiveScorer {
-  readonly #gatherer = new Gatherer<Answered, ScoreAnswer>((instances) =>
-    this.#scoreBatch(instances),
-  );
-
+  readonly #gatherer: Gatherer<Answered, ScoreAnswer>;
   readonly #explainer: AnswerExplainer;
 
-  constructor(private readonly services: JournalledServices) {
+  constructor(
+    private readonly services: JournalledServices,
+    pace = 0,
+  ) {
+    this.#gatherer = new Gatherer((instances) => this.#scoreBatch(instances), pace);
     this.#explainer = new AnswerExplainer(services);
   }
 

@@ -5,13 +5,11 @@ import type { Services } from "../../lib/ports/services.ts";
 import { fillAggregatesWhole } from "../../lib/rollout/aggregate-sets.ts";
 import { MINUTE } from "../../lib/time/duration.ts";
 import { modelOf } from "../../lib/workload/workload.ts";
-import { jsonServer, type Routes } from "../http.ts";
+import { jsonServer } from "../http.ts";
 import { shutDown } from "../listen.ts";
-import { readInstancesRequest, readOutcomesRequest } from "../requests.ts";
 import { ServedChampion } from "./champion.ts";
-import { describeRoutes } from "./openapi.ts";
-import { takeOutcomes } from "./outcomes.ts";
-import { LiveScorer, type JournalledServices } from "./score.ts";
+import { liveRoutes } from "./routes.ts";
+import type { JournalledServices } from "./score.ts";
 
 /** How often the state store is told the data's time, while records come. */
 const EXPIRY_EVERY = MINUTE;
@@ -28,26 +26,7 @@ export class LiveService {
     modelOf(services.workload);
     this.champion = new ServedChampion(services);
     this.#local = "journal" in services ? services : undefined;
-    const scorer = this.#local && new LiveScorer(this.#local);
-    const routes: Routes = {
-      "GET /health": () => ({ status: "ok", version: this.champion.version }),
-      "GET /openapi.json": () => describeRoutes(services.workload),
-      "POST /predict": async (body) => {
-        const { instances, options } = readInstancesRequest(body);
-        return { predictions: await this.champion.predict(instances, options) };
-      },
-      ...(scorer && {
-        "POST /score": async (body) => {
-          const { instances, options } = readInstancesRequest(body);
-          return { predictions: await scorer.score(instances, options) };
-        },
-        "POST /outcomes": (body) => {
-          const { outcomes, correct } = readOutcomesRequest(body);
-          return takeOutcomes(this.#local!, outcomes, correct);
-        },
-      }),
-    };
-    this.server = jsonServer(routes, { localOnly: true });
+    this.server = jsonServer(liveRoutes(services, this.champion), { localOnly: true });
   }
 
   /** Stores what has been answered, and follows the rollout. Returns whether there is a new champion. */

@@ -25,7 +25,8 @@ for (const install of [
   install();
 if (given.some((each) => each.startsWith("checks"))) tools.openTofu();
 if (full)
-  for (const name of ["beam", "training", "serving"]) await buildImage(await imageContext(name));
+  for (const name of ["beam", "training", "serving", "service", "batch"])
+    await buildImage(await imageContext(name));
 if (given.includes("optional")) await tools.optionalPython();
 
 runIsolated(

@@ -10,9 +10,9 @@ import { scratch, write } from "../support/files.ts";
 
 const ONLY = {
   poll: ["monitoring", "pubsub"],
-  ingest: ["dataflow"],
+  ingest: ["dataflow", "run"],
   monitor: ["aiplatform", "bigquery", "bigquery-storage", "firestore", "monitoring"],
-  retrain: ["aiplatform", "bigquery", "bigquery-storage", "monitoring"],
+  retrain: ["aiplatform", "bigquery", "bigquery-storage", "monitoring", "run"],
   rollout: ["aiplatform", "bigquery", "bigquery-storage", "firestore", "monitoring", "pubsub"],
 };
 
@@ -45,7 +45,7 @@ test.each(Object.entries(ONLY))(
   },
 );
 
-test.each(["beam", "training", "serving"])(
+test.each(["beam", "training", "serving", "service", "batch"])(
   "the %s image has pinned bases, all that it copies, and locked packages",
   async (image) => {
     const files = await imageContext(image);

@@ -56,8 +56,9 @@ test.each(Object.keys(SOURCES))(
     millrace("new", "parcels", "--from", file, "--label", "result");
     millrace("load", "parcels", file);
     expect(millrace("train", "parcels", "--set", "trials=3")).toMatchObject({ promoted: true });
-    const { resources } = millrace("plan");
-    expect(resources.map(({ name }) => name)).toContain("parcels-endpoint");
+    const { resources, runtime, monthlyCost } = millrace("plan");
+    expect(resources.map(({ name }) => name)).toContain("parcels-stream-service");
+    expect([runtime, monthlyCost < 10]).toEqual(["serverless", true]);
 
     // The program that init wrote, under its own loader, with the one Pulumi that the project has.
     const program = `const pulumi = require("@pulumi/pulumi");

@@ -48,7 +48,7 @@ export class VertexPipelines implements PipelineRunner {
   }
 
   async #create(run: TrainingRun, attempt: number): Promise<void> {
-    const { labels, pipeline } = this.deployment;
+    const { labels, pipeline, encryptionKey } = this.deployment;
     const pipelineJob = {
       displayName: this.#jobId(run.id, attempt),
       labels,
@@ -62,6 +62,7 @@ export class VertexPipelines implements PipelineRunner {
         },
       },
       serviceAccount: pipeline!.serviceAccount,
+      ...(encryptionKey && { encryptionSpec: { kmsKeyName: encryptionKey } }),
     };
     const request = {
       parent: locationOf(this.deployment),

@@ -25,7 +25,7 @@ export class VertexRegistry implements ModelRegistry {
 
   async #register(folder: string): Promise<RegisteredVersion> {
     const { deployment } = this;
-    const { prefix, labels, buckets, serving } = deployment;
+    const { prefix, labels, buckets, serving, encryptionKey } = deployment;
     const versions = await this.list();
     const known = versions.find((each) => each.folder === folder);
     if (known) return known;
@@ -37,6 +37,7 @@ export class VertexRegistry implements ModelRegistry {
         model: {
           displayName: prefix,
           versionDescription: folder,
+          ...(encryptionKey && { encryptionSpec: { kmsKeyName: encryptionKey } }),
           labels,
           artifactUri: `gs://${buckets.models}/${folder}`,
           containerSpec: {

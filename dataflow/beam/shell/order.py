@@ -32,7 +32,7 @@ def release(
     ready = [message for message in messages if place_of(message) is None]
     held = []
     gives_up = progress.stuck_since is not None and now - progress.stuck_since > PATIENCE_SECONDS
-    numbered = [(place, message) for message in messages if (place := place_of(message))]
+    numbered = [(found, message) for message in messages if (found := place_of(message))]
     for (sequence, place), message in sorted(numbered, key=lambda each: each[0]):
         expected = progress.expected.get(sequence, 0)
         if place > expected and not gives_up:

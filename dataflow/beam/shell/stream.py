@@ -64,7 +64,7 @@ class Work(beam.DoFn):
     def __init__(self, deployment: str) -> None:
         self.deployment = deployment
 
-    def process(  # noqa: PLR0913
+    def process(
         self,
         element: tuple[str, Message],
         waiting: Any = beam.DoFn.StateParam(WAITING),
@@ -82,7 +82,7 @@ class Work(beam.DoFn):
             self.flush(element[0], waiting, size, reduced, held, progress, due)
 
     @userstate.on_timer(DUE)
-    def flush(  # noqa: PLR0913
+    def flush(
         self,
         key: str = beam.DoFn.KeyParam,
         waiting: Any = beam.DoFn.StateParam(WAITING),

@@ -7,7 +7,10 @@ import { beforeAll, expect, test } from "vitest";
 import { record } from "../../../infra/plan.ts";
 import { Platform } from "../../../infra/platform.ts";
 import { configOf } from "../../../infra/stack-file.ts";
+import { STACK_RUNTIMES } from "../../../lib/topology/runtimes.ts";
 import { PACKAGE_ROOT } from "../../../project/paths.ts";
+import { workloadNames } from "../../../project/workloads.ts";
+import { ESTATE, GCP } from "../../support/estate.ts";
 import { scratch, write } from "../../support/files.ts";
 import { openTofu } from "../world/tools.ts";
 
@@ -113,6 +116,19 @@ test.each([
     "prod, with every switch on",
     () => planOf("prod", { ...SWITCHES, "millrace:alertEmails": '["team@example.com"]' }),
   ],
+  ...STACK_RUNTIMES.map((runtime) => [
+    `every workload on ${runtime}, in an existing estate`,
+    () =>
+      record("prod", GCP, () =>
+        Platform.create("ml", {
+          ...ESTATE,
+          runtime,
+          root: PACKAGE_ROOT,
+          workloads: workloadNames(PACKAGE_ROOT),
+        }),
+      ),
+  ]),
+  ["dev on serverless", () => planOf("dev", { "millrace:runtime": "serverless" })],
   [
     "the bootstrap stack",
     () =>

@@ -26,7 +26,7 @@ export const tell = (step) =>
 export async function stage(
   name,
   settings,
-  { config = {}, runsStreams = true, root = undefined } = {},
+  { config = {}, runsStreams = true, root = undefined, platform = undefined } = {},
 ) {
   const world = await World.real();
   world.runsStreams = runsStreams;
@@ -34,7 +34,7 @@ export async function stage(
     world,
     "dev",
     { "millrace:workloads": [name], "millrace:settings": { [name]: settings }, ...config },
-    { root },
+    { root, platform },
   );
   const outputs = (await stack.up()).outputs.workloads.value[name];
   tell(`pulumi up made ${world.resources.size} resources for ${name}`);

@@ -1,11 +1,12 @@
 import { afterAll, expect, test } from "vitest";
 import { DAY } from "../../../lib/time/duration.ts";
+import { STACK_RUNTIMES } from "../../../lib/topology/runtimes.ts";
 import workload from "../../../workloads/taxi-duration/index.ts";
 import { publish } from "../../support/engine.ts";
 import { jsonLines, write } from "../../support/files.ts";
 import { generate } from "../../support/local.ts";
 import { stopAll } from "../world/processes.ts";
-import { QUICK, stage, tell } from "./stage.ts";
+import { FULL, QUICK, stage, tell } from "./stage.ts";
 
 afterAll(stopAll);
 
@@ -20,86 +21,102 @@ const slow = generate(workload, 2200, {
 });
 const valid = (trips) => trips.filter(({ passenger_count }) => passenger_count > 0).length;
 
-test("taxi-duration, from an empty project to an empty project", async () => {
-  const { world, stack, outputs, services, cli, value, until, serves, rollout } = await stage(
-    W,
-    { ...QUICK, cooldown: "12 hours" },
-    { config: { "millrace:modelMonitoring": true } },
-  );
-  Object.assign(world, { repeatsEvents: true, jobParameters: { piece_bytes: 300_000 } });
-  const count = (view) => value(`SELECT COUNT(*) FROM ${view}`);
+// CI has time for one. The other runtime's jobs and endpoint are also in the checks of the ports.
+test.each(FULL ? STACK_RUNTIMES : ["serverless"])(
+  "taxi-duration on %s, from an empty project to an empty project",
+  async (runtime) => {
+    const onDataflow = runtime === "dataflow";
+    const { world, stack, outputs, services, cli, value, until, serves, rollout } = await stage(
+      W,
+      { ...QUICK, cooldown: "12 hours" },
+      { config: { "millrace:modelMonitoring": true, "millrace:runtime": runtime } },
+    );
+    Object.assign(world, { repeatsEvents: true, jobParameters: { piece_bytes: 300_000 } });
+    const count = (view) => value(`SELECT COUNT(*) FROM ${view}`);
 
-  await world.storage.write(`${outputs.inbox}/history.jsonl`, jsonLines(usual.slice(0, 3000)));
-  await world.settle();
-  const batches = world.jobs.all.filter(({ name }) => name.includes("-batch-"));
-  expect(batches).toHaveLength(1);
-  expect(JSON.parse(batches[0].process.lines.at(-1))).toMatchObject({
-    read: 3000,
-    accepted: valid(usual.slice(0, 3000)),
-  });
-  expect([await count("records"), await count("rejects")]).toEqual([
-    valid(usual.slice(0, 3000)),
-    3000 - valid(usual.slice(0, 3000)),
-  ]);
-  tell("a file landed in the inbox, and the batch job loaded it in pieces");
+    await world.storage.write(`${outputs.inbox}/history.jsonl`, jsonLines(usual.slice(0, 3000)));
+    await world.settle();
+    const executions = (job) => world.cloudRun.executions.filter((each) => each.job.endsWith(job));
+    const runs = () => (onDataflow ? world.training.jobs.size : executions("training").length);
+    const batches = onDataflow
+      ? world.jobs.all.filter(({ name }) => name.includes("-batch-"))
+      : executions("batch");
+    expect(batches).toHaveLength(1);
+    expect(JSON.parse(batches[0].process.lines.at(-1))).toMatchObject({
+      read: 3000,
+      accepted: valid(usual.slice(0, 3000)),
+    });
+    expect([await count("records"), await count("rejects")]).toEqual([
+      valid(usual.slice(0, 3000)),
+      3000 - valid(usual.slice(0, 3000)),
+    ]);
+    tell("a file landed in the inbox, and the batch job loaded it in pieces");
 
-  await until("the first model trained and deployed by itself", serves(["v1 100"]), 15);
-  expect(world.training.jobs.size).toBe(1);
-  expect(
-    world.training.metadata.flatMap(({ step, schemaTitle }) =>
-      step ? `${step} ${schemaTitle}` : [],
-    ),
-  ).toContain("evaluate system.Metrics");
+    await until("the first model trained and deployed by itself", serves(["v1 100"]), 15);
+    expect(runs()).toBe(1);
+    if (onDataflow)
+      expect(
+        world.training.metadata.flatMap(({ step, schemaTitle }) =>
+          step ? `${step} ${schemaTitle}` : [],
+        ),
+      ).toContain("evaluate system.Metrics");
 
-  await cli.json(
-    "publish",
-    W,
-    write(jsonLines([...usual.slice(3000), ...usual.slice(3000, 3100)])),
-  );
-  await until(
-    "a stream was scored, with each repeated trip once",
-    async () => (await count("predictions")) === valid(usual.slice(3000)),
-  );
-  expect(await cli.json("monitor", W)).toMatchObject({ verdict: "ok" });
+    await cli.json(
+      "publish",
+      W,
+      write(jsonLines([...usual.slice(3000), ...usual.slice(3000, 3100)])),
+    );
+    await until(
+      "a stream was scored, with each repeated trip once",
+      async () => (await count("predictions")) === valid(usual.slice(3000)),
+    );
+    expect(await cli.json("monitor", W)).toMatchObject({ verdict: "ok" });
 
-  let sent = valid(usual.slice(3000));
-  const stream = async (what, trips) => {
-    await publish(services, trips);
-    sent += valid(trips);
-    await until(what, async () => (await count("predictions")) === sent);
-  };
-  await stream("the data shifted", slow.slice(0, 1500));
-  await until(
-    "the alert fired",
-    () => world.monitoring.incidents.some(({ policy }) => policy.endsWith("model-error-alert")),
-    15,
-  );
-  await until("a retrained model is the canary", serves(["v1 90", "v2 10"]), 5);
-  expect(world.training.jobs.size).toBe(2);
-  // At least ten requests, so that one in ten reaches the canary.
-  for (
-    let from = 1500;
-    from < 2200 && !(await value("SELECT COUNT(*) > 0 FROM predictions WHERE version = 'v2'"));
-    from += 175
-  )
-    await stream("more trips were scored", slow.slice(from, from + 175));
-  await until("it was promoted, and the old model undeployed", serves(["v2 100"]), 5);
-  expect((await rollout()).moves.at(-1).reason).toMatch(/new labelled rows/);
-  await until(
-    "Vertex AI's own monitor follows it",
-    () =>
-      [...world.training.schedules.values()]
-        .map(({ displayName }) => displayName.slice(-2))
-        .join() === "v2",
-    5,
-  );
-  expect(await cli.json("models", W)).toMatchObject([{ state: "retired" }, { state: "champion" }]);
+    let sent = valid(usual.slice(3000));
+    const stream = async (what, trips) => {
+      await publish(services, trips);
+      sent += valid(trips);
+      await until(what, async () => (await count("predictions")) === sent);
+    };
+    await stream("the data shifted", slow.slice(0, 1500));
+    await until(
+      "the alert fired",
+      () => world.monitoring.incidents.some(({ policy }) => policy.endsWith("model-error-alert")),
+      15,
+    );
+    await until("a retrained model is the canary", serves(["v1 90", "v2 10"]), 5);
+    expect(runs()).toBe(2);
+    // At least ten requests, so that one in ten reaches the canary.
+    for (
+      let from = 1500;
+      from < 2200 && !(await value("SELECT COUNT(*) > 0 FROM predictions WHERE version = 'v2'"));
+      from += 175
+    )
+      await stream("more trips were scored", slow.slice(from, from + 175));
+    await until("it was promoted, and the old model undeployed", serves(["v2 100"]), 5);
+    expect((await rollout()).moves.at(-1).reason).toMatch(/new labelled rows/);
+    await until(
+      "Vertex AI's own monitor follows it",
+      () =>
+        [...world.training.schedules.values()]
+          .map(({ displayName }) => displayName.slice(-2))
+          .join() === "v2",
+      5,
+    );
+    expect(await cli.json("models", W)).toMatchObject([
+      { state: "retired" },
+      { state: "champion" },
+    ]);
 
-  expect(await stack.changes()).toEqual([]);
-  tell("a second up would change nothing");
-  tell(`grants that were never used: ${world.iam.unused().join(", ") || "none"}`);
-  await stack.destroy();
-  expect({ left: world.leftovers(), findings: world.findings }).toEqual({ left: [], findings: [] });
-  tell("pulumi destroy left nothing");
-  await world.close();
-});
+    expect(await stack.changes()).toEqual([]);
+    tell("a second up would change nothing");
+    tell(`grants that were never used: ${world.iam.unused().join(", ") || "none"}`);
+    await stack.destroy();
+    expect({ left: world.leftovers(), findings: world.findings }).toEqual({
+      left: [],
+      findings: [],
+    });
+    tell("pulumi destroy left nothing");
+    await world.close();
+  },
+);

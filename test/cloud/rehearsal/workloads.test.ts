@@ -7,6 +7,7 @@ import { updateParquet } from "../../../dataflow/batch/parquet-output.ts";
 import { cardOf } from "../../../lib/models/versions.ts";
 import { Tally } from "../../../lib/records/tally.ts";
 import { offerVersion } from "../../../lib/rollout/change.ts";
+import { STACK_RUNTIMES } from "../../../lib/topology/runtimes.ts";
 import { publishFile, runUntilIdle } from "../../support/engine.ts";
 import { hasRealData, realData, write } from "../../support/files.ts";
 import { duckdb, green, toFile } from "../../support/green.ts";
@@ -37,8 +38,8 @@ async function expectSame(cloud, local, sql) {
   return expected.length;
 }
 
-async function loadOnBoth(name, settings, path) {
-  const cloud = await stage(name, settings);
+async function loadOnBoth(name, settings, path, runtime = "dataflow") {
+  const cloud = await stage(name, settings, { config: { "millrace:runtime": runtime } });
   const local = await openShipped(name, { set: { ...settings, autoTrain: false } });
   cloud.world.jobParameters = { piece_bytes: 200_000 };
   await loadFile(local, localFile(path, "history"), new Tally(), silent);
@@ -59,15 +60,21 @@ async function loadOnBoth(name, settings, path) {
 
 describe.skipIf(!FULL || !hasRealData)("the deployed system agrees with the local engine", () => {
   test.each([
-    ["taxi-duration", {}, () => [trips("02", "04"), trips("04", "04 10:00")]],
-    ["credit-risk", {}, () => [applicants(0, 800), applicants(800, 1000)]],
-    ["taxi-demand", {}, () => [trips("02", "05"), trips("05", "05 12:00")]],
+    ["taxi-duration", "dataflow", {}, () => [trips("02", "04"), trips("04", "04 10:00")]],
+    ["credit-risk", "dataflow", {}, () => [applicants(0, 800), applicants(800, 1000)]],
+    ...STACK_RUNTIMES.map((runtime) => [
+      "taxi-demand",
+      runtime,
+      {},
+      () => [trips("02", "05"), trips("05", "05 12:00")],
+    ]),
     [
       "subway-headway",
+      "serverless",
       { stop: "F11S", upstream: ["G05S"], lateness: "2 hours", pollEvery: "1 minute" },
       () => [arrivals(0, 900), arrivals(900, 150)],
     ],
-  ])("on %s, up to its predictions", async (name, own, files) => {
+  ])("on %s and %s, up to its predictions", async (name, runtime, own, files) => {
     const [history, live] = await Promise.all(files());
     const feed = await serveFeed([
       snapshot(0, ["t", { F11S: 20, F09S: 99 }]),
@@ -77,6 +84,7 @@ describe.skipIf(!FULL || !hasRealData)("the deployed system agrees with the loca
       name,
       { ...QUICK, ...own, ...(own.stop && { feedUrl: feed.url }) },
       history,
+      runtime,
     );
     await cloud.until("the first model serves", cloud.serves(["v1 100"]), 15);
     await copyVersion(cloud.services, local, (await cloud.services.registry.list())[0].folder);

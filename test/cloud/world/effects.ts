@@ -67,6 +67,27 @@ export const EFFECTS = {
     remove: (_, { deletionProtection }) =>
       must(deletionProtection === false, "The table has deletionProtection"),
   },
+  ...Object.fromEntries(
+    ["RunService", "RunJob"].map((kind) => [
+      kind,
+      {
+        create(world, { template }) {
+          const { image } = (template.template ?? template).containers[0];
+          must(world.images.has(image), `The image ${image} was never built`);
+        },
+        remove: (_, { deletionProtection }) =>
+          must(deletionProtection === false, "It has deletionProtection"),
+      },
+    ]),
+  ),
+  Subscription: {
+    update: (world, { name, pushConfig }) =>
+      must(
+        !pushConfig ||
+          !world.jobs.active.some(({ parameters }) => parameters.subscription?.endsWith(name)),
+        "A Dataflow job still pulls from it",
+      ),
+  },
   Subnetwork: {
     remove: (world, { name }) =>
       must(
@@ -110,6 +131,11 @@ const tableBody = ({ project }, { datasetId, tableId, schema, view, timePartitio
 
 /** Only on emulators. */
 export const REAL_EFFECTS = {
+  RunService: {
+    create: (world, inputs) => world.cloudRun.deploy(inputs),
+    update: (world, inputs) => world.cloudRun.deploy(inputs),
+    remove: (world, inputs) => world.cloudRun.remove(inputs),
+  },
   Database: { create: async (world) => void (world.ports.firestore ??= await startFirestore()) },
   Topic: {
     create: (world, _, name) => world.pubsub.call("CreateTopic", { name }),

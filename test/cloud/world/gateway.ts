@@ -49,6 +49,7 @@ function httpGateway(world, account) {
   return createServer(async (incoming, outgoing) => {
     const { method, url, headers } = incoming;
     const body = await buffer(incoming);
+    world.lastCalls.set(account, Date.now());
     const service = url.includes("/bigquery/") ? "bigquery" : "storage";
     const fail = (code, message) =>
       outgoing
@@ -100,6 +101,7 @@ export async function openGateway(world, account) {
           // Beam's local runner, unlike Dataflow, gives up when its own reading fails.
           const strike = service.endsWith("Subscriber") ? undefined : world.disorder.strike(name);
           if (strike === "before") refuse("unavailable", "The service is unavailable");
+          if (!service.endsWith("Subscriber")) world.lastCalls.set(account, Date.now());
           const response = await handle(request, (...need) => world.iam.require(account, ...need));
           return strike ? refuse("deadline", "The answer was lost") : (response ?? {});
         } catch (error) {
@@ -139,6 +141,7 @@ export async function openGateway(world, account) {
     pubsub: rpc,
     aiplatform: rpc,
     dataflow: rpc,
+    run: rpc,
     monitoring: rpc,
     cloudbuild: rpc,
   };

@@ -21,7 +21,10 @@ const ROLES = {
   "iam.serviceAccountUser": ["iam.serviceAccounts.actAs"],
   "artifactregistry.reader": ["artifactregistry.repositories.downloadArtifacts"],
   "artifactregistry.writer": ["artifactregistry.repositories.*"],
-  "run.invoker": ["run.routes.invoke"],
+  "run.invoker": ["run.routes.invoke", "run.jobs.run"],
+  "run.jobsExecutorWithOverrides": ["run.jobs.run", "run.jobs.runWithOverrides"],
+  "run.viewer": ["run.executions.list"],
+  "storage.objectCreator": ["storage.objects.create"],
   "eventarc.eventReceiver": ["eventarc.events.receiveEvent"],
 };
 
@@ -40,6 +43,7 @@ export function targetOf({ inputs }) {
     endpoint,
     serviceAccountId,
     service,
+    name,
   } = inputs;
   return (
     bucket ??
@@ -49,7 +53,8 @@ export function targetOf({ inputs }) {
     repository ??
     endpoint ??
     serviceAccountId ??
-    service
+    service ??
+    name
   )
     ?.split("/")
     .at(-1);

@@ -1,8 +1,10 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { page } from "./operations.ts";
 import { refuse } from "./protos.ts";
 import { paperRunner } from "./runner.ts";
 
 const MOST_JOBS = 25;
+const QUIET_MS = 10_000;
 
 /** Dataflow and Cloud Build. */
 export class Jobs {
@@ -45,8 +47,9 @@ export class Jobs {
       currentState: "JOB_STATE_RUNNING",
       parameters,
       maxWorkers: environment?.maxWorkers,
+      account: environment?.serviceAccountEmail,
     };
-    if (replaced) await this.#end(replaced, "JOB_STATE_UPDATED");
+    if (replaced) await this.#drain(replaced, "JOB_STATE_UPDATED");
     this.all.push(job);
     const runner =
       spec.metadata.streaming && !this.world.runsStreams ? paperRunner : this.world.runner;
@@ -65,6 +68,25 @@ export class Jobs {
     return this.#end(job, "JOB_STATE_CANCELLED");
   }
 
+  /** The local runner cannot drain. It is given no more messages, and is ended once it has gone quiet. */
+  async #drain(job, state) {
+    job.currentState = "JOB_STATE_DRAINING";
+    const began = Date.now();
+    do await sleep(300);
+    while (
+      job.process.pid &&
+      Date.now() - Math.max(began, this.world.lastCalls.get(job.account) ?? 0) < QUIET_MS
+    );
+    await this.#end(job, state);
+  }
+
+  isDraining(subscription) {
+    return this.active.some(
+      ({ currentState, parameters }) =>
+        currentState.endsWith("DRAINING") && parameters.subscription === subscription,
+    );
+  }
+
   async #end(job, state) {
     job.currentState = state;
     await job.process.stop();
@@ -77,8 +99,7 @@ export class Jobs {
       job.maxWorkers = runtimeUpdatableParams.maxNumWorkers;
     else if (requestedState === "JOB_STATE_CANCELLED") return this.cancel(job);
     else if (requestedState === "JOB_STATE_DRAINED" && job.parameters.subscription) {
-      job.currentState = "JOB_STATE_DRAINING";
-      setTimeout(() => this.#end(job, requestedState), 300);
+      void this.#drain(job, requestedState);
     } else refuse("invalid", "Bad update");
   }
 
@@ -118,6 +139,11 @@ export class Jobs {
     },
     "google.dataflow.v1beta3.JobsV1Beta3": {
       ListJobs: (request, need) => (
+        this.world.all("Service").some(({ inputs }) => inputs.service.startsWith("dataflow.")) ||
+          refuse(
+            "denied",
+            "Dataflow API has not been used in this project before or it is disabled",
+          ),
         need("dataflow.jobs.list"),
         page(request, "jobs", request.filter === "ACTIVE" ? this.active : this.all)
       ),

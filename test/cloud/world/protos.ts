@@ -9,7 +9,7 @@ const roots = new Map();
 function lookUp(name) {
   const client = name.includes("bigquery.storage")
     ? "bigquery-storage"
-    : (/pubsub|dataflow|monitoring|cloudbuild/.exec(name)?.[0] ?? "aiplatform");
+    : (/pubsub|(?<=\.)run(?=\.)|dataflow|monitoring|cloudbuild/.exec(name)?.[0] ?? "aiplatform");
   if (!roots.has(client)) {
     const main = createRequire(import.meta.url).resolve(`@google-cloud/${client}`);
     roots.set(

@@ -46,6 +46,7 @@ export class PubSub {
       [SUBSCRIBER]: {
         // Beam's local runner asks for ten at a time and waits for them, which would take all day.
         Pull: async (request, need) => {
+          if (this.world.jobs.isDraining(request.subscription)) return {};
           const pull = passOn("Pull", consume, { returnImmediately: true, maxMessages: 1000 });
           const { now, later } = this.world.disorder.deal(
             (await pull(request, need)).receivedMessages,

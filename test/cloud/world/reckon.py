@@ -78,7 +78,9 @@ def scanned(statement):
             table = tables[source.name]
             names = {each.name for each in scope.columns if each.table == alias}
             for day in table["days"]:
-                if not where or may_hold(where.this, (alias, table["partitionBy"]), int(day), times):
+                if not where or may_hold(
+                    where.this, (alias, table["partitionBy"]), int(day), times
+                ):
                     read |= {(source.name, day, name) for name in names}
     return sum(tables[name]["days"][day][column] for name, day, column in read)
 

@@ -1,6 +1,7 @@
 // What the provider and the services refuse.
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
+import { kindOf } from "../../../infra/expected-outputs.ts";
 import { PACKAGE_ROOT } from "../../../project/paths.ts";
 import { isGrant, targetOf } from "./iam.ts";
 
@@ -61,7 +62,7 @@ export function* brokenRules(type, inputs) {
       for (const other of conflictsWith.filter(isSet)) yield `${field} conflicts with ${other}`;
     }
   }
-  const [field, form] = NAMES[type.split(":").at(-1)] ?? [];
+  const [field, form] = NAMES[kindOf(type)] ?? [];
   if (form && inputs[field] !== UNKNOWN && !form.test(inputs[field]))
     yield `${inputs[field]} is not a valid ${field}`;
   if (type.endsWith(":AlertPolicy")) yield* brokenAlertRules(inputs);
@@ -75,6 +76,8 @@ const NAMES = {
   Database: ["name", /^[a-z][-a-z0-9]{2,61}[a-z0-9]$/],
   Dataset: ["datasetId", /^\w+$/],
   Function: ["name", /^[a-z][-a-z0-9]{0,47}[a-z0-9]$/],
+  RunService: ["name", /^[a-z][-a-z0-9]{0,47}[a-z0-9]$/],
+  RunJob: ["name", /^[a-z][-a-z0-9]{0,61}[a-z0-9]$/],
   Topic: ["name", /^(?!goog)[a-z][-\w]{2,254}$/],
   Repository: ["repositoryId", LABEL],
   ...Object.fromEntries(
@@ -122,6 +125,9 @@ const APIS = {
   vertex: "aiplatform",
   cloudfunctionsv2: "cloudfunctions",
   cloudrun: "run",
+  cloudrunv2: "run",
+  billing: "billingbudgets",
+  kms: "cloudkms",
   serviceaccount: "iam",
   workbench: "notebooks",
   iam: "workloadidentity",

@@ -232,6 +232,50 @@ export class Runner {
     return job;
   }
 
+  #runContainer(
+    { serviceAccount, containers: [{ image, args, envs }] },
+    variables,
+    source,
+    python = undefined,
+  ) {
+    const container = this.#container(image);
+    const env = {
+      ...container.env,
+      ...Object.fromEntries([...envs, ...variables].map(({ name, value }) => [name, value])),
+    };
+    return this.#start(
+      serviceAccount,
+      [...container.entry, ...args],
+      { ...container, env, python },
+      source,
+    );
+  }
+
+  async startService({ name, template }) {
+    const port = await freePort();
+    const source = { type: "cloud_run_revision", service_name: name };
+    const started = await this.#runContainer(
+      template,
+      [{ name: "PORT", value: String(port) }],
+      source,
+    );
+    return { ...(await listening(started, port)), url: `http://127.0.0.1:${port}` };
+  }
+
+  async startJob({ name, template }, overrides) {
+    const { piece_bytes: bytes } = this.world.jobParameters;
+    const variables = [
+      ...overrides,
+      ...(bytes ? [{ name: "MILLRACE_PIECE_BYTES", value: String(bytes) }] : []),
+    ];
+    return this.#runContainer(
+      template.template,
+      variables,
+      { type: "cloud_run_job", job_name: name },
+      await fittingPython(silent),
+    );
+  }
+
   async startFunction({ name, buildConfig: { entryPoint, source }, serviceConfig }) {
     const folder = unpack(
       this.world.shipped(`gs://${source.storageSource.bucket}/${source.storageSource.object}`),

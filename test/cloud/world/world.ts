@@ -1,6 +1,7 @@
-import { PROJECT_NUMBER, expectedOutputs } from "../../../infra/expected-outputs.ts";
+import { PROJECT_NUMBER, expectedOutputs, kindOf } from "../../../infra/expected-outputs.ts";
 import { scratch } from "../../support/files.ts";
 import { BigQueryWrite } from "./bigquery-write.ts";
+import { CloudRun } from "./cloud-run.ts";
 import { Disorder } from "./disorder.ts";
 import { EFFECTS, REAL_EFFECTS } from "./effects.ts";
 import { startEmulators } from "./emulators.ts";
@@ -19,9 +20,8 @@ import { Triggers } from "./triggers.ts";
 import { VertexServing } from "./vertex-serving.ts";
 import { VertexTraining } from "./vertex-training.ts";
 
-const kindOf = (type) => type.split(":").at(-1);
 /** Making one of these again is no error. */
-const REPEATABLE = /Service$|ServiceAgent$|Member$|BucketObject$/;
+const REPEATABLE = /projects\/service:Service$|ServiceAgent$|Member$|BucketObject$/;
 
 /** One empty Google Cloud project on loopback. On paper it has doubles but no emulators, and runs nothing. */
 export class World {
@@ -46,6 +46,8 @@ export class World {
   disorder = new Disorder();
   /** Each statement that BigQuery was given, with its parameters. */
   statements = [];
+  /** By account, when it last did anything but read messages. */
+  lastCalls = new Map();
 
   /** Errors in the logs that a test has caused on purpose. */
   expectedErrors = /$^/;
@@ -65,6 +67,7 @@ export class World {
   jobs = new Jobs(this);
   monitoring = new Monitoring(this);
   triggers = new Triggers(this);
+  cloudRun = new CloudRun(this);
   runner = paperRunner;
   services = Object.assign(
     {},
@@ -75,6 +78,7 @@ export class World {
       this.training,
       this.jobs,
       this.monitoring,
+      this.cloudRun,
       new BigQueryWrite(this),
     ].map(({ services }) => services),
   );
@@ -192,7 +196,7 @@ export class World {
       if (this.findings.length > 0)
         throw new Error(`The rehearsal found:\n- ${this.findings.join("\n- ")}`);
       const last = delivered;
-      delivered = await this.triggers.deliver();
+      delivered = (await this.triggers.deliver()) + (await this.cloudRun.push());
       if (last + delivered + this.#busy.size === 0) return;
     }
   }
@@ -220,7 +224,8 @@ export class World {
   /** All that is left but what belongs to the whole project. */
   leftovers() {
     const isProjectWide = ({ type, inputs }) =>
-      /Service$|ServiceAgent$/.test(type) || /[sS]erviceAgent$/.test(inputs.role ?? "");
+      /^(Service|\w+ServiceAgent|CryptoKeyIAMMember)$/.test(kindOf(type)) ||
+      /[sS]erviceAgent$/.test(inputs.role ?? "");
     const { training, serving, jobs } = this;
     return [
       ...[...this.resources.values()]

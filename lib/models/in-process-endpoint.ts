@@ -1,16 +1,16 @@
-import { readModel } from "../../lib/models/folder.ts";
-import { Predictor } from "../../lib/models/predictor.ts";
-import type { Answer, DeployedVersion, Endpoint } from "../../lib/ports/endpoint.ts";
-import type { RegisteredVersion } from "../../lib/ports/model-registry.ts";
-import type { ObjectStore } from "../../lib/ports/object-store.ts";
-import { StoredState } from "../../lib/ports/stored-state.ts";
-import { digest } from "../../lib/util/hash.ts";
-import { sum } from "../../lib/util/statistics.ts";
+import type { Answer, DeployedVersion, Endpoint } from "../ports/endpoint.ts";
+import type { RegisteredVersion } from "../ports/model-registry.ts";
+import type { ObjectStore } from "../ports/object-store.ts";
+import { StoredState } from "../ports/stored-state.ts";
+import { digest } from "../util/hash.ts";
+import { sum } from "../util/statistics.ts";
+import { readModel } from "./folder.ts";
+import { Predictor } from "./predictor.ts";
 
 type Deployed = RegisteredVersion & { traffic: number; errors?: number };
 
-/** An endpoint whose models run in this process. What is deployed is kept on disk. */
-export class LocalEndpoint implements Endpoint {
+/** An endpoint whose models run in this process. What is deployed is kept in a store. */
+export class InProcessEndpoint implements Endpoint {
   readonly #state: StoredState<{ deployed: Deployed[] }>;
   readonly #loaded = new Map<string, Predictor>();
 
@@ -110,7 +110,6 @@ export class LocalEndpoint implements Endpoint {
     for (const [version, predictor] of this.#loaded) {
       if (serving.some((each) => each.version === version)) continue;
       this.#loaded.delete(version);
-
       await predictor.release();
     }
   }

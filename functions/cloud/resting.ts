@@ -1,0 +1,21 @@
+import type { DeployedWorkload } from "../../adapters/gcp/connect.ts";
+import { STORED_DAYS_OBJECT } from "../../adapters/gcp/stored-days.ts";
+import type { Services } from "../../lib/ports/services.ts";
+import type { HandlerName } from "../../lib/topology/runtimes.ts";
+import { unlessIdle } from "../rest.ts";
+
+/** On the serverless runtime, a tick does nothing while nothing is stored and no model moves. */
+export async function onlyWhenNeeded<Result extends object>(
+  services: Services & DeployedWorkload,
+  name: HandlerName,
+  work: (services: Services) => Promise<[result: Result, isBusy: boolean]>,
+): Promise<object> {
+  if (!services.deployment.serverless) return (await work(services))[0];
+  const watched = [
+    STORED_DAYS_OBJECT,
+    "state/rollout.json",
+    "state/retrain.json",
+    "state/revision.json",
+  ];
+  return unlessIdle(services, { name, watched, code: services.address }, work);
+}

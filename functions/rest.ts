@@ -1,0 +1,57 @@
+import type { Gauge } from "../lib/ports/metric-sink.ts";
+import type { Services } from "../lib/ports/services.ts";
+import { StoredState } from "../lib/ports/stored-state.ts";
+import { HOUR, MINUTE } from "../lib/time/duration.ts";
+
+interface Rest {
+  /** Names what the last run saw, and says when that changed and when it ran. */
+  seen: string;
+  changedAt: number;
+  ranAt: number;
+  gauges: Gauge[];
+}
+
+/** The index of stored days changes only every ten minutes, and a row can be read a little after it does. */
+const AWAKE_FOR = 30 * MINUTE;
+const LONGEST_REST = 6 * HOUR;
+
+/**
+ * Passes over a tick, and its queries, when none of the `watched` objects has changed of late. The last
+ * gauges are written again, so that no incident closes. `work` says whether it has more to do.
+ */
+export async function unlessIdle<Result extends object>(
+  services: Services,
+  { name, watched, code }: { name: string; watched: readonly string[]; code: string },
+  work: (services: Services) => Promise<[result: Result, isBusy: boolean]>,
+): Promise<Result | { idle: true }> {
+  const { models, metrics, clock, settings } = services;
+  const stored = new StoredState<Rest>(models, `state/rest/${name}.json`, {
+    seen: "",
+    changedAt: 0,
+    ranAt: 0,
+    gauges: [],
+  });
+  const [last, ...objects] = await Promise.all([
+    stored.read(),
+    ...watched.map((each) => models.read(each)),
+  ]);
+  const seen = [code, ...objects.map((object) => object?.generation)].join();
+  const now = clock.now().getTime();
+  const changedAt = seen === last.seen ? last.changedAt : now;
+  // Silence is itself something to alert on.
+  const longest =
+    name === "monitor" ? Math.min(LONGEST_REST, settings.staleAfter / 2) : LONGEST_REST;
+  if (now - changedAt > AWAKE_FOR && now - last.ranAt < longest) {
+    if (last.gauges.length > 0) await metrics.write(last.gauges);
+    return { idle: true };
+  }
+
+  const gauges: Gauge[] = [];
+  const write = (written: readonly Gauge[]): Promise<void> => (
+    gauges.push(...written),
+    metrics.write(written)
+  );
+  const [result, isBusy] = await work({ ...services, metrics: { write } });
+  await stored.update(() => ({ seen, changedAt, ranAt: isBusy ? 0 : now, gauges }));
+  return result;
+}

@@ -1,0 +1,167 @@
+import * as gcp from "@pulumi/gcp";
+import type * as pulumi from "@pulumi/pulumi";
+import { DEPLOYMENT_VARIABLE } from "../../adapters/gcp/deployment.ts";
+import type { RuntimeName } from "../../lib/topology/runtimes.ts";
+import { Component } from "../component.ts";
+import { DynamicResource } from "../providers/resource.ts";
+import type { WorkloadArgs } from "./args.ts";
+import type { Identities } from "./identities.ts";
+import type { Release } from "./release.ts";
+import type { Topics } from "./topics.ts";
+
+/** A workload's Cloud Run services and jobs. None has an instance while there is nothing to do. */
+export class CloudRun extends Component<WorkloadArgs> {
+  readonly scoring: gcp.cloudrunv2.Service | undefined;
+  readonly startable: pulumi.Resource[] = [];
+
+  constructor(
+    args: WorkloadArgs,
+    private readonly around: { topics: Topics; identities: Identities; release: Release },
+    parent: pulumi.Resource,
+  ) {
+    super("CloudRun", args, parent, "cloud-run");
+    const runs = (runtime: RuntimeName): boolean =>
+      args.topology.runtimes.some(({ name }) => name === runtime);
+    if (runs("scoring")) this.scoring = this.createService("scoring");
+    if (args.config.runtime === "serverless") {
+      if (runs("stream")) this.createStream();
+      if (runs("batch")) this.startable.push(...this.createJob("batch"));
+      if (runs("pipeline")) this.startable.push(...this.createJob("training"));
+    }
+    this.registerOutputs();
+  }
+
+  allowCalling(
+    name: string,
+    service: gcp.cloudrunv2.Service,
+    member: pulumi.Input<string>,
+  ): pulumi.Resource {
+    const { names, config } = this.args;
+    return new gcp.cloudrunv2.ServiceIamMember(
+      names.logical(name),
+      { name: service.name, location: config.region, role: "roles/run.invoker", member },
+      this.after(),
+    );
+  }
+
+  /** A grant covers a whole service, so pushes have one of their own, which no caller may reach. */
+  private createStream(): void {
+    const { names, config } = this.args;
+    const { topics, identities } = this.around;
+    const { email, member } = identities.accounts.stream!;
+    const service = this.createService("stream");
+    const allowed = this.pause("push-ready", null, [
+      this.allowCalling("stream-invoker", service, member),
+    ]);
+    const { project, region } = config;
+    const drained = new DynamicResource(
+      "Drain",
+      names.logical("drain"),
+      { project, region, name: names.resource("stream"), protectData: true },
+      this.after(allowed),
+    );
+    topics.pushTo(service.uri, email, drained);
+  }
+
+  private createService(role: "stream" | "scoring"): gcp.cloudrunv2.Service {
+    const { names, config, shared, workload } = this.args;
+    const { identities, release } = this.around;
+    // A reducer has one writer at a time, so a second instance would only wait.
+    const maxInstanceCount =
+      role === "stream" && workload.reducer ? 1 : config.cloudRun.maxInstances;
+    return new gcp.cloudrunv2.Service(
+      names.logical(`${role}-service`),
+      {
+        name: names.function(role),
+        location: config.region,
+        ingress: role === "stream" ? "INGRESS_TRAFFIC_INTERNAL_ONLY" : "INGRESS_TRAFFIC_ALL",
+        deletionProtection: false,
+        labels: names.labels,
+        template: {
+          serviceAccount: identities.accounts.stream!.email,
+          labels: names.labels,
+          timeout: role === "stream" ? "600s" : "60s",
+          // Requests that are open together share one write.
+          maxInstanceRequestConcurrency: role === "stream" ? 1000 : 250,
+          scaling: { minInstanceCount: 0, maxInstanceCount },
+          ...this.networkAccess(),
+          containers: [
+            {
+              image: shared.images.service!.address,
+              args: [role, String(maxInstanceCount)],
+              envs: [{ name: DEPLOYMENT_VARIABLE, value: release.forJobs.address }],
+              // Without `cpuIdle` an instance is billed for its whole life.
+              resources: {
+                limits: { cpu: "1", memory: "2Gi" },
+                cpuIdle: true,
+                startupCpuBoost: true,
+              },
+            },
+          ],
+        },
+      },
+      this.after(release.usable),
+    );
+  }
+
+  /** Returns the grants by which the functions start it and see how it stands. */
+  private createJob(role: "batch" | "training"): pulumi.Resource[] {
+    const { names, config, shared } = this.args;
+    const { identities, release } = this.around;
+    const { jobMemoryGb } = config.cloudRun;
+    const job = new gcp.cloudrunv2.Job(
+      names.logical(`${role}-job`),
+      {
+        name: names.function(role),
+        location: config.region,
+        deletionProtection: false,
+        labels: names.labels,
+        template: {
+          labels: names.labels,
+          template: {
+            serviceAccount: identities.accounts[role === "batch" ? "batch" : "pipeline"]!.email,
+            timeout: "86400s",
+            // The functions start a job again, and know when that is of use.
+            maxRetries: 0,
+            ...this.networkAccess(),
+            containers: [
+              {
+                image: shared.images[role]!.address,
+                args: role === "training" ? ["all"] : [],
+                envs: [{ name: DEPLOYMENT_VARIABLE, value: release.forHandlers.address }],
+                // Cloud Run gives at most 4 GiB for each core.
+                resources: {
+                  limits: {
+                    cpu: String(jobMemoryGb > 16 ? 8 : jobMemoryGb > 8 ? 4 : 2),
+                    memory: `${jobMemoryGb}Gi`,
+                  },
+                },
+              },
+            ],
+          },
+        },
+      },
+      this.after(release.usable),
+    );
+    return [role === "batch" ? "run.invoker" : "run.jobsExecutorWithOverrides", "run.viewer"].map(
+      (granted) =>
+        new gcp.cloudrunv2.JobIamMember(
+          names.logical(`functions-${role}-${granted}`),
+          {
+            name: job.name,
+            location: config.region,
+            role: `roles/${granted}`,
+            member: identities.accounts.functions!.member,
+          },
+          this.after(),
+        ),
+    );
+  }
+
+  private networkAccess(): {
+    vpcAccess?: { egress: string; networkInterfaces: { network: string; subnetwork: string }[] };
+  } {
+    const { network } = this.args.config;
+    return network ? { vpcAccess: { egress: "ALL_TRAFFIC", networkInterfaces: [network] } } : {};
+  }
+}
