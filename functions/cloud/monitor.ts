@@ -8,7 +8,7 @@ import { expireOldRows } from "../../dataflow/forget/retention.ts";
 import { settleOutcomes } from "../../dataflow/stream/store.ts";
 import { monitor } from "../monitor.ts";
 import { defineFunction, onTick } from "./define.ts";
-import { onlyWhenNeeded } from "./resting.ts";
+import { onlyWhenNeeded } from "./when-needed.ts";
 
 defineFunction("monitor", (deployed) => {
   const { deployment, topology, workload } = deployed;

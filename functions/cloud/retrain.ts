@@ -8,7 +8,7 @@ import type { Decision } from "../../lib/retrain/decide.ts";
 import { retrainState } from "../../lib/retrain/state.ts";
 import { retrain } from "../retrain.ts";
 import { defineFunction } from "./define.ts";
-import { onlyWhenNeeded } from "./resting.ts";
+import { onlyWhenNeeded } from "./when-needed.ts";
 
 defineFunction("retrain", (deployed) => {
   const { deployment, topology, codeHash } = deployed;

@@ -10,7 +10,7 @@ import { referenceOf } from "../../lib/models/versions.ts";
 import { rolloutState } from "../../lib/rollout/state.ts";
 import { moveEndpointAtOnce, rollout } from "../rollout.ts";
 import { defineFunction, onTick } from "./define.ts";
-import { onlyWhenNeeded } from "./resting.ts";
+import { onlyWhenNeeded } from "./when-needed.ts";
 
 defineFunction("rollout", (deployed) => {
   const { deployment, topology, models } = deployed;

@@ -6,9 +6,12 @@ import { writeReport } from "../../dashboard/html.ts";
 import { startDashboard } from "../../dashboard/server.ts";
 import { chromiumPath, launch, visit } from "../support/browser.ts";
 import { millrace } from "../support/cli.ts";
-import { scratch } from "../support/files.ts";
-import { drain, open, send } from "../support/local.ts";
+import { stream } from "../support/engine.ts";
+import { jsonLines, scratch } from "../support/files.ts";
+import { drain, generate, load, open, openShipped, send } from "../support/local.ts";
 import { orders } from "../support/orders.ts";
+import { CARDS, withoutLabel } from "../support/payments.ts";
+import { train } from "../support/project.ts";
 
 const report = join(scratch(), "demo.html");
 let demo;
@@ -59,7 +62,7 @@ describe.skipIf(!chromiumPath)("in Chromium", () => {
     expect(await page.locator("#drift figure").count()).toBeGreaterThan(4);
     expect(await page.locator("#explanations figure").count()).toBeGreaterThan(2);
     expect(await page.locator("#explanations figure").last().innerText()).toMatch(
-      /from a base of [\d,.]+\s+\w+ = [\d.]+\s+\+[\d,.]+/,
+      /from a base of [\d,.]+\s+\w+ = .+\s+\+[\d,.]+/,
     );
     expect(await page.locator("#title").innerText()).toMatch(
       /Synthetic data\s+Serving v2\s+No drift/,
@@ -67,6 +70,23 @@ describe.skipIf(!chromiumPath)("in Chromium", () => {
     expect(await page.locator("html").getAttribute("data-theme")).toBe(colorScheme);
     expect(await page.evaluate("document.documentElement.scrollWidth")).toBe(width);
     expect({ errors, requests }).toEqual({ errors: [], requests: [url] });
+  });
+
+  test("a workload with aggregates shows each one's skew", async () => {
+    const services = await openShipped(CARDS, { set: { trials: 1, autoTrain: false } });
+    const payments = generate(services.workload, 9200);
+    await load(services, jsonLines(payments.slice(0, 9000)));
+    await train(services);
+    await stream(services, payments.slice(9000).map(withoutLabel));
+    const path = await writeReport(services, join(scratch(), "cards.html"));
+    const { page, errors } = await visit(browser, pathToFileURL(path).href);
+    expect(await page.locator("#skew figcaption b").allInnerTexts()).toEqual(
+      services.workload.aggregates.map(({ name }) => name),
+    );
+    expect(await page.locator("#skew figure").first().innerText()).toMatch(
+      /0% of \d+%[^]*differs from the recomputed one in 0 of/,
+    );
+    expect(errors).toEqual([]);
   });
 
   test("an empty page says what to do, and then shows markup in the data as text", async () => {

@@ -145,7 +145,7 @@ describe.each(["dev", "prod", "everything"])("%s", (label) => {
           inputs.member === `serviceAccount:${email}` && inputs.role !== "roles/run.invoker",
       );
       expect(names(needed).filter((grant) => !ancestors(name).has(grant))).toEqual([]);
-      expect([...ancestors(name)].filter((each) => each.endsWith("-teardown"))).toHaveLength(1);
+      expect(ancestors(name)).toContain(name.replace(/-\w+-(function|job)$/, "-teardown"));
     }
   });
 

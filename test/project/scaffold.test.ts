@@ -101,11 +101,11 @@ describe("new", () => {
       { encoding: "utf8" },
     );
     expect(stdout).toBe("");
-    const endpoints = (await cli.json("plan")).resources.filter(({ type }) =>
-      type.endsWith(":AiEndpoint"),
+    const jobs = (await cli.json("plan")).resources.filter(({ name }) =>
+      name.endsWith("-training-job"),
     );
-    expect(endpoints.map(({ name }) => name)).toEqual(
-      ["awkward", "cancer", "diabetes", "iris"].map((name) => `${name}-endpoint`),
+    expect(jobs.map(({ name }) => name)).toEqual(
+      ["awkward", "cancer", "diabetes", "iris"].map((name) => `${name}-training-job`),
     );
   });
 

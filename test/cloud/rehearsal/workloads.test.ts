@@ -97,7 +97,7 @@ describe.skipIf(!FULL || !hasRealData)("the deployed system agrees with the loca
     );
     if (name === "taxi-demand")
       await cloud.world.storage.write(`${cloud.outputs.inbox}/live`, readFileSync(live));
-    else await publishFile(cloud.services, live);
+    else await cloud.cli.json("publish", name, live);
     await cloud.until(
       `${total} predictions were made`,
       async () => (await cloud.value("SELECT COUNT(*) FROM predictions")) >= total,

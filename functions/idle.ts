@@ -3,7 +3,7 @@ import type { Services } from "../lib/ports/services.ts";
 import { StoredState } from "../lib/ports/stored-state.ts";
 import { HOUR, MINUTE } from "../lib/time/duration.ts";
 
-interface Rest {
+interface LastRun {
   /** Names what the last run saw, and says when that changed and when it ran. */
   seen: string;
   changedAt: number;
@@ -25,7 +25,7 @@ export async function unlessIdle<Result extends object>(
   work: (services: Services) => Promise<[result: Result, isBusy: boolean]>,
 ): Promise<Result | { idle: true }> {
   const { models, metrics, clock, settings } = services;
-  const stored = new StoredState<Rest>(models, `state/rest/${name}.json`, {
+  const stored = new StoredState<LastRun>(models, `state/idle/${name}.json`, {
     seen: "",
     changedAt: 0,
     ranAt: 0,

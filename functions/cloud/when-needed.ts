@@ -2,7 +2,7 @@ import type { DeployedWorkload } from "../../adapters/gcp/connect.ts";
 import { STORED_DAYS_OBJECT } from "../../adapters/gcp/stored-days.ts";
 import type { Services } from "../../lib/ports/services.ts";
 import type { HandlerName } from "../../lib/topology/runtimes.ts";
-import { unlessIdle } from "../rest.ts";
+import { unlessIdle } from "../idle.ts";
 
 /** On the serverless runtime, a tick does nothing while nothing is stored and no model moves. */
 export async function onlyWhenNeeded<Result extends object>(

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { unlessIdle } from "../../functions/rest.ts";
+import { unlessIdle } from "../../functions/idle.ts";
 import { MINUTE } from "../../lib/time/duration.ts";
 import { openShipped } from "../support/local.ts";
 
