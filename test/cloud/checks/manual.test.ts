@@ -21,6 +21,7 @@ const programs = () => ({
 mkdir -p node_modules && ln -sfn '${PACKAGE_ROOT}' node_modules/millrace && ln -sfn '${PACKAGE_ROOT}/node_modules/tsx' node_modules/tsx`,
   npx: `shift; [ "$1" = doctor ] || exec node '${PACKAGE_ROOT}/bin/millrace.js' "$@"`,
   pulumi: `case "$1 $2" in
+"login --local") exec '${pulumiCli()}' login "file://$PULUMI_HOME";;
 "login gs://"*) mkdir -p "$PULUMI_HOME/bucket"; exec '${pulumiCli()}' login "file://$PULUMI_HOME/bucket";;
 "up "*) CONFIG=$('${pulumiCli()}' config --json) MAIN=$(sed -n 's/^main: //p' Pulumi.yaml) exec node --import tsx --input-type=module -e "$RUN_PROGRAM";;
 *) exec '${pulumiCli()}' "$@";;
