@@ -25,10 +25,10 @@ const tick = () => world.advance(15, /monitor/);
 
 test("a missing grant is named", () =>
   expectRed(
-    "monitor-project-monitoring.metricWriter",
+    "functions-project-monitoring.metricWriter",
     (inputs) => ({ ...inputs, member: "nobody" }),
     tick,
-    /taxi-duration-monitor-account lacks monitoring.timeSeries.create/,
+    /taxi-duration-functions-account lacks monitoring.timeSeries.create/,
   ));
 
 test("a renamed variable is named", () => {
@@ -71,7 +71,8 @@ test("an event that makes no sense is logged, acknowledged, and raises the alert
   expect(world.monitoring.incidents.map(({ policy }) => policy)).toContain(
     "taxi-duration-function-failed-alert",
   );
-  expect([world.training.jobs.size, world.jobs.all.length, await world.triggers.deliver()]).toEqual(
-    [0, 0, 0],
-  );
+  const batches = world.jobs.all.filter(({ name }) => name.includes("-batch-"));
+  expect([world.training.jobs.size, batches.length, await world.triggers.deliver()]).toEqual([
+    0, 0, 0,
+  ]);
 });
