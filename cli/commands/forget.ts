@@ -50,7 +50,8 @@ export default async function forget(
       stillHeld &&
         !isEmpty &&
         `Google ${yes ? "still holds" : "would still hold"} copies:\n${stillHeld.map(({ where, until }) => `${where}: until ${until.slice(0, 10)}`).join("\n")}`,
-      stillHeld &&
+      "deployment" in services &&
+        !services.deployment.serverless &&
         !isEmpty &&
         services.workload.reducer &&
         "The streaming job keeps a partition's state until that partition's next record, or until the job is drained.",
