@@ -17,8 +17,6 @@ export function dagFor(
   // A JSON string is a Python string too.
   return `"""Made by Millrace. Loads the inbox files that are not yet loaded."""
 
-import { LOAD_REPORT } from "../../adapters/gcp/batch-launch.ts";
-import { LOAD_REPORT } from "../../adapters/gcp/batch-launch.ts";
 import json
 from datetime import UTC, datetime, timedelta
 
