@@ -1,69 +1,95 @@
 /**
- * Hands rows to DuckDB a column at a time, in the temporary table `staged`. Its client copies a column
- * of doubles in one native call, and is slow with nulls and big integers. So all but text and bytes
- * travels as doubles, with NaN for null, and SQL gives the types back.
+ * Hands columns to DuckDB, in the temporary table `staged`. A column of doubles is copied in one native
+ * call, so all but text and bytes travels as doubles, with NaN for null, and SQL gives the types back.
  */
 import {
   BLOB,
   DOUBLE,
   type DuckDBConnection,
   DuckDBDataChunk,
-  type DuckDBDoubleVector,
   type DuckDBType,
   VARCHAR,
-  blobValue,
 } from "@duckdb/node-api";
-import type { Row, Sql } from "../../lib/ports/warehouse.ts";
-import { batchesOf } from "../../lib/util/batches.ts";
-import { toColumn } from "../../lib/util/compiled-objects.ts";
+import bindings from "@duckdb/node-bindings";
+import type { PackedColumn, Sql } from "../../lib/ports/warehouse.ts";
 import { column, duckdbDialect, sql } from "../../lib/warehouse/sql.ts";
-import type { Column, Table } from "../../lib/warehouse/tables.ts";
+import type { Column } from "../../lib/warehouse/tables.ts";
 
 /** The most that DuckDB takes. */
 const ROWS_PER_CHUNK = 2048;
+
+export interface StagedRows {
+  length: number;
+  /** In the order of the staged table's columns. */
+  values: readonly PackedColumn[];
+}
 
 function carrierOf({ type }: Column): DuckDBType {
   return type === "text" ? VARCHAR : type === "bytes" ? BLOB : DOUBLE;
 }
 
+/**
+ * Returns, for each column, how SQL reads it from `staged` as its table takes it.
+ * A column that has no value in any row is not staged.
+ */
 export async function stage(
   connection: DuckDBConnection,
-  { columns }: Table,
-  rows: readonly Row[],
-): Promise<void> {
+  all: readonly Column[],
+  parts: readonly StagedRows[],
+): Promise<Sql[]> {
+  const hasValues = all.map(
+    (_, index) => !parts.every(({ values }) => Number.isNaN(values[index])),
+  );
+  const columns = all.filter((_, index) => hasValues[index]);
   const definitions = columns.map(
     (each) => `${duckdbDialect.identifier(each.name)} ${carrierOf(each).toString()}`,
   );
   await connection.run(`CREATE OR REPLACE TEMP TABLE staged (${definitions.join(", ")})`);
   const appender = await connection.createAppender("staged", "main", "temp");
+  const chunk = DuckDBDataChunk.create(columns.map(carrierOf));
   try {
-    for (const slice of batchesOf(rows, ROWS_PER_CHUNK)) {
-      const chunk = DuckDBDataChunk.create(columns.map(carrierOf), slice.length);
-      columns.forEach((each, index) => fill(chunk, index, each, slice));
-      appender.appendDataChunk(chunk);
+    for (const { length, values } of parts) {
+      for (let from = 0; from < length; from += ROWS_PER_CHUNK) {
+        const count = Math.min(ROWS_PER_CHUNK, length - from);
+        chunk.rowCount = count;
+        values
+          .filter((_, index) => hasValues[index])
+          .forEach((each, index) =>
+            fill(bindings.data_chunk_get_vector(chunk.chunk, index), each, from, count),
+          );
+        appender.appendDataChunk(chunk);
+        chunk.reset();
+      }
     }
   } finally {
     appender.closeSync();
   }
+  return all.map((each, index) => (hasValues[index] ? stagedValue(each) : sql`NULL`));
 }
 
-function fill(chunk: DuckDBDataChunk, index: number, { name, type }: Column, rows: Row[]): void {
-  const values = toColumn<Row[string]>(name)(rows);
-  if (type === "text") return chunk.setColumnValues(index, values as string[]);
-  if (type === "bytes") {
-    const blobs = values.map((bytes) => (bytes ? blobValue(bytes as Uint8Array) : null));
-    return chunk.setColumnValues(index, blobs);
+function fill(vector: bindings.Vector, values: PackedColumn, from: number, count: number): void {
+  if (values instanceof Float64Array) {
+    const { buffer, byteOffset, byteLength } = values.subarray(from, from + count);
+    return bindings.copy_data_to_vector(vector, 0, buffer as ArrayBuffer, byteOffset, byteLength);
   }
-  const vector = chunk.getColumnVector(index) as DuckDBDoubleVector;
-  for (let at = 0; at < values.length; at++) {
-    const value = values[at] ?? NaN;
-    vector.setItem(at, value instanceof Date ? value.getTime() : Number(value));
+  if (typeof values === "number")
+    return bindings.vector_reference_value(vector, bindings.create_double(values));
+  if (typeof values === "string")
+    return bindings.vector_reference_value(vector, bindings.create_varchar(values));
+  const validity = new Uint8Array(Math.ceil(count / 64) * 8);
+  for (let row = 0; row < count; row++) {
+    const value = values[from + row];
+    if (value === null || value === undefined) continue;
+    validity[row >> 3]! |= 1 << (row & 7);
+    if (typeof value === "string") bindings.vector_assign_string_element(vector, row, value);
+    else bindings.vector_assign_string_element_len(vector, row, value);
   }
-  vector.flush();
+  bindings.vector_ensure_validity_writable(vector);
+  bindings.copy_data_to_vector_validity(vector, 0, validity.buffer, 0, validity.length);
 }
 
-/** A staged column as its table takes it. An insert casts to whole numbers and truth values itself. */
-export function stagedValue({ name, type }: Pick<Column, "name" | "type">): Sql {
+/** An insert casts to whole numbers and truth values itself. */
+function stagedValue({ name, type }: Column): Sql {
   if (type === "text" || type === "bytes") return column(name);
   const value = sql`NULLIF(${column(name)}, 'NaN')`;
   return type === "time" ? sql`make_timestamptz(${value}::BIGINT * 1000)` : value;

@@ -2,6 +2,7 @@ import { type DuckDBConnection, DuckDBInstance } from "@duckdb/node-api";
 import type { ParquetBatch } from "../../lib/ports/input-file.ts";
 import { UserError, messageOf } from "../../lib/util/errors.ts";
 import { duckdbDialect } from "../../lib/warehouse/sql.ts";
+import { readColumn, readNumbers } from "./duckdb-columns.ts";
 import { OFFLINE } from "./shared-database.ts";
 
 type RowRange = readonly [from: number, to: number];
@@ -77,18 +78,20 @@ async function* readBatches(
   await connection.run("SET TimeZone = 'UTC'; SET Calendar = 'gregorian'");
   const empty = await connection.run(`FROM ${SOURCE} LIMIT 0`, [pattern]);
   const columns = empty.columnNames();
-  yield { columns, rows: [] };
+  yield { columns, length: 0, cells: [] };
   const selected = columns.map((name, index) =>
     asPlainValue(name, empty.columnType(index).toString()),
   );
   const expected = await countOf(connection, source, pattern);
   let read = 0;
-  for await (const chunk of await connection.stream(
-    `SELECT ${selected.join(", ")} FROM ${source}`,
-    [pattern],
-  )) {
+  const result = await connection.stream(`SELECT ${selected.join(", ")} FROM ${source}`, [pattern]);
+  const types = result.columnTypes();
+  for await (const chunk of result) {
     read += chunk.rowCount;
-    yield { columns, rows: chunk.getRows().map((cells) => cells.map(withoutBigInt)) };
+    const cells = types.map(
+      (type, index) => readNumbers(chunk, index, type) ?? readColumn(chunk, index, type),
+    );
+    yield { columns, length: chunk.rowCount, cells };
   }
   // A stream that meets a damaged page just ends.
   if (read !== expected) throw new Error(`only ${read} of ${expected} rows can be read`);
@@ -102,9 +105,4 @@ function asPlainValue(name: string, type: string): string {
   if (/^(DECIMAL\(\d+, ?0\)|U?HUGEINT)$/.test(type)) return `${quoted}::HUGEINT`;
   // By way of text, a 32-bit 1.1 stays 1.1.
   return /^(FLOAT|DECIMAL\(.*\))$/.test(type) ? `${quoted}::VARCHAR::DOUBLE` : `${quoted}::VARCHAR`;
-}
-
-function withoutBigInt(cell: unknown): unknown {
-  if (typeof cell !== "bigint") return cell;
-  return Number.isSafeInteger(Number(cell)) ? Number(cell) : String(cell);
 }

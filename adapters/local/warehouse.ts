@@ -3,18 +3,20 @@ import { resolve } from "node:path";
 import { type DuckDBConnection, type DuckDBResult, StatementType } from "@duckdb/node-api";
 import type {
   AppendedIds,
+  PackedRecords,
   Row,
   Sql,
   TableConditions,
   TableRows,
   Warehouse,
 } from "../../lib/ports/warehouse.ts";
+import { fromColumns } from "../../lib/util/compiled-objects.ts";
 import { UserError, messageOf } from "../../lib/util/errors.ts";
-import { column, duckdbDialect, joinSql, literal, sql, table } from "../../lib/warehouse/sql.ts";
-import type { Table } from "../../lib/warehouse/tables.ts";
+import { duckdbDialect, literal, sql, table } from "../../lib/warehouse/sql.ts";
+import { appendNewRecords, appendNewRows } from "./duckdb-append.ts";
+import { readColumn } from "./duckdb-columns.ts";
 import { type Schema, applySchema, inTransaction } from "./duckdb-schema.ts";
-import { stage, stagedValue } from "./duckdb-staging.ts";
-import { fromCell, toParameter } from "./duckdb-values.ts";
+import { toParameter } from "./duckdb-values.ts";
 import { SharedDatabase } from "./shared-database.ts";
 
 /** The warehouse as one DuckDB file. An append is one transaction over all its tables. */
@@ -42,6 +44,21 @@ export class DuckDbWarehouse implements Warehouse {
     );
   }
 
+  appendNewRecords(batches: readonly PackedRecords[]): Promise<number[]> {
+    const [records, outcomes] = ["record_log", "outcome_log"].map((name) =>
+      this.schema.tables.find((each) => each.name === name),
+    );
+    return this.#database.useSparingly(async (connection) => {
+      // These rows are in the file once they are committed. Checkpoints, and merging row groups, would only copy them again.
+      await connection.run(
+        "SET GLOBAL checkpoint_threshold = '256MB'; SET GLOBAL max_vacuum_tasks = 0",
+      );
+      return inTransaction(connection, () =>
+        appendNewRecords(connection, records!, outcomes, batches),
+      );
+    });
+  }
+
   remove(conditions: TableConditions, replacements: TableRows = {}): Promise<void> {
     return this.#database.use((connection) =>
       inTransaction(connection, async () => {
@@ -66,7 +83,7 @@ export class DuckDbWarehouse implements Warehouse {
     const appended: AppendedIds = {};
     for (const target of this.schema.tables) {
       const own = rows[target.name];
-      if (own?.length) appended[target.name] = await appendNew(connection, target, own);
+      if (own?.length) appended[target.name] = await appendNewRows(connection, target, own);
     }
     return appended;
   }
@@ -159,45 +176,10 @@ function stream(connection: DuckDBConnection, statement: Sql): Promise<DuckDBRes
 }
 
 async function* rowsOf(result: DuckDBResult): AsyncGenerator<Record<string, unknown>[]> {
-  const names = result.deduplicatedColumnNames();
+  const toRow = fromColumns<Record<string, unknown>>(result.deduplicatedColumnNames());
+  const types = result.columnTypes();
   for await (const chunk of result) {
-    yield chunk.convertRows(fromCell).map((cells) => {
-      const row: Record<string, unknown> = {};
-      names.forEach((name, index) => (row[name] = cells[index]));
-      return row;
-    });
+    const columns = types.map((type, index) => readColumn(chunk, index, type));
+    yield columns[0]!.map((_, row) => toRow(columns, row));
   }
-}
-
-async function appendNew(
-  connection: DuckDBConnection,
-  target: Table,
-  rows: readonly Row[],
-): Promise<Set<string>> {
-  const ids = new Set<string>();
-  await stage(
-    connection,
-    target,
-    rows.filter(({ id }) => ids.size < ids.add(id as string).size),
-  );
-  const stored = column(target.partitionBy);
-  const staged = stagedValue({ name: target.partitionBy, type: "time" });
-  const sameTimes = target.idFixesTime
-    ? sql`${stored} BETWEEN (SELECT MIN(${staged}) FROM staged) AND (SELECT MAX(${staged}) FROM staged)`
-    : sql`TRUE`;
-  const known = sql`SELECT id FROM ${table(target.name)} WHERE ${sameTimes}`;
-  const repeats = await stream(
-    connection,
-    sql`DELETE FROM staged WHERE id IN (${known}) RETURNING id`,
-  );
-  for await (const chunk of repeats) {
-    for (const id of chunk.getColumnValues(0)) ids.delete(id as string);
-  }
-  const names = joinSql(target.columns.map(({ name }) => column(name)));
-  await connection.run(
-    sql`INSERT INTO ${table(target.name)} (${names}) SELECT ${joinSql(target.columns.map(stagedValue))} FROM staged`.render(
-      duckdbDialect,
-    ).text,
-  );
-  return ids;
 }

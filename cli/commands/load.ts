@@ -2,6 +2,7 @@ import { join } from "node:path";
 import { loadFile } from "../../dataflow/batch/load.ts";
 import { updateParquet } from "../../dataflow/batch/parquet-output.ts";
 import { syntheticHistory, withSyntheticFile } from "../../dataflow/batch/synthetic.ts";
+import { PackingThreads } from "../../engine/packing/threads.ts";
 import { requestRebuild } from "../../lib/aggregates/catalog.ts";
 import { expireAggregates } from "../../lib/aggregates/fill.ts";
 import type { InputFile } from "../../lib/ports/input-file.ts";
@@ -25,11 +26,16 @@ export default async function load(
     throw new UsageError("Give the files to load, or --correct to apply the kept conflicts.");
   const services = await session.open(name);
   const tally = sources.length === 0 && correct ? await applyKeptConflicts(services) : new Tally();
+  const packer = "file" in services ? new PackingThreads(services) : undefined;
   const store = (file: InputFile): Promise<void> =>
-    loadFile(services, file, tally, session.terminal, { correct });
-  await (generate === undefined
-    ? eachTable(session, services, sources, store)
-    : withSyntheticFile(syntheticHistory(services, generate), store));
+    loadFile(services, file, tally, session.terminal, { correct, packer });
+  try {
+    await (generate === undefined
+      ? eachTable(session, services, sources, store)
+      : withSyntheticFile(syntheticHistory(services, generate), store));
+  } finally {
+    await packer?.close();
+  }
   await updateParquet(services);
   if (sources.length === 0 && tally.corrected > 0) await requestRebuild(services);
   await expireAggregates(services);

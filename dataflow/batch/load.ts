@@ -1,14 +1,21 @@
 import type { InputFile } from "../../lib/ports/input-file.ts";
 import type { Reporter } from "../../lib/ports/reporter.ts";
 import type { Services } from "../../lib/ports/services.ts";
-import { layoutToKeep } from "../../lib/readers/reread.ts";
-import { fileIdentifier } from "../../lib/records/former-ids.ts";
-import { parseFile } from "../../lib/records/parse-file.ts";
+import type { SourceRow } from "../../lib/readers/rows.ts";
+import { FileParser } from "../../lib/records/parse-file.ts";
 import type { Tally } from "../../lib/records/tally.ts";
-import { RecordBatch } from "../../lib/warehouse/record-batch.ts";
-import { storeBatch } from "../stream/store.ts";
+import { BatchWriter } from "./batch-writer.ts";
+import { BulkLoad, canLoadInBulk, type Packer } from "./bulk-load.ts";
 
-const ROWS_PER_WRITE = 10_000;
+/** A file's first rows settle its conventions, and a file that ends within them is not worth a thread. */
+const ROWS_BEFORE_BULK = 5000;
+
+export interface LoadOptions {
+  /** Whether a repeat that differs replaces the stored record. */
+  correct?: boolean;
+  /** Where the rows of a large file are parsed. The result is the same without. */
+  packer?: Packer;
+}
 
 /** Stores a file's rows as history, adding to `tally` as it goes. Loading it again is safe. */
 export async function loadFile(
@@ -16,48 +23,32 @@ export async function loadFile(
   file: InputFile,
   tally: Tally,
   reporter: Reporter,
-  options: { correct?: boolean } = {},
+  { correct = false, packer }: LoadOptions = {},
 ): Promise<void> {
-  const identifier = fileIdentifier(services);
-  let batch = new RecordBatch(services);
-  let waiting = 0;
-  // Reading runs up to two batches ahead of storing, whose failure is met when it is awaited.
-  let before = Promise.resolve();
-  let storing = Promise.resolve();
-  const store = async (): Promise<void> => {
-    const full = batch;
-    batch = new RecordBatch(services);
-    waiting = 0;
-    await before;
-    before = storing;
-    storing = storing.then(async () => {
-      await full.adoptFormerIds();
-      tally.add((await storeBatch(services, full, options)).tally);
-    });
-    storing.catch(() => undefined);
+  const parts = "input and outcome";
+  const parser = await FileParser.open(services, { file, parts, takesOutcomes: true, reporter });
+  const writer = new BatchWriter(services, file, tally, correct);
+  const storeRows = async (rows: readonly SourceRow[]): Promise<void> => {
+    for (const row of await parser.parse(rows)) writer.add(row, parser.layout);
+    await writer.storeIfFull();
   };
-
+  const bulk =
+    packer && (await canLoadInBulk(services))
+      ? new BulkLoad(services, packer, { origin: file.name, parser, writer, tally, storeRows })
+      : undefined;
+  let read = 0;
   try {
-    await parseFile(
-      services,
-      { file, parts: "input and outcome", takesOutcomes: true, reporter },
-      async (rows, layout) => {
-        for (const { row, record } of rows) {
-          const line = row.line + (file.lineOffset ?? 0);
-          const provenance = {
-            origin: file.name,
-            line,
-            original: row,
-            layout: layoutToKeep(row, layout),
-          };
-          batch.add({ raw: row.raw, record, provenance }, identifier);
-        }
-        if ((waiting += rows.length) >= ROWS_PER_WRITE) await store();
-      },
-    );
+    for await (const rows of parser.batches()) {
+      await (bulk && read >= ROWS_BEFORE_BULK ? bulk.add(rows) : storeRows(rows));
+      read += rows.length;
+    }
   } finally {
     // What was read before a file broke off is good, and is kept.
-    if (waiting > 0) await store();
-    await storing;
+    try {
+      await bulk?.flush();
+    } finally {
+      await writer.flush();
+    }
   }
+  parser.finish();
 }

@@ -1,7 +1,9 @@
 /** Rows of a Parquet file, in which times are text. */
 export interface ParquetBatch {
   columns: readonly string[];
-  rows: unknown[][];
+  length: number;
+  /** For each column, its cells. In a `Float64Array`, NaN stands for null. */
+  cells: (Float64Array | unknown[])[];
 }
 
 /** One sheet of a workbook. Each cell is the text that a faithful export would give it. */

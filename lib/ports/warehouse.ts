@@ -36,6 +36,20 @@ export type TableRows = Partial<Record<TableName, readonly Row[]>>;
 export type TableConditions = Partial<Record<TableName, Sql>>;
 export type AppendedIds = Partial<Record<TableName, ReadonlySet<string>>>;
 
+/** Numbers, times and truth values are doubles, with NaN for none. A single value stands for every row. */
+export type PackedColumn =
+  Float64Array | number | string | readonly (string | Uint8Array | null | undefined)[];
+
+/** Records with their outcomes, as columns. */
+export interface PackedRecords {
+  /** For each record, 1 if it has an outcome, and otherwise 0. */
+  labelled: Float64Array;
+  /** The columns of `record_log`, of which the first is `id`. */
+  record: PackedColumn[];
+  /** Those of `outcome_log` that the record does not have too. */
+  outcome: PackedColumn[];
+}
+
 /** One daily partition of a table, or for a table with `_live`, its live or its loaded rows. */
 export interface StoredDay {
   /** The start of the UTC day of the event times. */
@@ -60,6 +74,11 @@ export interface Warehouse {
   readonly avoidsQueries?: boolean;
   /** Appends the first row for each id that its table lacks, and returns those ids. */
   appendNew(rows: TableRows): Promise<AppendedIds>;
+  /**
+   * The same for many records at once. It returns the positions, counted through all the batches, of those
+   * that it has left out as repeats. Their outcomes are left out too.
+   */
+  appendNewRecords?(batches: readonly PackedRecords[]): Promise<number[]>;
   /** Removes the rows that meet each table's condition, and then appends `replacements` as `appendNew` does. */
   remove(conditions: TableConditions, replacements?: TableRows): Promise<void>;
   /** Gives up the space of removed rows, and with it their bytes, where the service does not do so itself. */

@@ -77,7 +77,7 @@ export class ConventionSurvey {
     for (const question of QUESTIONS) {
       const { convention } = question;
       if (this.layout[convention] !== undefined) continue;
-      const { proof, doubtful } = this.#survey(question, rows);
+      const { proof, doubtful } = survey(this.binder, question, rows);
       const answer = proof ?? (doubtful && (await this.#resolve(question, doubtful)));
       if (answer !== undefined) Object.assign(this.layout, { [convention]: answer });
     }
@@ -85,7 +85,7 @@ export class ConventionSurvey {
 
   async #resolve(question: Question, cell: Cell): Promise<string> {
     for await (const rows of this.reread()) {
-      const { proof } = this.#survey(question, rows);
+      const { proof } = survey(this.binder, question, rows);
       if (proof !== undefined) return proof;
     }
     const answer = this.given[question.convention] ?? question.usual?.(cell.text, this.layout);
@@ -94,26 +94,45 @@ export class ConventionSurvey {
       `Line ${cell.line}: ${cell.field} ${quote(cell.text)} ${question.doubt} (the setting is ${question.convention}).`,
     );
   }
+}
 
-  /** The answer that most cells prove, and the first cell that could be read either way. */
-  #survey(question: Question, rows: readonly SourceRow[]): { proof?: string; doubtful?: Cell } {
-    const votes = new Map<string, number>();
-    let doubtful: Cell | undefined;
-    const fields = [...this.binder.fields.entries()].filter(([, field]) =>
-      question.concerns(field),
-    );
-    for (const { raw, line } of rows) {
-      if (raw instanceof Rejection) continue;
-      const { positions } = this.binder.binding(raw.columns);
-      for (const [index, field] of fields) {
-        const cell = raw.cells[positions[index]!];
-        const isTelling =
-          typeof cell === "string" || (question.takesNumbers && typeof cell === "number");
-        const shown = isTelling ? question.shownBy(String(cell).trim(), field) : undefined;
-        if (shown === "ambiguous") doubtful ??= { text: cell as string, field: field.name, line };
-        else if (shown !== undefined) votes.set(shown, (votes.get(shown) ?? 0) + 1);
-      }
+/** Whether a survey of these rows would add a convention to the layout, or refuse the file. */
+export function wouldSettle(
+  binder: ColumnBinder,
+  layout: RowLayout,
+  rows: readonly SourceRow[],
+): boolean {
+  return QUESTIONS.some((question) => {
+    if (layout[question.convention] !== undefined) return false;
+    const { proof, doubtful } = survey(binder, question, rows);
+    return proof !== undefined || doubtful !== undefined;
+  });
+}
+
+/** The answer that most cells prove, and the first cell that could be read either way. */
+function survey(
+  binder: ColumnBinder,
+  question: Question,
+  rows: readonly SourceRow[],
+): { proof?: string; doubtful?: Cell } {
+  const votes = new Map<string, number>();
+  let doubtful: Cell | undefined;
+  const fields = binder.fields.flatMap((field, index) =>
+    question.concerns(field) ? { index, field } : [],
+  );
+  for (const { raw, line } of rows) {
+    if (raw instanceof Rejection) continue;
+    const { positions } = binder.binding(raw.columns);
+    for (const { index, field } of fields) {
+      const position = positions[index]!;
+      if (position < 0) continue;
+      const cell = raw.cells[position];
+      const isTelling =
+        typeof cell === "string" || (question.takesNumbers && typeof cell === "number");
+      const shown = isTelling ? question.shownBy(String(cell).trim(), field) : undefined;
+      if (shown === "ambiguous") doubtful ??= { text: cell as string, field: field.name, line };
+      else if (shown !== undefined) votes.set(shown, (votes.get(shown) ?? 0) + 1);
     }
-    return { proof: [...votes].sort((a, b) => b[1] - a[1])[0]?.[0], doubtful };
   }
+  return { proof: [...votes].sort((a, b) => b[1] - a[1])[0]?.[0], doubtful };
 }

@@ -3,7 +3,7 @@ import { type Header, withoutEmptyTail } from "./header.ts";
 import { LIMITS, TOO_LARGE } from "./limits.ts";
 import { type RawRecord, fromCells, wrongLength } from "./raw-record.ts";
 import { Rejection } from "./rejection.ts";
-import type { SourceRow } from "./rows.ts";
+import { type SourceRow, TextRow } from "./rows.ts";
 import { splitCells, splitEscapedCells } from "./split-cells.ts";
 import { type RecordText, isFiller } from "./text.ts";
 
@@ -95,11 +95,16 @@ function takeRows(
   atEnd: boolean,
 ): SourceRow[] {
   const rows: SourceRow[] = [];
+  const read = (text: string): RawRecord | Rejection => delimitedRecord(workload, header, text);
   let at = 0;
   for (; at < lines.length; at++) {
     const { text, line, bytes, tooLarge } = lines[at]!;
     if (tooLarge) {
       rows.push({ text, line, bytes, raw: new Rejection(TOO_LARGE) });
+      continue;
+    }
+    if (!bytes && isSurelyOneRow(header, text)) {
+      rows.push(new TextRow(text, line, read));
       continue;
     }
     const cells = cellsOf(text, header);
@@ -118,6 +123,15 @@ function takeRows(
   }
   lines.splice(0, at);
   return rows;
+}
+
+/** Whether a line can be seen, without splitting it, to be neither empty, nor the header, nor the start of several. */
+function isSurelyOneRow({ columns }: Header, text: string): boolean {
+  return (
+    /^-?[a-z\d]/i.test(text) &&
+    !text.includes('"') &&
+    !(columns?.[0] && text.startsWith(columns[0]))
+  );
 }
 
 /** A cell with line breaks, if the lines that follow make a well-formed record of it. */

@@ -28,15 +28,25 @@ export async function* readRows(
   binder: ColumnBinder,
   options: ReadOptions,
 ): AsyncGenerator<{ rows: SourceRow[]; layout: RowLayout }> {
-  const openOwn = await opener(file, await readHead(file), binder, options);
-  const open = (): RowStream => withPartition(openOwn(), partitionOf(file.name));
-  const { layout, batches } = open();
-  const survey = new ConventionSurvey(binder, layout, options, () => open().batches);
+  const { layout, batches, survey } = await openRows(file, binder, options);
   for await (const rows of batches) {
     if (rows.length === 0) continue;
     await survey.settle(rows);
     yield { rows, layout };
   }
+}
+
+/** The same in two steps. The `survey` must settle each batch, in order, before that is parsed. */
+export async function openRows(
+  file: InputFile,
+  binder: ColumnBinder,
+  options: ReadOptions,
+): Promise<RowStream & { survey: ConventionSurvey }> {
+  const openOwn = await opener(file, await readHead(file), binder, options);
+  const open = (): RowStream => withPartition(openOwn(), partitionOf(file.name));
+  const { layout, batches } = open();
+  const survey = new ConventionSurvey(binder, layout, options, () => open().batches);
+  return { layout, batches, survey };
 }
 
 function withPartition(stream: RowStream, partition: RowLayout["partition"]): RowStream {

@@ -3,9 +3,9 @@ import { UserError } from "../util/errors.ts";
 import type { Workload } from "../workload/workload.ts";
 import { shapeOf } from "./json-shape.ts";
 import { LIMITS, TOO_DEEP, TOO_LARGE } from "./limits.ts";
-import { fromText, parseJson } from "./raw-record.ts";
+import { fromText, parseJson, type RawRecord } from "./raw-record.ts";
 import { Rejection } from "./rejection.ts";
-import type { RowStream, SourceRow } from "./rows.ts";
+import { type RowStream, type SourceRow, TextRow } from "./rows.ts";
 import { type RecordText, type TextFile, isFiller } from "./text.ts";
 
 /** A table that is stored by column must be read whole. */
@@ -71,15 +71,15 @@ async function* rowsOf(
   pieces: AsyncIterable<RecordText[]>,
   columns: readonly string[] | undefined,
 ): AsyncGenerator<SourceRow[]> {
+  const read = (text: string): RawRecord | Rejection => fromText(workload, text, columns);
   for await (const batch of pieces) {
     yield batch
       .filter(({ text }) => !isFiller(text) && !text.startsWith("//"))
-      .map(({ text, line, bytes, tooLarge }) => ({
-        text,
-        line,
-        bytes,
-        raw: tooLarge ? new Rejection(TOO_LARGE) : fromText(workload, text, columns),
-      }));
+      .map(({ text, line, bytes, tooLarge }) =>
+        tooLarge || bytes
+          ? { text, line, bytes, raw: tooLarge ? new Rejection(TOO_LARGE) : read(text) }
+          : new TextRow(text, line, read),
+      );
   }
 }
 

@@ -8,10 +8,31 @@ const LONGEST_NUMBER = 400;
 /** Reads a number as people write it. With no `mark`, it takes what the text itself shows. */
 export function parseNumber(text: string, mark?: DecimalMark): number | "ambiguous" | undefined {
   if (text.length > LONGEST_NUMBER) return undefined;
+  const short = mark === "comma" ? NaN : shortDecimal(text);
+  if (!Number.isNaN(short)) return short;
   if (mark !== "comma" && PLAIN.test(text)) return Number(text);
   const bare = undecorated(text);
   const shown = mark ?? (bare.includes(",") ? decimalMarkShownBy(bare) : "point");
   return shown === "ambiguous" ? shown : withMark(bare, shown ?? "point");
+}
+
+/** A double holds 15 digits and their power of ten exactly, so one division rounds as `Number` does. */
+const EXACT_DIGITS = 15;
+
+/** The commonest form by far, digits with perhaps a point between them, or else NaN. */
+function shortDecimal(text: string): number {
+  if (text.length === 0 || text.length > EXACT_DIGITS) return NaN;
+  let digits = 0;
+  let scale = 0;
+  for (let at = 0; at < text.length; at++) {
+    const digit = text.charCodeAt(at) - 48;
+    if (digit >= 0 && digit <= 9) {
+      digits = digits * 10 + digit;
+      scale *= 10;
+    } else if (text[at] === "." && scale === 0 && at > 0) scale = 1;
+    else return NaN;
+  }
+  return scale === 0 ? digits : digits / scale;
 }
 
 /** What one cell proves about the decimal mark; nothing if the mark does not matter. */

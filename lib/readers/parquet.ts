@@ -1,14 +1,29 @@
-import type { InputFile } from "../ports/input-file.ts";
+import type { InputFile, ParquetBatch } from "../ports/input-file.ts";
 import type { RawRecord } from "./raw-record.ts";
 import type { SourceRow } from "./rows.ts";
 
-/** A Parquet row has no text of its own, so a reject keeps it as JSON. */
-class ParquetRow implements SourceRow {
+/** A row of a batch. Its cells are gathered when they are first asked for. */
+export class ParquetRow implements SourceRow {
+  #raw: RawRecord | undefined;
+
   constructor(
     readonly line: number,
-    public raw: RawRecord,
+    readonly batch: ParquetBatch,
+    private readonly index: number,
   ) {}
 
+  get raw(): RawRecord {
+    if (this.#raw) return this.#raw;
+    const { batch, index } = this;
+    const cells = batch.cells.map((column) => (Number.isNaN(column[index]) ? null : column[index]));
+    return (this.#raw = { columns: batch.columns, cells, hasNull: true });
+  }
+
+  set raw(raw: RawRecord) {
+    this.#raw = raw;
+  }
+
+  /** It has no text of its own, so a reject keeps it as JSON. */
   get text(): string {
     const { columns, cells } = this.raw;
     // JSON would write an infinity as null, which a replay would take for "no value".
@@ -25,8 +40,10 @@ export async function* parquetRows(
   check: (columns: readonly string[]) => void,
 ): AsyncGenerator<SourceRow[]> {
   let line = 0;
-  for await (const { columns, rows } of file.parquet()) {
-    if (line === 0) check(columns);
-    yield rows.map((cells) => new ParquetRow(++line, { columns, cells, hasNull: true }));
+  for await (const batch of file.parquet()) {
+    if (line === 0) check(batch.columns);
+    const rows: SourceRow[] = [];
+    while (rows.length < batch.length) rows.push(new ParquetRow(++line, batch, rows.length));
+    yield rows;
   }
 }

@@ -16,6 +16,25 @@ export interface SourceRow extends Original {
   raw: RawRecord | Rejection;
 }
 
+/** A row whose text is read when it is first asked for, which may be on another thread. */
+export class TextRow implements SourceRow {
+  #raw: RawRecord | Rejection | undefined;
+
+  constructor(
+    readonly text: string,
+    readonly line: number,
+    private readonly read: (text: string) => RawRecord | Rejection,
+  ) {}
+
+  get raw(): RawRecord | Rejection {
+    return (this.#raw ??= this.read(this.text));
+  }
+
+  set raw(raw: RawRecord | Rejection) {
+    this.#raw = raw;
+  }
+}
+
 /** How the text of a row becomes cells. With no delimiter, it is read as a message is. */
 export interface RowLayout extends Conventions {
   delimiter?: string;

@@ -8,7 +8,7 @@ export const WHITESPACE = " ";
  */
 export function splitCells(text: string, delimiter: string): string[] | "unclosed" | "malformed" {
   const bySpace = delimiter === WHITESPACE;
-  if (!text.includes('"')) return bySpace ? text.trim().split(/[ \t]+/) : text.split(delimiter);
+  if (!text.includes('"')) return bySpace ? text.trim().split(/[ \t]+/) : splitAt(text, delimiter);
 
   const line = bySpace ? text.trim().replaceAll("\t", " ") : text;
   const cells: string[] = [];
@@ -26,6 +26,16 @@ export function splitCells(text: string, delimiter: string): string[] | "unclose
     at = bySpace ? close + 1 : skipSpaces(line, close + 1);
     if (at < line.length && line[at] !== delimiter) return "malformed";
   }
+  return cells;
+}
+
+/** As `split`, which takes twice as long on short lines. */
+function splitAt(text: string, delimiter: string): string[] {
+  const cells: string[] = [];
+  let from = 0;
+  for (let end; (end = text.indexOf(delimiter, from)) >= 0; from = end + 1)
+    cells.push(text.slice(from, end));
+  cells.push(text.slice(from));
   return cells;
 }
 

@@ -202,6 +202,7 @@ function textReader({ name, codes = [], synonyms = {} }: Field, role: IdRole): S
       );
       if (isId) return text.slice(0, -2);
     }
+    if (/^[ -~]*$/.test(text)) return text;
     // Passing through UTF-8 replaces half characters, as storing the text would.
     return Buffer.from(text.normalize()).toString();
   };

@@ -21,8 +21,10 @@ export function recordId(scheme: IdScheme, input: Values): string {
   for (const name of scheme.identity) {
     const value = input[name];
     if (value === null || value === undefined) continue;
-    const finer = (value as Partial<PreciseTime>).finer;
-    text += `${name}=${typeof value === "string" ? JSON.stringify(value) : Number(value)}${finer ? `.${finer}` : ""};`;
+    if (typeof value === "object") {
+      const { finer } = value as Partial<PreciseTime>;
+      text += `${name}=${value.getTime()}${finer ? `.${finer}` : ""};`;
+    } else text += `${name}=${typeof value === "string" ? JSON.stringify(value) : Number(value)};`;
   }
   return digest(text);
 }

@@ -1,10 +1,11 @@
 import type { InputFile } from "../ports/input-file.ts";
 import type { Reporter } from "../ports/reporter.ts";
 import type { Services } from "../ports/services.ts";
+import type { ConventionSurvey } from "../readers/conventions.ts";
 import { foundColumns, type ColumnBinder } from "../readers/columns.ts";
-import { readRows } from "../readers/file.ts";
+import { openRows } from "../readers/file.ts";
 import { Rejection } from "../readers/rejection.ts";
-import type { RowLayout, SourceRow } from "../readers/rows.ts";
+import type { RowLayout, RowStream, SourceRow } from "../readers/rows.ts";
 import { UserError } from "../util/errors.ts";
 import { count } from "../util/wording.ts";
 import { checkLabelCoding } from "./label-coding.ts";
@@ -26,39 +27,93 @@ export interface FileToParse {
 
 /** Gives `take` a file's rows in batches, each parsed or rejected. Fails if all were rejected. */
 export async function parseFile(
-  { workload, settings }: Pick<Services, "workload" | "settings">,
-  { file, parts, takesOutcomes, reporter }: FileToParse,
+  services: Pick<Services, "workload" | "settings">,
+  toParse: FileToParse,
   take: (rows: ParsedRow[], layout: RowLayout) => Promise<void>,
 ): Promise<void> {
-  const parser = new RecordParser(workload, parts, settings);
-  const outcomes = new OutcomeParser(workload);
-  let read = 0;
-  let anyGood = false;
-  let first: { row: SourceRow; record: object } | undefined;
-  const options = { ...settings, warn: reporter.warn };
-  if (parts === "input and outcome") await checkLabelCoding(workload, file, options);
-  const doubts = new Set<string>();
-  const onDoubt = (doubt: string): void => {
-    if (!doubts.has(doubt)) reporter.warn(`${file.name}: ${doubt}.`);
-    doubts.add(doubt);
-  };
-  for await (const { rows, layout } of readRows(file, parser.binder, options)) {
-    const conventions = { ...layout, onDoubt };
-    const parsed = rows.map((row) => ({ row, record: parser.parse(row.raw, conventions) }));
-    const asRead = ({ row, record }: ParsedRow): object =>
-      record instanceof Rejection && takesOutcomes && outcomes.recognises(row.raw)
-        ? outcomes.parse(row.raw, conventions)
-        : record;
-    first ??= { row: parsed[0]!.row, record: asRead(parsed[0]!) };
-    anyGood ||= parsed.some((each) => !(asRead(each) instanceof Rejection));
-    await take(parsed, layout);
-    reporter.progress(`${file.name}: ${count((read += rows.length), "row")}`);
+  const file = await FileParser.open(services, toParse);
+  for await (const rows of file.batches()) await take(await file.parse(rows), file.layout);
+  file.finish();
+}
+
+/** One file on its way through the parser. */
+export class FileParser {
+  readonly #outcomes: OutcomeParser;
+  readonly #doubts = new Set<string>();
+  #anyGood = false;
+  #first: { row: SourceRow; record: object } | undefined;
+
+  private constructor(
+    private readonly parser: RecordParser,
+    private readonly toParse: FileToParse,
+    private readonly stream: RowStream & { survey: ConventionSurvey },
+  ) {
+    this.#outcomes = new OutcomeParser(parser.workload);
   }
-  if (!first) reporter.warn(`${file.name} has no rows.`);
-  else if (!anyGood && first.record instanceof Rejection) {
-    throw new UserError(
-      `Every row was rejected. Line ${first.row.line}: ${first.record.detail}.${unreadColumns(parser.binder, first.row)}`,
-    );
+
+  static async open(
+    { workload, settings }: Pick<Services, "workload" | "settings">,
+    toParse: FileToParse,
+  ): Promise<FileParser> {
+    const { file, parts, reporter } = toParse;
+    const parser = new RecordParser(workload, parts, settings);
+    const options = { ...settings, warn: reporter.warn };
+    if (parts === "input and outcome") await checkLabelCoding(workload, file, options);
+    return new FileParser(parser, toParse, await openRows(file, parser.binder, options));
+  }
+
+  /** Gains each convention as the rows settle it. */
+  get layout(): RowLayout {
+    return this.stream.layout;
+  }
+
+  async *batches(): AsyncGenerator<SourceRow[]> {
+    const { file, reporter } = this.toParse;
+    let read = 0;
+    for await (const rows of this.stream.batches) {
+      if (rows.length === 0) continue;
+      yield rows;
+      reporter.progress(`${file.name}: ${count((read += rows.length), "row")}`);
+    }
+  }
+
+  /** Takes the batches in their order. */
+  async parse(rows: readonly SourceRow[]): Promise<ParsedRow[]> {
+    await this.stream.survey.settle(rows);
+    const conventions = { ...this.layout, onDoubt: (doubt: string) => this.#warnOnce(doubt) };
+    const parsed = rows.map((row) => ({ row, record: this.parser.parse(row.raw, conventions) }));
+    const asRead = ({ row, record }: ParsedRow): object =>
+      record instanceof Rejection &&
+      this.toParse.takesOutcomes &&
+      this.#outcomes.recognises(row.raw)
+        ? this.#outcomes.parse(row.raw, conventions)
+        : record;
+    this.#first ??= { row: parsed[0]!.row, record: asRead(parsed[0]!) };
+    this.#anyGood ||= parsed.some((each) => !(asRead(each) instanceof Rejection));
+    return parsed;
+  }
+
+  /** Takes note of a later batch that was parsed elsewhere. */
+  noteParsed({ anyGood, doubts }: { anyGood: boolean; doubts: Iterable<string> }): void {
+    this.#anyGood ||= anyGood;
+    for (const doubt of doubts) this.#warnOnce(doubt);
+  }
+
+  /** Fails if all rows were rejected. */
+  finish(): void {
+    const first = this.#first;
+    if (!first) this.toParse.reporter.warn(`${this.toParse.file.name} has no rows.`);
+    else if (!this.#anyGood && first.record instanceof Rejection) {
+      throw new UserError(
+        `Every row was rejected. Line ${first.row.line}: ${first.record.detail}.${unreadColumns(this.parser.binder, first.row)}`,
+      );
+    }
+  }
+
+  #warnOnce(doubt: string): void {
+    if (!this.#doubts.has(doubt))
+      this.toParse.reporter.warn(`${this.toParse.file.name}: ${doubt}.`);
+    this.#doubts.add(doubt);
   }
 }
 

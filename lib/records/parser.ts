@@ -29,6 +29,8 @@ export class RecordParser {
   readonly #partialOutcome: readonly (readonly [string, z.ZodType])[];
   readonly #reject: ((input: Values) => string | undefined) | undefined;
   readonly #readers: readonly CellReader[];
+  /** Fields differ in shape, which makes them slow to read for each cell. */
+  readonly #cellRules: readonly Pick<Field, "name" | "absent" | "required">[];
   readonly #joinTimes: ReturnType<typeof timeJoiner>;
   readonly #toInput: (values: readonly Value[]) => Values;
   readonly #toOutcome: (values: readonly Value[]) => Values;
@@ -51,6 +53,7 @@ export class RecordParser {
     this.#readers = this.fields.map((field) =>
       cellReader(field, workload.zone, idRoleOf(workload, field)),
     );
+    this.#cellRules = this.fields.map(({ name, absent, required }) => ({ name, absent, required }));
     this.#joinTimes = timeJoiner(this.fields);
     const names = this.fields.map(({ name }) => name);
     this.#toInput = fromList(names.slice(0, workload.input.length));
@@ -81,7 +84,7 @@ export class RecordParser {
     const cells = this.#joinTimes(raw.cells, positions, conventions);
     const values: Value[] = [];
     for (let index = 0; index < this.fields.length; index++) {
-      const { name, absent } = this.fields[index]!;
+      const { name, absent } = this.#cellRules[index]!;
       const position = positions[index]!;
       const read = this.#readers[index]!;
       let value = position < 0 ? undefined : read(cells[position], conventions, hasNull);
@@ -126,13 +129,13 @@ export class RecordParser {
   #validate(values: Value[], raw: RawRecord): ParsedRecord | Rejection {
     const { input: inputFields, schemas } = this.workload;
     const { positions } = this.binder.binding(raw.columns);
-    const missing = inputFields.find(
+    const missing = this.#cellRules.findIndex(
       ({ required }, index) => required && values[index] === undefined,
     );
-    if (missing) {
-      const hasColumn = positions[inputFields.indexOf(missing)]! >= 0;
+    if (missing >= 0 && missing < inputFields.length) {
+      const hasColumn = positions[missing]! >= 0;
       return new Rejection(
-        `${missing.name} is missing`,
+        `${inputFields[missing]!.name} is missing`,
         hasColumn ? undefined : foundColumns(raw.columns),
       );
     }
@@ -141,12 +144,9 @@ export class RecordParser {
     const refusal = this.#reject?.(input);
     if (refusal) return new Rejection(refusal);
 
-    const offset = inputFields.length;
     const labelled =
-      this.#outcome.some((_, index) => (values[offset + index] ?? null) !== null) &&
-      this.#outcome.every(
-        ({ required }, index) => !required || values[offset + index] !== undefined,
-      );
+      missing < 0 &&
+      values.findLastIndex((value) => (value ?? null) !== null) >= inputFields.length;
     const given = this.#toOutcome(values);
     const outcome = labelled
       ? checkValue<Values>(schemas.outcome, given)

@@ -1,4 +1,6 @@
 import { count, listOf } from "../util/wording.ts";
+import type { Workload } from "../workload/workload.ts";
+import type { ParsedRecord } from "./parser.ts";
 
 /** What became of each row. Always, read = accepted + rejected + duplicates. */
 export class Tally {
@@ -46,6 +48,23 @@ export class Tally {
 
 export function increase(counts: Record<string, number>, name: string, by = 1): void {
   counts[name] = (Object.hasOwn(counts, name) ? counts[name]! : 0) + by;
+}
+
+/** Counts a record as accepted, or with `by` -1, takes that back. */
+export function countAccepted(
+  tally: Tally,
+  workload: Workload,
+  { input, labelled }: ParsedRecord,
+  by: 1 | -1 = 1,
+): void {
+  tally.accepted += by;
+  if (!labelled && workload.outcome.length > 0) tally.unlabelled += by;
+  for (const { name, codes } of workload.input) {
+    const value = codes?.length ? input[name] : undefined;
+    if (typeof value !== "string" || codes!.includes(value)) continue;
+    increase(tally.unknown, name, by);
+    if (tally.unknown[name] === 0) delete tally.unknown[name];
+  }
 }
 
 /** The conflicts in words. `command` is the one that applies them. */

@@ -106,15 +106,18 @@ function undecorated(written: string): string {
     .trimEnd();
 }
 
+/** Neighbouring rows mostly share their day. */
+let lastDay = { date: NaN, midnight: NaN };
+
 /** The commonest form by far, read by position. */
 function fromPlainIso(text: string): WrittenTime | undefined {
   const pair = (at: number): number =>
     (text.charCodeAt(at) - 48) * 10 + text.charCodeAt(at + 1) - 48;
   const millis = text[19] === "." ? pair(20) * 10 + text.charCodeAt(22) - 48 : 0;
-  const wall =
-    midnight(pair(0) * 100 + pair(2), pair(5), pair(8)) +
-    sinceMidnight(pair(11), pair(14), pair(17)) +
-    millis;
+  const year = pair(0) * 100 + pair(2);
+  const date = year * 10_000 + pair(5) * 100 + pair(8);
+  if (date !== lastDay.date) lastDay = { date, midnight: midnight(year, pair(5), pair(8)) };
+  const wall = lastDay.midnight + sinceMidnight(pair(11), pair(14), pair(17)) + millis;
   return Number.isNaN(wall)
     ? undefined
     : { wall, offset: text.length > (text[19] === "." ? 23 : 19) ? 0 : undefined };
@@ -135,13 +138,14 @@ function fromCompact(text: string): WrittenTime | undefined {
 
 /** Which reading of ten or twelve digits one cell speaks for. Hardly any count is also a valid date. */
 export function digitTimesShownBy(text: string): DigitTimes | undefined {
-  if (!/^(\d{10}|\d{12})$/.test(text)) return undefined;
+  if ((text.length !== 10 && text.length !== 12) || !/^\d+$/.test(text)) return undefined;
   return fromCompact(text) ? "calendar" : "epoch";
 }
 
 /** What one cell proves about the order of day and month; nothing if the order does not matter. */
 export function dateOrderShownBy(text: string): DateOrder | "ambiguous" | undefined {
-  const parts = YEAR_LAST.exec(text);
+  // Every time of a file is asked about, and most have their year first.
+  const parts = text[4] === "-" && text[7] === "-" ? null : YEAR_LAST.exec(text);
   if (!parts) return undefined;
   const first = Number(parts[1]);
   const second = Number(parts[3]);

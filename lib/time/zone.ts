@@ -24,6 +24,7 @@ const CACHED_DAYS = 50_000;
 export class TimeZone {
   readonly #format: Intl.DateTimeFormat;
   #last: { instant: number; local: LocalTime } | undefined;
+  #date = new Date(0);
   readonly #offsetByDay = new Map<number, number>();
 
   /** Throws a `RangeError` for an unknown name. */
@@ -57,15 +58,20 @@ export class TimeZone {
   };
 
   #localAt(instant: number): LocalTime {
-    const wall = new Date(instant + this.offsetAt(instant));
+    const wall = instant + this.offsetAt(instant);
+    const midnight = Math.floor(wall / DAY) * DAY;
+    // A date works out its calendar once, and neighbouring times share their day.
+    if (this.#date.getTime() !== midnight) this.#date = new Date(midnight);
+    const hour = Math.floor((wall - midnight) / HOUR);
+    const minute = Math.floor((wall - midnight) / MINUTE) % 60;
     return {
-      year: wall.getUTCFullYear(),
-      month: wall.getUTCMonth() + 1,
-      day: wall.getUTCDate(),
-      hour: wall.getUTCHours(),
-      minute: wall.getUTCMinutes(),
-      weekday: wall.getUTCDay() || 7,
-      timeOfDay: wall.getUTCHours() + wall.getUTCMinutes() / 60,
+      year: this.#date.getUTCFullYear(),
+      month: this.#date.getUTCMonth() + 1,
+      day: this.#date.getUTCDate(),
+      hour,
+      minute,
+      weekday: this.#date.getUTCDay() || 7,
+      timeOfDay: hour + minute / 60,
     };
   }
 

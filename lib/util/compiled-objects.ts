@@ -31,6 +31,16 @@ export function fromList<Made = Members>(
   );
 }
 
+/** From one row of several columns to an object with these names. */
+export function fromColumns<Made = Members>(
+  names: readonly string[],
+): (columns: readonly ArrayLike<unknown>[], row: number) => Made {
+  return literalOf(
+    ["columns", "row"],
+    names.map((name, index) => [name, `columns[${index}][row]`]),
+  );
+}
+
 /** From several objects to one, with the named members of each. */
 export function fromParts<Made = Members>(
   ...parts: (readonly string[])[]

@@ -6,7 +6,7 @@ import { conventionsOf } from "../readers/reread.ts";
 import type { Entry, FormerId, Identifier, Provenance } from "../records/entry.ts";
 import type { ParsedRecord } from "../records/parser.ts";
 import { parsersOf } from "../records/shared-parsers.ts";
-import { increase, Tally } from "../records/tally.ts";
+import { countAccepted, increase, Tally } from "../records/tally.ts";
 import { isSameValue, type Value } from "../workload/schema.ts";
 import { conflictRow, countConflict, differences, givenValues } from "./conflicts.ts";
 import { applyCorrections, type Correction } from "./corrections.ts";
@@ -64,8 +64,7 @@ export class RecordBatch {
     if (derived instanceof Rejection) return this.reject(derived, provenance);
 
     this.#tally.read++;
-    const { eventTime: timeField } = this.services.workload;
-    const eventTime = timeField === undefined ? arrivedAt : (record.input[timeField] as Date);
+    const eventTime = this.#maker.eventTimeOf(record.input, arrivedAt);
     const id = identifier.own(record.input, provenance);
     const formerIds = identifier.former(raw as RawRecord, provenance.layout);
     this.entries.push({ id, ownId: id, formerIds, eventTime, record, provenance });
@@ -172,7 +171,7 @@ export class RecordBatch {
       const isNew = newRecords.delete(entry.id);
       const labels = entry.record.labelled && newOutcomes.delete(entry.id);
       if (isNew && this.#late.has(entry.id)) this.#tally.late++;
-      if (isNew) this.#countAccepted(entry.record);
+      if (isNew) countAccepted(this.#tally, this.services.workload, entry.record);
       else repeats.push({ entry, labels, rows: this.#rows[index]! });
     });
     await this.#dropSettledConflicts(appended);
@@ -229,7 +228,7 @@ export class RecordBatch {
     for (const { entry, labels } of repeats) {
       const given = givenValues(workload, entry.record);
       const found = differences(workload, stored.get(entry.id)!, given);
-      if (labels && found.length === 0) this.#countAccepted(entry.record);
+      if (labels && found.length === 0) countAccepted(tally, workload, entry.record);
       else tally.duplicates++;
       if (found.length > 0) contested.add(entry.id);
       // A later row that agrees with what was stored must win over an earlier one that did not.
@@ -252,16 +251,6 @@ export class RecordBatch {
         0,
         conflicts.length - (await applyCorrections(this.services, corrections)),
       );
-  }
-
-  #countAccepted({ input, labelled }: ParsedRecord): void {
-    const { workload } = this.services;
-    this.#tally.accepted++;
-    if (!labelled && workload.outcome.length > 0) this.#tally.unlabelled++;
-    for (const { name, codes } of workload.input) {
-      const value = codes?.length ? input[name] : undefined;
-      if (typeof value === "string" && !codes!.includes(value)) increase(this.#tally.unknown, name);
-    }
   }
 }
 

@@ -28,15 +28,21 @@ export class RecordRows {
   readonly #toRecord: (...parts: object[]) => Row;
   readonly #toOutcome: (...parts: object[]) => Row;
   readonly #derived: Workload["derived"];
+  readonly #timeField: string | undefined;
 
   constructor({ workload, settings }: Pick<Services, "workload" | "settings">) {
     this.#context = contextOf(workload, settings);
     this.#derived = workload.derived;
+    this.#timeField = workload.eventTime;
     const namesOf = (part: "input" | "derived" | "outcome"): string[] =>
       workload[part].map(({ name }) => name);
     this.#toDerived = fromList(namesOf("derived"));
     this.#toRecord = fromParts(namesOf("input"), namesOf("derived"), namesOf("outcome"), STAMPS);
     this.#toOutcome = fromParts(namesOf("outcome"), STAMPS.slice(0, 3));
+  }
+
+  eventTimeOf(input: Values, arrivedAt: Date): Date {
+    return this.#timeField === undefined ? arrivedAt : (input[this.#timeField] as Date);
   }
 
   derive(input: Values): Values | Rejection {

@@ -1,0 +1,103 @@
+import type { DuckDBConnection } from "@duckdb/node-api";
+import type { PackedRecords, Row, Sql } from "../../lib/ports/warehouse.ts";
+import { outcomeColumns, packColumns } from "../../lib/warehouse/packed-columns.ts";
+import { column, duckdbDialect, joinSql, sql, table } from "../../lib/warehouse/sql.ts";
+import type { Column, Table } from "../../lib/warehouse/tables.ts";
+import { stage } from "./duckdb-staging.ts";
+
+/** Appends the first row for each id that the table lacks, and returns those ids. */
+export async function appendNewRows(
+  connection: DuckDBConnection,
+  target: Table,
+  rows: readonly Row[],
+): Promise<Set<string>> {
+  const ids = new Set<string>();
+  const distinct = rows.filter(({ id }) => ids.size < ids.add(id as string).size);
+  const values = await stage(connection, target.columns, [
+    { length: distinct.length, values: packColumns(target.columns, distinct) },
+  ]);
+  const repeats = sql`DELETE FROM staged WHERE id IN (${knownIds(target, values)}) RETURNING id`;
+  for (const id of await run(connection, repeats)) ids.delete(id as string);
+  await run(connection, insert(target, values));
+  return ids;
+}
+
+/** Staged beside a record's own columns. No field's name has a space. */
+const POSITION: Column = { name: "staged position", type: "number" };
+const LABELLED: Column = { name: "staged label", type: "number" };
+const ofOutcome = (each: Column): Column => ({ ...each, name: `outcome ${each.name}` });
+
+/** A record is staged once for both tables, and the search for repeats is made once for all the batches. */
+export async function appendNewRecords(
+  connection: DuckDBConnection,
+  records: Table,
+  outcomes: Table | undefined,
+  batches: readonly PackedRecords[],
+): Promise<number[]> {
+  const own = outcomeColumns(outcomes);
+  const { positions, repeats } = firstPositions(batches);
+  const staged = await stage(
+    connection,
+    [...records.columns, ...own.map(ofOutcome), POSITION, LABELLED],
+    batches.map(({ labelled, record, outcome }, index) => ({
+      length: labelled.length,
+      values: [...record, ...outcome, positions[index]!, labelled],
+    })),
+  );
+  const values = staged.slice(0, records.columns.length);
+  const place = column(POSITION.name);
+  const isFirst = sql`${place} >= 0`;
+  const known = await run(
+    connection,
+    sql`DELETE FROM staged WHERE ${isFirst} AND id IN (${knownIds(records, values)}) RETURNING ${place}`,
+  );
+  await run(connection, sql`${insert(records, values)} WHERE ${isFirst}`);
+  if (outcomes) {
+    const valueOf = (each: Column): Sql =>
+      own.includes(each)
+        ? staged[values.length + own.indexOf(each)]!
+        : values[records.columns.findIndex(({ name }) => name === each.name)]!;
+    await run(
+      connection,
+      sql`${insert(outcomes, outcomes.columns.map(valueOf))} WHERE ${isFirst} AND ${column(LABELLED.name)} = 1`,
+    );
+  }
+  return [...repeats, ...(known as number[])];
+}
+
+/** For each batch, its records' positions, with -1 for one whose id has come before. Those are the `repeats`. */
+function firstPositions(batches: readonly PackedRecords[]): {
+  positions: Float64Array[];
+  repeats: number[];
+} {
+  const seen = new Set<unknown>();
+  const repeats: number[] = [];
+  const positions = batches.map(({ labelled, record: [ids] }) =>
+    labelled.map((_, row) => {
+      const position = seen.size + repeats.length;
+      if (seen.size < seen.add(Array.isArray(ids) ? ids[row] : ids).size) return position;
+      repeats.push(position);
+      return -1;
+    }),
+  );
+  return { positions, repeats };
+}
+
+function knownIds({ name, columns, partitionBy, idFixesTime }: Table, values: Sql[]): Sql {
+  const time = values[columns.findIndex((each) => each.name === partitionBy)]!;
+  const sameTimes = idFixesTime
+    ? sql`${column(partitionBy)} BETWEEN (SELECT MIN(${time}) FROM staged) AND (SELECT MAX(${time}) FROM staged)`
+    : sql`TRUE`;
+  return sql`SELECT id FROM ${table(name)} WHERE ${sameTimes}`;
+}
+
+function insert({ name, columns }: Table, values: Sql[]): Sql {
+  const names = joinSql(columns.map((each) => column(each.name)));
+  return sql`INSERT INTO ${table(name)} (${names}) SELECT ${joinSql(values)} FROM staged`;
+}
+
+/** Returns the result's first column. */
+async function run(connection: DuckDBConnection, statement: Sql): Promise<unknown[]> {
+  const result = await connection.run(statement.render(duckdbDialect).text);
+  return (await result.getColumns())[0] ?? [];
+}

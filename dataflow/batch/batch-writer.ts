@@ -1,0 +1,77 @@
+import type { InputFile } from "../../lib/ports/input-file.ts";
+import type { Services } from "../../lib/ports/services.ts";
+import type { Rejection } from "../../lib/readers/rejection.ts";
+import { layoutToKeep } from "../../lib/readers/reread.ts";
+import type { RowLayout, SourceRow } from "../../lib/readers/rows.ts";
+import type { Identifier, Provenance } from "../../lib/records/entry.ts";
+import { fileIdentifier } from "../../lib/records/former-ids.ts";
+import type { ParsedRow } from "../../lib/records/parse-file.ts";
+import type { Tally } from "../../lib/records/tally.ts";
+import { RecordBatch } from "../../lib/warehouse/record-batch.ts";
+import { storeBatch } from "../stream/store.ts";
+
+const ROWS_PER_WRITE = 10_000;
+
+/** Stores one file's parsed rows in batches. It takes every kind of row, repeats and outcomes too. */
+export class BatchWriter {
+  readonly #identifier: Identifier;
+  #batch: RecordBatch | undefined;
+  #waiting = 0;
+  // Reading runs up to two batches ahead of storing, whose failure is met when it is awaited.
+  #before = Promise.resolve();
+  #storing = Promise.resolve();
+
+  constructor(
+    private readonly services: Services,
+    private readonly file: InputFile,
+    private readonly tally: Tally,
+    private readonly correct: boolean,
+  ) {
+    this.#identifier = fileIdentifier(services);
+  }
+
+  add({ row, record }: ParsedRow, layout: RowLayout): void {
+    const provenance = this.#provenanceOf(row, layout);
+    this.#next().add({ raw: row.raw, record, provenance }, this.#identifier);
+  }
+
+  reject(row: SourceRow, rejection: Rejection, layout: RowLayout): void {
+    this.#next().reject(rejection, this.#provenanceOf(row, layout));
+  }
+
+  async storeIfFull(): Promise<void> {
+    if (this.#waiting >= ROWS_PER_WRITE) await this.#store();
+  }
+
+  /** Returns once all that was added is stored. */
+  async flush(): Promise<void> {
+    await this.#store();
+    await this.#storing;
+  }
+
+  #next(): RecordBatch {
+    this.#waiting++;
+    return (this.#batch ??= new RecordBatch(this.services));
+  }
+
+  #provenanceOf(row: SourceRow, layout: RowLayout): Provenance {
+    const { name, lineOffset = 0 } = this.file;
+    const line = row.line + lineOffset;
+    return { origin: name, line, original: row, layout: layoutToKeep(row, layout) };
+  }
+
+  async #store(): Promise<void> {
+    const { services, correct } = this;
+    const full = this.#batch;
+    if (!full) return;
+    this.#batch = undefined;
+    this.#waiting = 0;
+    await this.#before;
+    this.#before = this.#storing;
+    this.#storing = this.#storing.then(async () => {
+      await full.adoptFormerIds();
+      this.tally.add((await storeBatch(services, full, { correct })).tally);
+    });
+    this.#storing.catch(() => undefined);
+  }
+}

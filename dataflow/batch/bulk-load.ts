@@ -1,0 +1,213 @@
+/**
+ * The way through a large file. This thread only cuts it into rows. A packer parses those into columns, and
+ * the warehouse takes many of them in one write, while the next are parsed. Whatever is unusual is left to
+ * the `BatchWriter`, in the file's order, so the rules for repeats, rejects and outcomes stand only there.
+ */
+import { readCatalog, requestRebuild } from "../../lib/aggregates/catalog.ts";
+import type { Services } from "../../lib/ports/services.ts";
+import { blockReader, toBlock, type RowBlock } from "../../lib/readers/row-block.ts";
+import type { SourceRow } from "../../lib/readers/rows.ts";
+import { identifiesItself } from "../../lib/records/ids.ts";
+import type { FileParser } from "../../lib/records/parse-file.ts";
+import type { ParsedRecord } from "../../lib/records/parser.ts";
+import { parsersOf } from "../../lib/records/shared-parsers.ts";
+import { countAccepted, Tally } from "../../lib/records/tally.ts";
+import { sum } from "../../lib/util/statistics.ts";
+import type { PackedRows, PackingJob } from "../../lib/warehouse/pack-rows.ts";
+import { anyWaiting } from "../../lib/warehouse/waiting.ts";
+import type { BatchWriter } from "./batch-writer.ts";
+
+/** Runs `packRows`, on this thread or on others. */
+export interface Packer {
+  /** How many jobs it takes to keep it busy. */
+  readonly capacity: number;
+  readonly sizes?: BulkSizes;
+  pack(job: PackingJob): Promise<PackedRows | undefined>;
+}
+
+/** How many rows, or about how many bytes of them, make a job and a write. */
+export interface BulkSizes {
+  job: Size;
+  write: Size;
+}
+
+interface Size {
+  rows: number;
+  bytes: number;
+}
+
+/** DuckDB writes a whole row group of 122,880 rows straight to its file, and less by way of its log. */
+const SIZES: BulkSizes = {
+  job: { rows: 2000, bytes: 2 ** 20 },
+  write: { rows: 123_000, bytes: 32 * 2 ** 20 },
+};
+
+/** Ids that count occurrences or may be former ones, and live aggregates, need each record on this thread. */
+export async function canLoadInBulk(services: Services): Promise<boolean> {
+  return (
+    services.warehouse.appendNewRecords !== undefined &&
+    identifiesItself(services.workload) &&
+    services.formerIds.length === 0 &&
+    (await readCatalog(services.state)).sets.length === 0
+  );
+}
+
+interface FileLoad {
+  origin: string;
+  parser: FileParser;
+  writer: BatchWriter;
+  tally: Tally;
+  /** Parses a batch on this thread, and gives it to the writer. */
+  storeRows(rows: readonly SourceRow[]): Promise<void>;
+}
+
+interface Packed {
+  job: PackingJob;
+  packed: PackedRows;
+}
+
+export class BulkLoad {
+  #blocks: RowBlock[] = [];
+  readonly #packing: { job: PackingJob; result: Promise<PackedRows | undefined> }[] = [];
+  #gathered: Packed[] = [];
+  #writing = Promise.resolve();
+
+  constructor(
+    private readonly services: Services,
+    private readonly packer: Packer,
+    private readonly file: FileLoad,
+  ) {}
+
+  async add(rows: readonly SourceRow[]): Promise<void> {
+    const block = toBlock(rows);
+    if (!block) {
+      await this.flush();
+      return this.file.storeRows(rows);
+    }
+    this.#blocks.push(block);
+    const { job } = this.packer.sizes ?? SIZES;
+    const size = (measure: (block: RowBlock) => number): number => sum(this.#blocks.map(measure));
+    if (size(({ lines }) => lines.length) >= job.rows || size(bytesOf) >= job.bytes) this.#send();
+    while (this.#packing.length > this.packer.capacity) await this.#receive();
+  }
+
+  /** Returns once the records are stored, and the writer has the other rows. */
+  async flush(): Promise<void> {
+    if (this.#blocks.length > 0) this.#send();
+    while (this.#packing.length > 0) await this.#receive();
+    await this.#write();
+    await this.#writing;
+  }
+
+  #send(): void {
+    const { origin, parser } = this.file;
+    const now = this.services.clock.now();
+    const job = { blocks: this.#blocks, layout: { ...parser.layout }, origin, now };
+    this.#blocks = [];
+    const result = this.packer.pack(job);
+    // A failure is met when its turn comes.
+    result.catch(() => undefined);
+    this.#packing.push({ job, result });
+  }
+
+  async #receive(): Promise<void> {
+    const { parser } = this.file;
+    const { job, result } = this.#packing.shift()!;
+    try {
+      const packed = await result;
+      // An earlier job may have settled a convention since this one was sent.
+      if (packed && JSON.stringify(job.layout) === JSON.stringify(parser.layout)) {
+        parser.noteParsed(packed);
+        this.#gathered.push({ job, packed });
+        if (this.#hasEnough()) await this.#write();
+        return;
+      }
+      await this.#write();
+      await this.#writing;
+      for (const rows of this.#rowsOf(job)) await this.file.storeRows(rows);
+    } catch (error) {
+      // Nothing that follows a failure in the file is stored.
+      this.#packing.length = 0;
+      this.#blocks = [];
+      throw error;
+    }
+  }
+
+  #hasEnough(): boolean {
+    const { write } = this.packer.sizes ?? SIZES;
+    const size = (measure: (each: Packed) => number): number => sum(this.#gathered.map(measure));
+    return (
+      size(({ packed }) => packed.records.labelled.length) >= write.rows ||
+      size(({ job }) => sum(job.blocks.map(bytesOf))) >= write.bytes
+    );
+  }
+
+  /** Begins a write, once the one before has ended. */
+  async #write(): Promise<void> {
+    const all = this.#gathered;
+    this.#gathered = [];
+    await this.#writing;
+    if (all.length === 0) return;
+    this.#writing = this.#store(all);
+    this.#writing.catch(() => undefined);
+  }
+
+  async #store(all: readonly Packed[]): Promise<void> {
+    const { services } = this;
+    await this.file.writer.flush();
+    const repeats = await this.#append(all);
+    let position = 0;
+    for (const each of all) {
+      this.#account(each, () => repeats?.has(position++) ?? true);
+      await this.file.writer.storeIfFull();
+    }
+    await this.file.writer.flush();
+  }
+
+  /** Returns the positions of the repeats, or undefined if it has left all to the writer. */
+  async #append(all: readonly Packed[]): Promise<Set<number> | undefined> {
+    const { services } = this;
+    // Each waiting outcome must meet its record.
+    if ((await anyWaiting(services)) || !(await canLoadInBulk(services))) return undefined;
+    const repeats = await services.warehouse.appendNewRecords!(
+      all.map(({ packed }) => packed.records),
+    );
+    // A set of aggregates that was begun during the write may have missed these records.
+    await requestRebuild(services);
+    return new Set(repeats);
+  }
+
+  /** Counts a job's records, and gives the writer its rejects and what was left out. */
+  #account({ job, packed }: Packed, isNextLeftOut: () => boolean): void {
+    const { services } = this;
+    const { writer } = this.file;
+    const { layout } = job;
+    const rowAt = blockReader(services.workload, layout);
+    const tally = new Tally();
+    tally.add(packed.tally);
+    let place = 0;
+    for (const block of job.blocks) {
+      for (let index = 0; index < block.lines.length; index++) {
+        const rejection = packed.rejects.get(place++);
+        if (rejection) writer.reject(rowAt(block, index), rejection, layout);
+        else if (isNextLeftOut()) {
+          const row = rowAt(block, index);
+          const record = parsersOf(services).records.parse(row.raw, layout) as ParsedRecord;
+          tally.read--;
+          countAccepted(tally, services.workload, record, -1);
+          writer.add({ row, record }, layout);
+        }
+      }
+    }
+    this.file.tally.add(tally);
+  }
+
+  *#rowsOf({ blocks, layout }: PackingJob): Generator<SourceRow[]> {
+    const rowAt = blockReader(this.services.workload, layout);
+    for (const block of blocks) yield block.lines.map((_, index) => rowAt(block, index));
+  }
+}
+
+function bytesOf(block: RowBlock): number {
+  return "text" in block ? block.text.length : block.batch.length * block.batch.columns.length * 8;
+}

@@ -1,0 +1,21 @@
+/** A thread that parses rows for `load`. It answers its jobs in their order. */
+import { parentPort, workerData } from "node:worker_threads";
+import { packRows, type PackingJob } from "../../lib/warehouse/pack-rows.ts";
+import type { Settings } from "../../lib/workload/settings.ts";
+import { loadDefinition } from "../../project/compile.ts";
+
+export interface ThreadSetup {
+  /** The workload's definition. */
+  file: string;
+  sourceHash: string;
+  settings: Settings;
+}
+
+const { file, sourceHash, settings } = workerData as ThreadSetup;
+// A definition that has been edited since the command began is not the one to load with.
+const workload = await loadDefinition(file).catch(() => undefined);
+parentPort!.on("message", (job: PackingJob) =>
+  parentPort!.postMessage(
+    workload?.sourceHash === sourceHash ? packRows({ workload, settings }, job) : undefined,
+  ),
+);
