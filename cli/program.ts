@@ -122,7 +122,13 @@ export function createProgram(): Command {
     "serve <workload>",
     "score records and take outcomes over HTTP, on this machine only",
     () => import("./commands/serve.ts"),
-  ).option("--port <n>", "0 takes any free port", wholeNumberFrom(0, 65535), 8080);
+  )
+    .option("--port <n>", "0 takes any free port", wholeNumberFrom(0, 65535), 8080)
+    .option(
+      "--processes <n>",
+      "how many answer requests (default: one for each core)",
+      wholeNumberFrom(1, 256),
+    );
   add(
     "monitor <workload>",
     "check the newest window for drift",

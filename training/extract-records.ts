@@ -8,6 +8,7 @@ import { rareLabels, type Rarity } from "../lib/models/rarity.ts";
 import type { Row } from "../lib/ports/warehouse.ts";
 import { SYNTHETIC } from "../lib/records/origins.ts";
 import { modelSettings, tooFewRows } from "../lib/retrain/run.ts";
+import { asyncBatchesOf } from "../lib/util/batches.ts";
 import { median } from "../lib/util/statistics.ts";
 import { count, quote } from "../lib/util/wording.ts";
 import { believedRecords } from "../lib/warehouse/read-clock.ts";
@@ -66,7 +67,7 @@ export async function extractRecords(
   };
   let done = 0;
   await withScratchState((overflow) =>
-    recompute(services, { ...job, overflow }, requests(), (rows, pasts) => {
+    recompute(services, { ...job, overflow }, asyncBatchesOf(requests(), 2000), (rows, pasts) => {
       context.reporter.progress(`Computing aggregates: ${count((done += rows.length), "row")}`);
       return write(
         rows.map((row, index) => ({ ...row, input: withPast(row.input, pasts[index]) })),

@@ -1,17 +1,25 @@
+import { availableParallelism, totalmem } from "node:os";
+import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { moveEndpoint } from "../../functions/rollout.ts";
 import { requireChampion } from "../../lib/rollout/in-service.ts";
 import { errorText } from "../../lib/util/error-text.ts";
+import { PACKAGE_ROOT } from "../../project/paths.ts";
 import { listenOnLoopback } from "../../serving/listen.ts";
+import { writingRoutes } from "../../serving/live/routes.ts";
 import { LiveService } from "../../serving/live/service.ts";
+import { lostServer, ServerProcesses } from "../../serving/processes/servers.ts";
+import type { Opening } from "../server-process.ts";
 import type { Session } from "../session.ts";
 
 const KEEP_UP_MS = 1000;
+/** One for each core, as far as there is a gigabyte for each. */
+const USUAL_PROCESSES = Math.min(availableParallelism(), Math.floor(totalmem() / 1e9));
 
 export default async function serve(
   session: Session,
   name: string,
-  options: { port: number },
+  { port, processes = USUAL_PROCESSES }: { port: number; processes?: number },
 ): Promise<void> {
   const { terminal } = session;
   const signal = session.stopSignal();
@@ -20,23 +28,34 @@ export default async function serve(
   const takesRecords = isLocal && !services.workload.reducer;
   if (!takesRecords) await requireChampion(services);
   const service = new LiveService(services);
-  // A command that was killed may have left the endpoint behind the rollout.
-  if (isLocal) while (await moveEndpoint(services));
-  await service.keepUp();
-  const url = await listenOnLoopback(service.server, options.port);
-  const { version } = service.champion;
-  terminal.result({ url, version }, () => [
-    `Serving ${name} ${version ?? "with no model yet"} at ${url} until Ctrl-C.`,
-    `Next: curl ${url}/${takesRecords ? "score" : "predict"} -d '{"instances": [{...}]}'`,
-  ]);
+  const program = join(PACKAGE_ROOT, "dist/cli/server-process.js");
+  const servers =
+    processes > 1 ? new ServerProcesses(program, processes, writingRoutes(services)) : undefined;
+  try {
+    // A command that was killed may have left the endpoint behind the rollout.
+    if (isLocal) while (await moveEndpoint(services));
+    await service.keepUp();
+    const opening: Opening = { name, options: { ...session.options, set: undefined } };
+    const url = await (servers?.listen(opening, port) ?? listenOnLoopback(service.server, port));
+    const { version } = service.champion;
+    terminal.result({ url, version }, () => [
+      `Serving ${name} ${version ?? "with no model yet"} at ${url} until Ctrl-C.`,
+      `Next: curl ${url}/${takesRecords ? "score" : "predict"} -d '{"instances": [{...}]}'`,
+    ]);
 
-  while (!signal.aborted) {
-    await sleep(KEEP_UP_MS, undefined, { signal }).catch(() => undefined);
-    try {
-      if (await service.keepUp()) terminal.say(`Now serving ${service.champion.version}.`);
-    } catch (error) {
-      terminal.warn(`${errorText(error)}\n${service.champion.version ?? "It"} goes on serving.`);
+    while (!signal.aborted) {
+      await sleep(KEEP_UP_MS, undefined, { signal }).catch(() => undefined);
+      if (servers?.hasLostOne && !signal.aborted) throw lostServer();
+      try {
+        const isNew = await service.keepUp();
+        await servers?.follow();
+        if (isNew) terminal.say(`Now serving ${service.champion.version}.`);
+      } catch (error) {
+        terminal.warn(`${errorText(error)}\n${service.champion.version ?? "It"} goes on serving.`);
+      }
     }
+  } finally {
+    await servers?.close();
   }
   await service.close();
 }

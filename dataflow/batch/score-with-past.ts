@@ -11,6 +11,7 @@ import { parseFile, type FileToParse } from "../../lib/records/parse-file.ts";
 import { parsersOf } from "../../lib/records/shared-parsers.ts";
 import { DAY } from "../../lib/time/duration.ts";
 import { reviveTimes } from "../../lib/warehouse/stored-input.ts";
+import { asyncBatchesOf } from "../../lib/util/batches.ts";
 import { storedRecords, type TimedRecord } from "../../lib/warehouse/stored-records.ts";
 import type { Values } from "../../lib/workload/schema.ts";
 import type { Workload } from "../../lib/workload/workload.ts";
@@ -123,7 +124,7 @@ function scanWithPast(
       recompute(
         scoring,
         { aggregates, ...span, overflow },
-        withoutRepeats(workload, order),
+        asyncBatchesOf(withoutRepeats(workload, order), ROWS_PER_LOOKUP),
         (records, pasts) =>
           takers.accepted(
             records,

@@ -8,12 +8,14 @@ import type { Reporter } from "../../lib/ports/reporter.ts";
 import type { Services } from "../../lib/ports/services.ts";
 import type { Row } from "../../lib/ports/warehouse.ts";
 import { TOPICS } from "../../lib/topology/topology.ts";
-import { batchesOf } from "../../lib/util/batches.ts";
+import { batchesOf, inOrder } from "../../lib/util/batches.ts";
 import { fromParts } from "../../lib/util/compiled-objects.ts";
 import { messageOf } from "../../lib/util/errors.ts";
 import type { TimedRecord } from "../../lib/warehouse/stored-records.ts";
 
 const INSTANCES_PER_REQUEST = 250;
+/** A server has a process for each core, and a request keeps only one of them busy. */
+const REQUESTS_AT_ONCE = 4;
 const ANSWER: (keyof Scored)[] = ["version", "prediction", "decision", "p10", "p90", "cold"];
 const STAMPS = ["id", "event_time"];
 const STORED = [...STAMPS, "probabilities", "features", "unknown", "aggregates", "_stored_at"];
@@ -132,11 +134,10 @@ async function askEndpoint(
 ): Promise<Answer[]> {
   const answers: Answer[] = [];
   try {
-    for (const batch of batchesOf(
-      services.workload.model ? instances : [],
-      INSTANCES_PER_REQUEST,
+    const batches = batchesOf(services.workload.model ? instances : [], INSTANCES_PER_REQUEST);
+    for await (const given of inOrder(batches, REQUESTS_AT_ONCE, (batch) =>
+      services.endpoint.predict(batch),
     )) {
-      const given = await services.endpoint.predict(batch);
       if (!given) break;
       answers.push(...given);
     }

@@ -18,14 +18,15 @@ export interface Parts {
   outcome: boolean;
 }
 
-interface Member {
+export interface Member {
   aggregate: BoundAggregate;
   window: SlidingWindow;
 }
 
 /** Adds records to the state of their entities, and reads it. Training and serving both do so here. */
 export class Aggregator {
-  readonly #groups: Member[][];
+  /** The aggregates that share their entities, in the order of each state's series. */
+  readonly groups: readonly (readonly Member[])[];
   readonly aggregates: readonly BoundAggregate[];
 
   constructor(aggregates: readonly BoundAggregate[]) {
@@ -37,12 +38,12 @@ export class Aggregator {
       aggregate,
       window: new SlidingWindow(aggregate),
     }));
-    this.#groups = [...groupBy(members, ({ aggregate }) => aggregate.group).values()];
+    this.groups = [...groupBy(members, ({ aggregate }) => aggregate.group).values()];
   }
 
   /** Whether a corrected outcome can take the place of one that has been added. */
   get canRetractOutcomes(): boolean {
-    return this.#groups
+    return this.groups
       .flat()
       .every(({ aggregate, window }) => !aggregate.known || window.fold.reversible);
   }
@@ -53,7 +54,7 @@ export class Aggregator {
 
   /** For each group of aggregates, the key of the record's entity. */
   keysOf(input: Values): (string | undefined)[] {
-    return this.#groups.map(([first], group) => {
+    return this.groups.map(([first], group) => {
       const entity = first!.aggregate.entityOf(input);
       return entity && `${group}${entity}`;
     });
@@ -78,10 +79,7 @@ export class Aggregator {
       const knownAt = knownTime(record, aggregate.known);
       const value = aggregate.valueOf(record.input, record.outcome);
       if (value === undefined || knownAt === undefined) return;
-      const series = state.series[place]!;
-      window.add(series, value, knownAt, record.time, count);
-      window.trim(series, horizon);
-      state.until = Math.max(state.until, window.leavesAt(knownAt));
+      addValue(window, state, place, value, knownAt, record.time, horizon, count);
     });
   }
 
@@ -92,7 +90,7 @@ export class Aggregator {
     statesOf: (key: string) => readonly EntityState[],
   ): Past {
     const past: Past = {};
-    this.#groups.forEach((members, group) => {
+    this.groups.forEach((members, group) => {
       const key = keys[group];
       const states = key === undefined ? [] : statesOf(key);
       members.forEach(({ aggregate, window }, place) => {
@@ -105,9 +103,26 @@ export class Aggregator {
     return past;
   }
 
-  #membersOf(key: string): Member[] {
-    return this.#groups[parseInt(key, 10)]!;
+  #membersOf(key: string): readonly Member[] {
+    return this.groups[parseInt(key, 10)]!;
   }
+}
+
+/** Adds one value of a record of the time `now` to the state's series at `place`. */
+export function addValue(
+  window: SlidingWindow,
+  state: EntityState,
+  place: number,
+  value: number | string,
+  knownAt: number,
+  now: number,
+  horizon: number,
+  count: 1 | -1 = 1,
+): void {
+  const series = state.series[place]!;
+  window.add(series, value, knownAt, now, count);
+  window.trim(series, horizon);
+  state.until = Math.max(state.until, window.leavesAt(knownAt));
 }
 
 /** Whether the key is that of aggregates with no `by`, to which every record adds. */

@@ -66,13 +66,20 @@ export function bindAggregates(
       group: by.some(derivedField) ? signature : by.join(","),
       entityOf: unlessItThrows((input: Values) => {
         const values = parts.map((part) => part(input));
-        return values.includes(undefined) ? undefined : JSON.stringify(values);
+        return values.includes(undefined) ? undefined : `[${values.map(toJson).join()}]`;
       }),
       valueOf: unlessItThrows((input: Values, outcome: Values | undefined) =>
         where && !where(input, context) ? undefined : read(known ? (outcome ?? {}) : input),
       ),
     };
   });
+}
+
+/** As `JSON.stringify`, which is slow to start, and is spared the usual id. */
+function toJson(value: number | string | undefined): string {
+  return typeof value === "string" && /^[\w .:@-]*$/.test(value)
+    ? `"${value}"`
+    : JSON.stringify(value);
 }
 
 function plain(value: Value): number | string | undefined {

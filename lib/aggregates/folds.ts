@@ -14,7 +14,7 @@ export interface Fold {
   /** Only for one value or more. */
   finish(accumulator: Accumulator, count: number, now: number): AggregateResult;
   empty: 0 | null;
-  /** Whether a value can be taken out again, by adding its negative with a count of -1. */
+  /** Whether its accumulators are plain sums. A value can then be taken out again, as its negative with a count of -1. */
   reversible: boolean;
 }
 

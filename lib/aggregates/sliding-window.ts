@@ -70,9 +70,15 @@ export class SlidingWindow {
       counts[at]! += count;
       return;
     }
-    times.splice(at, 0, time);
-    counts.splice(at, 0, count);
-    accumulators.splice(at, 0, accumulator);
+    if (at === times.length) {
+      times.push(time);
+      counts.push(count);
+      accumulators.push(accumulator);
+    } else {
+      times.splice(at, 0, time);
+      counts.splice(at, 0, count);
+      accumulators.splice(at, 0, accumulator);
+    }
     if (times.length % UNMERGED_SLICES === 0 || times.length > MOST_SLICES)
       this.#compact(series, now);
   }
@@ -80,9 +86,8 @@ export class SlidingWindow {
   /** Drops what no record from `horizon` on can see. */
   trim(series: Series, horizon: number): void {
     const [times] = series;
-    let gone = 0;
-    while (gone < times.length && this.leavesAt(times[gone]!) <= horizon) gone++;
-    if (gone > 0) for (const part of series) part.splice(0, gone);
+    while (times.length > 0 && this.leavesAt(times[0]!) <= horizon)
+      for (const part of series) part.shift();
   }
 
   /** The aggregate for a record of the time `now`. A busy entity has several series. */
@@ -91,18 +96,19 @@ export class SlidingWindow {
     const newest = this.#ofOutcome ? now : now - 1;
     const gone = Math.floor((now - this.#over) / this.#bucket) * this.#bucket;
     let accumulator: Accumulator | undefined;
+    let total = 0;
     let count = 0;
     for (const [times, counts, accumulators] of shards) {
       for (let at = 0; at < times.length && times[at]! <= newest; at++) {
         if (times[at]! <= gone) continue;
-        accumulator =
-          accumulator === undefined
-            ? accumulators[at]!
-            : fold.merge(accumulator, count, accumulators[at]!, counts[at]!);
+        // A call for each slice would take most of training's time.
+        if (fold.reversible) total += accumulators[at] as number;
+        else if (accumulator === undefined) accumulator = accumulators[at]!;
+        else accumulator = fold.merge(accumulator, count, accumulators[at]!, counts[at]!);
         count += counts[at]!;
       }
     }
-    return count > 0 ? fold.finish(accumulator!, count, now) : fold.empty;
+    return count > 0 ? fold.finish(accumulator ?? total, count, now) : fold.empty;
   }
 
   #compact(series: Series, now: number): void {

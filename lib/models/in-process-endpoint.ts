@@ -13,6 +13,7 @@ type Deployed = RegisteredVersion & { traffic: number; errors?: number };
 export class InProcessEndpoint implements Endpoint {
   readonly #state: StoredState<{ deployed: Deployed[] }>;
   readonly #loaded = new Map<string, Predictor>();
+  #last: Promise<unknown> = Promise.resolve();
 
   constructor(
     store: ObjectStore,
@@ -66,7 +67,14 @@ export class InProcessEndpoint implements Endpoint {
    * Each instance is routed as a request of its own, as it would be at a live pace, and by its
    * content, so that a run can be repeated. What a canary fails is retried on the champion.
    */
-  async predict(instances: readonly unknown[]): Promise<Answer[] | undefined> {
+  predict(instances: readonly unknown[]): Promise<Answer[] | undefined> {
+    // Requests take turns, so that none releases a model that another is using.
+    const answers = this.#last.then(() => this.#predict(instances));
+    this.#last = answers.catch(() => undefined);
+    return answers;
+  }
+
+  async #predict(instances: readonly unknown[]): Promise<Answer[] | undefined> {
     const serving = (await this.#state.read()).deployed.filter(({ traffic }) => traffic > 0);
     await this.#releaseAllBut(serving);
     if (serving.length <= 1) return serving[0] && this.#answer(serving[0], instances);

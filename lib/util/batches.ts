@@ -9,6 +9,19 @@ export function* batchesOf<T>(items: Iterable<T>, size: number): Generator<T[]> 
   if (batch.length > 0) yield batch;
 }
 
+export async function* asyncBatchesOf<T>(
+  items: AsyncIterable<T>,
+  size: number,
+): AsyncGenerator<T[]> {
+  let batch: T[] = [];
+  for await (const item of items) {
+    if (batch.push(item) < size) continue;
+    yield batch;
+    batch = [];
+  }
+  if (batch.length > 0) yield batch;
+}
+
 export function* take<T>(items: Iterable<T>, count: number): Generator<T> {
   if (count <= 0) return;
   let taken = 0;
@@ -37,6 +50,26 @@ export function* batchesWithin<T>(
     total += size;
   }
   if (batch.length > 0) yield batch;
+}
+
+/** Works on up to `atOnce` items together, and gives their results in order. It leaves no work under way. */
+export async function* inOrder<T, Result>(
+  items: Iterable<T>,
+  atOnce: number,
+  work: (item: T) => Promise<Result>,
+): AsyncGenerator<Result> {
+  const running: Promise<Result>[] = [];
+  try {
+    for (const item of items) {
+      const result = work(item);
+      // A failure is met when its turn comes.
+      result.catch(() => undefined);
+      if (running.push(result) >= atOnce) yield running.shift()!;
+    }
+    while (running.length > 0) yield running.shift()!;
+  } finally {
+    await Promise.allSettled(running);
+  }
 }
 
 export function jsonSize(value: unknown): number {

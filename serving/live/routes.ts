@@ -12,7 +12,11 @@ export function liveRoutes(
   champion: ServedChampion,
   pace = 0,
 ): Routes {
-  const routes: Routes = {
+  return { ...readingRoutes(services, champion), ...writingRoutes(services, pace) };
+}
+
+export function readingRoutes(services: Services, champion: ServedChampion): Routes {
+  return {
     "GET /health": () => ({ status: "ok", version: champion.version }),
     "GET /openapi.json": () => describeRoutes(services.workload),
     "POST /predict": async (body) => {
@@ -20,10 +24,12 @@ export function liveRoutes(
       return { predictions: await champion.predict(instances, options) };
     },
   };
-  if (!("journal" in services)) return routes;
+}
+
+export function writingRoutes(services: Services | JournalledServices, pace = 0): Routes {
+  if (!("journal" in services)) return {};
   const scorer = new LiveScorer(services, pace);
   return {
-    ...routes,
     "POST /score": async (body) => {
       const { instances, options } = readInstancesRequest(body);
       return { predictions: await scorer.score(instances, options) };

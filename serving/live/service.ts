@@ -48,7 +48,7 @@ export class LiveService {
   }
 
   async close(): Promise<void> {
-    await shutDown(this.server);
+    if (this.server.listening) await shutDown(this.server);
     if (this.#local) await storeAnswered(this.#local);
   }
 }

@@ -12,7 +12,9 @@ import apache_beam as beam
 from apache_beam.coders import PickleCoder, StrUtf8Coder
 from apache_beam.transforms import userstate
 from apache_beam.transforms.timeutil import TimeDomain
+from apache_beam.transforms.window import GlobalWindows
 from apache_beam.utils.timestamp import Timestamp
+from apache_beam.utils.windowed_value import WindowedValue
 
 from . import node, order
 from .order import Message
@@ -26,31 +28,46 @@ WORK_SECONDS = 900
 
 
 class Key(beam.DoFn):
+    """Messages that do not name their partition are routed together, by the end of the bundle."""
     def __init__(self, deployment: str, keyed: bool, shards: int) -> None:
         self.deployment, self.keyed, self.shards = deployment, keyed, shards
 
+    def start_bundle(self) -> None:
+        self.unrouted: list[tuple[Message, Timestamp]] = []
+
     def process(
         self, received: beam.io.PubsubMessage, sent: Timestamp = beam.DoFn.TimestampParam
-    ) -> Iterator[tuple[str, Message]]:
+    ) -> Iterator[tuple[str, Message] | WindowedValue]:
         # Not every runner passes the message's id on, and its content and time stand for it.
         content = hashlib.sha256(b"%d " % sent.micros + received.data).hexdigest()[:32]
-        message = {
+        message: Message = {
             "id": received.message_id or content,
             "data": base64.b64encode(received.data).decode(),
             "attributes": dict(received.attributes or {}),
             "publishedAt": sent.micros // 1000,
         }
-        yield self.key_of(message), message
-
-    def key_of(self, message: Message) -> str:
         if not self.keyed:
-            return str(random.randrange(self.shards))
-        if PARTITION_ATTRIBUTE in message["attributes"]:
-            return str(message["attributes"][PARTITION_ATTRIBUTE])
+            yield str(random.randrange(self.shards)), message
+        elif PARTITION_ATTRIBUTE in message["attributes"]:
+            yield str(message["attributes"][PARTITION_ATTRIBUTE]), message
+        else:
+            self.unrouted.append((message, sent))
+            if len(self.unrouted) >= BATCH_MESSAGES:
+                yield from self.finish_bundle()
+
+    def finish_bundle(self) -> Iterator[WindowedValue]:
+        waiting, self.unrouted = self.unrouted, []
+        keys = self.route([message for message, _ in waiting]) if waiting else []
+        for key, (message, sent) in zip(keys, waiting, strict=True):
+            yield GlobalWindows.windowed_value((key, message), sent)
+
+    def route(self, messages: list[Message]) -> list[str]:
+        """Halves a batch that fails until one message is left, which then gets the shared key."""
         try:
-            return str(node.call(self.deployment, "route", WORK_SECONDS, messages=[message])[0])
+            return list(node.call(self.deployment, "route", WORK_SECONDS, messages=messages))
         except node.BadInputError:
-            return ""
+            half = len(messages) // 2
+            return self.route(messages[:half]) + self.route(messages[half:]) if half else [""]
 
 
 class Work(beam.DoFn):

@@ -34,18 +34,31 @@ class Validate(beam.DoFn):
     def __init__(self, header):
         self.header = header
 
-    def process(self, line):
+    def process(self, row):
         try:
-            yield self.parse(dict(zip(self.header, next(csv.reader([line])), strict=True)))
+            yield self.parse(self.read(row) if self.header else row)
         except ValueError as error:
-            yield beam.pvalue.TaggedOutput("rejects", f"{error}\t{line}")
+            yield beam.pvalue.TaggedOutput("rejects", f"{error}\t{row}")
+
+    def read(self, line):
+        row = dict(zip(self.header, next(csv.reader([line])), strict=True))
+        for name in ("lpep_pickup_datetime", "lpep_dropoff_datetime"):
+            row[name] = datetime.fromisoformat(row[name])
+        return row
 
     def parse(self, row):
-        pickup = datetime.fromisoformat(row["lpep_pickup_datetime"]).replace(tzinfo=NEW_YORK)
-        dropoff = datetime.fromisoformat(row["lpep_dropoff_datetime"]).replace(tzinfo=NEW_YORK)
+        pickup = row["lpep_pickup_datetime"].replace(tzinfo=NEW_YORK)
+        dropoff = row["lpep_dropoff_datetime"].replace(tzinfo=NEW_YORK)
         duration = dropoff.timestamp() - pickup.timestamp()
+        if 1 in (pickup.hour, dropoff.hour):
+            # Once a year this hour comes twice, and the shortest trip is the likeliest.
+            if duration < 0:
+                dropoff = dropoff.replace(fold=1)
+            starts = pickup.timestamp(), pickup.replace(fold=1).timestamp()
+            duration = dropoff.timestamp() - starts[starts[0] < starts[1] <= dropoff.timestamp()]
         distance = float(row["trip_distance"])
-        passengers = int(float(row["passenger_count"])) if row["passenger_count"] else None
+        count = row["passenger_count"]
+        passengers = None if count in ("", None) else int(float(count))
         zones = int(row["PULocationID"]), int(row["DOLocationID"])
         if not 30 <= duration <= 7200:
             raise ValueError("duration")
@@ -72,13 +85,13 @@ class Validate(beam.DoFn):
 
 if __name__ == "__main__":
     source, target = sys.argv[1:]
-    with open(source) as file:  # noqa: PTH123
-        columns = file.readline().strip().split(",")
+    if source.endswith(".parquet"):
+        columns, read = None, beam.io.ReadFromParquet(source)
+    else:
+        with open(source) as file:  # noqa: PTH123
+            columns = file.readline().strip().split(",")
+        read = beam.io.ReadFromText(source, skip_header_lines=1)
     with beam.Pipeline(options=PipelineOptions(["--runner=FnApiRunner"])) as pipeline:
-        rows = (
-            pipeline
-            | beam.io.ReadFromText(source, skip_header_lines=1)
-            | beam.ParDo(Validate(columns)).with_outputs("rejects", main="good")
-        )
+        rows = pipeline | read | beam.ParDo(Validate(columns)).with_outputs("rejects", main="good")
         _ = rows.good | beam.io.WriteToParquet(f"{target}/trips", SCHEMA, codec="snappy")
         _ = rows.rejects | beam.io.WriteToText(f"{target}/rejects")

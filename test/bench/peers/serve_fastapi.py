@@ -1,19 +1,18 @@
-"""The peer of `serve`: FastAPI, and a booster of the same size on the same features."""
+"""The peer of `serve`: FastAPI and XGBoost, with taxi-duration's rules, features and model."""
 
-import json
-import sys
-from collections import defaultdict
+import os
 from datetime import datetime
-from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
-import uvicorn
-import xgboost
 from fastapi import FastAPI
+from fastapi.responses import JSONResponse
 from pydantic import BaseModel, Field
+from stored_model import StoredModel
 
 NEW_YORK = ZoneInfo("America/New_York")
+model = StoredModel(os.environ["MODEL"])
+app = FastAPI()
 
 
 class Trip(BaseModel):
@@ -28,36 +27,21 @@ class Request(BaseModel):
     instances: list[Trip]
 
 
-def places(trip):
-    start, end = trip.pu_location_id, trip.do_location_id
-    return ("from", start), ("to", end), (start, end)
-
-
 def features(trip):
     local = trip.pickup_datetime.astimezone(NEW_YORK)
-    described = [value for place in places(trip) for value in known.get(place, (0, 0, 0))]
-    time = local.hour + local.minute / 60
-    return [time, local.isoweekday(), trip.trip_distance, trip.passenger_count or 1, *described]
-
-
-history, port, trees, depth = sys.argv[1], *map(int, sys.argv[2:])
-rows = json.loads(Path(history).read_text())
-trips, labels = [Trip(**row) for row in rows], [row["trip_duration"] for row in rows]
-seen = defaultdict(list)
-for each, label in zip(trips, labels, strict=True):
-    for place in places(each):
-        seen[place].append(label)
-known = {place: (rank, len(own), np.mean(own)) for rank, (place, own) in enumerate(seen.items())}
-matrix = xgboost.DMatrix(np.array([features(each) for each in trips]), labels)
-booster = xgboost.train({"max_depth": depth, "eta": 0.04, "min_child_weight": 20}, matrix, trees)
-booster.set_param({"nthread": 1})
-app = FastAPI()
+    return {
+        "time_of_day": local.hour + local.minute / 60,
+        "weekday": local.isoweekday(),
+        "distance": trip.trip_distance,
+        "passengers": trip.passenger_count,
+        "pickup_zone": str(trip.pu_location_id),
+        "dropoff_zone": str(trip.do_location_id),
+        "route": f"{trip.pu_location_id} to {trip.do_location_id}",
+    }
 
 
 @app.post("/predict")
 async def predict(request: Request):
-    scores = booster.inplace_predict(np.array([features(t) for t in request.instances], "f4"))
-    return {"predictions": [{"prediction": score, "version": "v1"} for score in scores.tolist()]}
-
-
-uvicorn.run(app, host="127.0.0.1", port=port, log_level="error", access_log=False)
+    margins = model.margins(map(features, request.instances))
+    scores = np.expm1(margins) if model.link == "log1p" else margins
+    return JSONResponse({"predictions": [{"prediction": each} for each in scores.tolist()]})

@@ -13,6 +13,7 @@ import { recompute } from "../../../lib/aggregates/recompute.ts";
 import { defineWorkload, eventTime, z } from "../../../lib/index.ts";
 import { DAY, HOUR, MINUTE } from "../../../lib/time/duration.ts";
 import { batchesOf } from "../../../lib/util/batches.ts";
+import { batchesOf } from "../../../lib/util/batches.ts";
 import { seededRandom } from "../../../lib/util/random.ts";
 import { mean, range, sum } from "../../../lib/util/statistics.ts";
 import { jsonLines } from "../../support/files.ts";
@@ -202,8 +203,8 @@ test("training's pass gives the same values, whichever records are stored and wh
     let answered = 0;
     await recompute(
       services,
-      { aggregates, from: START, to: history.at(-1).time },
-      requests,
+      { aggregates, from: START, to: history.at(-1).time, turnsPerStep: 1 + (history.length % 40) },
+      [...batchesOf(requests, 7)],
       (records, pasts) =>
         records.forEach((record, index) => (answered++, expectPast(pasts[index], record, history))),
     );
@@ -224,8 +225,8 @@ test("entities that memory has no room for come back whole", async () => {
     const spilling = vi.spyOn(overflow, "update");
     await recompute(
       services,
-      { aggregates, from: START, to: START + DAY, overflow },
-      requests,
+      { aggregates, from: START, to: START + DAY, overflow, turnsPerStep: 5000 },
+      [requests],
       (_, pasts) => void totals.push(...pasts.map((past) => past[signatures.total])),
     );
     expect(spilling).toHaveBeenCalled();

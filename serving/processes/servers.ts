@@ -1,0 +1,98 @@
+import cluster from "node:cluster";
+import { UserError } from "../../lib/util/errors.ts";
+import { HttpError, type Routes } from "../http.ts";
+import { Channel } from "./channel.ts";
+
+export interface ServerSetup<Opening> {
+  /** What a server needs to open the workload. */
+  opening: Opening;
+  port: number;
+  /** The routes that it must pass on. */
+  passedOn: string[];
+}
+
+interface Server {
+  channel: Channel;
+  /** A call that is made before this would be lost. */
+  started: Promise<void>;
+  ended: Promise<void>;
+  kill(): void;
+}
+
+/**
+ * Processes that share a port, and answer predictions each with a model of its own. They pass all that
+ * writes on to this process, so records still move the aggregates one after another.
+ */
+export class ServerProcesses {
+  readonly #servers: Server[];
+  #hasLostOne = false;
+
+  /** `program` is a script that calls `runServer`. */
+  constructor(
+    program: string,
+    count: number,
+    private readonly writes: Routes,
+  ) {
+    cluster.setupPrimary({ exec: program, args: [], serialization: "advanced" });
+    this.#servers = Array.from({ length: count }, () => this.#fork());
+  }
+
+  get hasLostOne(): boolean {
+    return this.#hasLostOne;
+  }
+
+  /** Returns their address. */
+  async listen<Opening>(opening: Opening, port: number): Promise<string> {
+    const setup: ServerSetup<Opening> = { opening, port, passedOn: Object.keys(this.writes) };
+    const urls = await this.#callAll<string>("listen", setup);
+    if (this.#hasLostOne) throw lostServer();
+    return urls[0]!;
+  }
+
+  /** Returns once each has taken up the champion. */
+  async follow(): Promise<void> {
+    await this.#callAll("follow");
+  }
+
+  /** Lets requests under way finish, for a moment. */
+  async close(): Promise<void> {
+    await this.#callAll("close").catch(() => undefined);
+    for (const server of this.#servers) server.kill();
+    await Promise.all(this.#servers.map(({ ended }) => ended));
+  }
+
+  #callAll<Result>(name: string, argument?: unknown): Promise<(Result | undefined)[]> {
+    return Promise.all(
+      this.#servers.map(async ({ channel, started, ended }) => {
+        await started;
+        return channel.call<Result>(name, argument).catch(async (error: Error) => {
+          if (error instanceof HttpError) throw new UserError(error.message);
+          await ended;
+          return undefined;
+        });
+      }),
+    );
+  }
+
+  #fork(): Server {
+    const worker = cluster.fork();
+    let start = (): void => undefined;
+    const started = new Promise<void>((resolve) => (start = resolve));
+    const channel = new Channel(worker, { ...this.writes, start });
+    const ended = new Promise<void>((resolve) =>
+      worker.once("exit", () => {
+        this.#hasLostOne = true;
+        channel.close();
+        start();
+        resolve();
+      }),
+    );
+    return { channel, started, ended, kill: () => worker.process.kill("SIGKILL") };
+  }
+}
+
+export function lostServer(): UserError {
+  return new UserError(
+    "One of the server's processes has ended. If memory is short, start it again with fewer --processes.",
+  );
+}

@@ -1,0 +1,58 @@
+import { describe, expect, test } from "vitest";
+import { millrace } from "../support/cli.ts";
+import { hasRealData } from "../support/files.ts";
+import { toFile } from "../support/green.ts";
+import { ALL_PAYMENTS } from "../support/handbook.ts";
+import { command, ONE_MODEL, report, tripsFile } from "./measure.ts";
+
+const W = "card-fraud";
+
+/** The payments at one terminal in `share`, by as few customers. Each key has as many rows as in the whole. */
+const payments = (share, period = "TRUE") =>
+  toFile(`SELECT * REPLACE (CUSTOMER_ID // ${share} AS CUSTOMER_ID) FROM ${ALL_PAYMENTS}
+    WHERE TERMINAL_ID % ${share} = 0 AND ${period} ORDER BY TX_DATETIME, TRANSACTION_ID`);
+
+/** `at` gives each command's figures for one size. */
+async function reportGrowth(sizes, at) {
+  const small = await at(sizes[0]);
+  const large = await at(sizes[1]);
+  for (const name in small) {
+    const time = large[name].seconds / small[name].seconds;
+    const memory = large[name].megabytes / small[name].megabytes;
+    report(`${name} at ten times`, { small: small[name], large: large[name], time, memory });
+  }
+}
+
+describe.skipIf(!hasRealData)("ten times as much", () => {
+  test("rows, for load", () =>
+    reportGrowth([200_000, 2_000_000], async (rows) => {
+      const cli = millrace();
+      const load = await command(cli.home, "load", "taxi-duration", await tripsFile(rows));
+      expect(await cli.value("taxi-duration", "SELECT count(*) FROM records")).toBeGreaterThan(
+        0.9 * rows,
+      );
+      return { "load of trips": load };
+    }));
+
+  test("rows and keys, for load, train and run", () =>
+    reportGrowth([10, 1], async (share) => {
+      const cli = millrace();
+      const past = await payments(share, "TX_DATETIME < '2018-08-08'");
+      const load = await command(cli.home, "load", W, past, ...ONE_MODEL);
+      const train = await command(cli.home, "train", W);
+      await cli.json("publish", W, await payments(share, "TX_DATETIME >= '2018-08-08'"));
+      const run = await command(cli.home, "run", W, "--until-idle");
+      expect(await cli.value(W, "SELECT count(*) FROM predictions")).toBeGreaterThan(
+        60_000 / share,
+      );
+      return { load, train, run };
+    }));
+
+  test("rows and keys, for backtest", () =>
+    reportGrowth([100, 10], async (share) => {
+      const { home } = millrace();
+      return {
+        backtest: await command(home, "backtest", W, await payments(share), "--set", "trials=1"),
+      };
+    }));
+});
