@@ -1,7 +1,8 @@
 import type { Server } from "node:http";
 import type { Predictor } from "../lib/models/predictor.ts";
 import { jsonServer, type Routes } from "./http.ts";
-import { checkExplainable, readInstancesRequest } from "./requests.ts";
+import { answerWith } from "./predictions.ts";
+import { readInstancesRequest } from "./requests.ts";
 
 export interface ServerOptions {
   /** The model to answer with, asked for at each request. */
@@ -22,8 +23,7 @@ export function predictionServer({
     [`GET ${healthRoute}`]: () => ({ status: "ok", version: predictor().version }),
     async [`POST ${predictRoute}`](body) {
       const { instances, options } = readInstancesRequest(body);
-      checkExplainable(predictor(), options);
-      return { predictions: await predictor().predict(instances, options) };
+      return { predictions: await answerWith(predictor(), instances, options) };
     },
   };
   return jsonServer(routes, { localOnly });

@@ -26,7 +26,7 @@ export default async function load(
     throw new UsageError("Give the files to load, or --correct to apply the kept conflicts.");
   const services = await session.open(name);
   const tally = sources.length === 0 && correct ? await applyKeptConflicts(services) : new Tally();
-  const packer = "file" in services ? new PackingThreads(services) : undefined;
+  const packer = "file" in services ? PackingThreads.for(services) : undefined;
   const store = (file: InputFile): Promise<void> =>
     loadFile(services, file, tally, session.terminal, { correct, packer });
   try {

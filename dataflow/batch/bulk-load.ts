@@ -25,12 +25,14 @@ export interface Packer {
   pack(job: PackingJob): Promise<PackedRows | undefined>;
 }
 
-/** How many rows, or about how many bytes of them, make a job and a write. */
 export interface BulkSizes {
+  /** So many rows are left to the writer. They settle the conventions, and a small file is not worth a thread. */
+  first: number;
   job: Size;
   write: Size;
 }
 
+/** Whichever is reached first. */
 interface Size {
   rows: number;
   bytes: number;
@@ -38,6 +40,7 @@ interface Size {
 
 /** DuckDB writes a whole row group of 122,880 rows straight to its file, and less by way of its log. */
 const SIZES: BulkSizes = {
+  first: 10_000,
   job: { rows: 2000, bytes: 2 ** 20 },
   write: { rows: 123_000, bytes: 32 * 2 ** 20 },
 };
@@ -71,21 +74,26 @@ export class BulkLoad {
   readonly #packing: { job: PackingJob; result: Promise<PackedRows | undefined> }[] = [];
   #gathered: Packed[] = [];
   #writing = Promise.resolve();
+  #read = 0;
+  readonly #sizes: BulkSizes;
 
   constructor(
     private readonly services: Services,
     private readonly packer: Packer,
     private readonly file: FileLoad,
-  ) {}
+  ) {
+    this.#sizes = packer.sizes ?? SIZES;
+  }
 
   async add(rows: readonly SourceRow[]): Promise<void> {
-    const block = toBlock(rows);
+    const block = this.#read < this.#sizes.first ? undefined : toBlock(rows);
+    this.#read += rows.length;
     if (!block) {
       await this.flush();
       return this.file.storeRows(rows);
     }
     this.#blocks.push(block);
-    const { job } = this.packer.sizes ?? SIZES;
+    const { job } = this.#sizes;
     const size = (measure: (block: RowBlock) => number): number => sum(this.#blocks.map(measure));
     if (size(({ lines }) => lines.length) >= job.rows || size(bytesOf) >= job.bytes) this.#send();
     while (this.#packing.length > this.packer.capacity) await this.#receive();
@@ -134,7 +142,7 @@ export class BulkLoad {
   }
 
   #hasEnough(): boolean {
-    const { write } = this.packer.sizes ?? SIZES;
+    const { write } = this.#sizes;
     const size = (measure: (each: Packed) => number): number => sum(this.#gathered.map(measure));
     return (
       size(({ packed }) => packed.records.labelled.length) >= write.rows ||

@@ -7,9 +7,6 @@ import type { Tally } from "../../lib/records/tally.ts";
 import { BatchWriter } from "./batch-writer.ts";
 import { BulkLoad, canLoadInBulk, type Packer } from "./bulk-load.ts";
 
-/** A file's first rows settle its conventions, and a file that ends within them is not worth a thread. */
-const ROWS_BEFORE_BULK = 5000;
-
 export interface LoadOptions {
   /** Whether a repeat that differs replaces the stored record. */
   correct?: boolean;
@@ -36,12 +33,9 @@ export async function loadFile(
     packer && (await canLoadInBulk(services))
       ? new BulkLoad(services, packer, { origin: file.name, parser, writer, tally, storeRows })
       : undefined;
-  let read = 0;
+
   try {
-    for await (const rows of parser.batches()) {
-      await (bulk && read >= ROWS_BEFORE_BULK ? bulk.add(rows) : storeRows(rows));
-      read += rows.length;
-    }
+    for await (const rows of parser.batches()) await (bulk?.add(rows) ?? storeRows(rows));
   } finally {
     // What was read before a file broke off is good, and is kept.
     try {

@@ -7,6 +7,7 @@ import type { Message } from "../../lib/ports/queue.ts";
 import type { Reporter } from "../../lib/ports/reporter.ts";
 import type { Services } from "../../lib/ports/services.ts";
 import type { Row } from "../../lib/ports/warehouse.ts";
+import { isoTime } from "../../lib/time/iso.ts";
 import { TOPICS } from "../../lib/topology/topology.ts";
 import { batchesOf, inOrder } from "../../lib/util/batches.ts";
 import { fromParts } from "../../lib/util/compiled-objects.ts";
@@ -105,7 +106,9 @@ function predictionsOf(
   const toRow = fromParts<Row>(subject, ANSWER, STORED);
   const toMessage = fromParts(subject, [...ANSWER, "probabilities", "unknown"], STAMPS);
   const message = ([{ id, eventTime, instance }, answer]: [ScoringRequest, Scored]): Message => ({
-    data: Buffer.from(JSON.stringify(toMessage(instance, answer, { id, event_time: eventTime }))),
+    data: Buffer.from(
+      JSON.stringify(toMessage(instance, answer, { id, event_time: isoTime(eventTime) })),
+    ),
     attributes: { version: answer.version },
   });
   return {

@@ -1,5 +1,6 @@
 import { availableParallelism } from "node:os";
 import { join } from "node:path";
+import { isDeepStrictEqual } from "node:util";
 import { setFlagsFromString } from "node:v8";
 import { Worker } from "node:worker_threads";
 import type { Packer } from "../../dataflow/batch/bulk-load.ts";
@@ -13,6 +14,8 @@ const MOST_THREADS = 6;
 /** So many that a thread still has work while the main one hands a write to DuckDB. */
 const JOBS_PER_THREAD = 12;
 
+type Definition = Pick<LocalWorkload, "file" | "workload" | "settings">;
+
 interface Thread {
   worker: Worker;
   waiting: { resolve(packed: PackedRows | undefined): void; reject(error: unknown): void }[];
@@ -25,7 +28,17 @@ export class PackingThreads implements Packer {
   readonly capacity = this.#count * JOBS_PER_THREAD;
   readonly #threads: Thread[] = [];
 
-  constructor(private readonly local: Pick<LocalWorkload, "file" | "workload" | "settings">) {}
+  private constructor(private readonly local: Definition) {}
+
+  /** Undefined if a thread cannot be given the very same settings, as when one is a function. */
+  static for(local: Definition): PackingThreads | undefined {
+    try {
+      const canBeSent = isDeepStrictEqual(structuredClone(local.settings), local.settings);
+      return canBeSent ? new PackingThreads(local) : undefined;
+    } catch {
+      return undefined;
+    }
+  }
 
   pack(job: PackingJob): Promise<PackedRows | undefined> {
     if (this.#threads.length < this.#count) this.#threads.push(this.#start());

@@ -10,7 +10,7 @@ import { StoredState } from "../../lib/ports/stored-state.ts";
 import { messageOf } from "../../lib/util/errors.ts";
 import { digest } from "../../lib/util/hash.ts";
 import { HttpError, type Routes } from "../../serving/http.ts";
-import { Gatherer } from "../../serving/live/gatherer.ts";
+import { Gatherer } from "../../serving/gatherer.ts";
 
 const pushed = z.object({
   message: z.object({

@@ -44,7 +44,7 @@ export class ColumnBinder {
 
   binding(columns: readonly string[]): Binding {
     const last = this.#last;
-    if (last && (last.columns === columns || sameNames(last.columns, columns))) return last.binding;
+    if (last && sameNames(last.columns, columns)) return last.binding;
     const key = JSON.stringify(columns);
     const binding = this.#bindings.get(key) ?? bindColumns(this.fields, columns);
     if (this.#bindings.size >= CACHED_BINDINGS) this.#bindings.clear();
@@ -54,6 +54,6 @@ export class ColumnBinder {
   }
 }
 
-function sameNames(a: readonly string[], b: readonly string[]): boolean {
-  return a.length === b.length && a.every((name, index) => name === b[index]);
+export function sameNames(a: readonly string[], b: readonly string[]): boolean {
+  return a === b || (a.length === b.length && a.every((name, index) => name === b[index]));
 }

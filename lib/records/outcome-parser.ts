@@ -1,5 +1,5 @@
 import type { z } from "zod";
-import { ColumnBinder, foundColumns } from "../readers/columns.ts";
+import { ColumnBinder, foundColumns, sameNames } from "../readers/columns.ts";
 import { holdsOnlyOutcomes, namingFields } from "../readers/outcome-columns.ts";
 import type { RawRecord } from "../readers/raw-record.ts";
 import { Rejection } from "../readers/rejection.ts";
@@ -38,7 +38,7 @@ export class OutcomeParser {
   recognises(raw: RawRecord | Rejection): raw is RawRecord {
     if (raw instanceof Rejection || this.workload.outcome.length === 0) return false;
     const { columns } = raw;
-    if (this.#last?.columns !== columns)
+    if (!this.#last || !sameNames(this.#last.columns, columns))
       this.#last = { columns, areOutcomes: holdsOnlyOutcomes(this.workload, columns) };
     return this.#last.areOutcomes;
   }

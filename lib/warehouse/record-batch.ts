@@ -225,9 +225,19 @@ export class RecordBatch {
     const conflicts: Row[] = [];
     const corrections: Correction[] = [];
     const contested = new Set<string>();
+    // A row is not compared with an outcome that a later one brings, so where a batch ends does not matter.
+    const notYetLabelled = new Set(
+      repeats.filter(({ labels }) => labels).map(({ entry }) => entry.id),
+    );
     for (const { entry, labels } of repeats) {
+      if (labels) notYetLabelled.delete(entry.id);
       const given = givenValues(workload, entry.record);
-      const found = differences(workload, stored.get(entry.id)!, given);
+      const { record, outcome } = stored.get(entry.id)!;
+      const found = differences(
+        workload,
+        { record, outcome: notYetLabelled.has(entry.id) ? undefined : outcome },
+        given,
+      );
       if (labels && found.length === 0) countAccepted(tally, workload, entry.record);
       else tally.duplicates++;
       if (found.length > 0) contested.add(entry.id);

@@ -14,7 +14,7 @@ import { rolloutState } from "../../lib/rollout/state.ts";
 import { MINUTE } from "../../lib/time/duration.ts";
 import { messageOf } from "../../lib/util/errors.ts";
 import { HttpError } from "../http.ts";
-import { checkExplainable } from "../requests.ts";
+import { answerWith } from "../predictions.ts";
 
 /** The model that answers `/predict`. It follows the rollout's champion. */
 export class ServedChampion {
@@ -57,8 +57,8 @@ export class ServedChampion {
       throw new HttpError(503, why);
     }
     const { predictor, readsAggregates } = this.#served;
-    checkExplainable(predictor, options);
-    return predictor.predict(
+    return answerWith(
+      predictor,
       readsAggregates ? await this.#withPasts(instances) : instances,
       options,
     );

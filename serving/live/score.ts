@@ -15,7 +15,7 @@ import { FORMATS } from "../../lib/util/formats.ts";
 import { digest } from "../../lib/util/hash.ts";
 import { HttpError } from "../http.ts";
 import { AnswerExplainer } from "./explanations.ts";
-import { Gatherer } from "./gatherer.ts";
+import { Gatherer } from "../gatherer.ts";
 
 export type JournalledServices = Services & {
   journal: Journal;

@@ -38,6 +38,7 @@ const tripsModel = () => (january ??= trained(TRIPS, green("2023-01")));
 async function server(program, args, ready, { times = 1, env = {} } = {}) {
   const port = await freePort();
   const options = { cwd: peer(""), env: { ...process.env, PYTHONDONTWRITEBYTECODE: "1", ...env } };
+  options.onLine = (line) => /Error/.test(line) && console.log(line);
   const handle = await listening(start(program, [...args, String(port)], options), port);
   await expect
     .poll(() => handle.lines.filter((line) => ready.test(line)).length, { timeout: 60_000 })
@@ -52,12 +53,12 @@ const serve = ({ cli, name }) =>
     /^Serving/,
   );
 
-const fastapi = async (module, env) =>
+const fastapi = async (module, env, processes = PROCESSES) =>
   server(
     await peersPython(),
-    ["-m", "uvicorn", `${module}:app`, "--workers", PROCESSES, "--no-access-log", "--port"],
+    ["-m", "uvicorn", `${module}:app`, "--workers", processes, "--no-access-log", "--port"],
     /startup complete/,
-    { times: Number(PROCESSES), env: { OMP_NUM_THREADS: "1", ...env } },
+    { times: Number(processes), env: { OMP_NUM_THREADS: "1", ...env } },
   );
 
 function reportBoth(name, ours, theirs) {
@@ -165,10 +166,14 @@ describe.skipIf(!hasRealData)("serving", () => {
       ["--chdir", store, "serve", "--host", "127.0.0.1", "--no-access-log", "--port"],
       /startup complete/,
     );
-    const port = await fastapi("score_fastapi", {
-      MODEL: home.model,
-      FEAST: `http://127.0.0.1:${feast}`,
-    });
+    const port = await fastapi(
+      "score_fastapi",
+      {
+        MODEL: home.model,
+        FEAST: `http://127.0.0.1:${feast}`,
+      },
+      "1",
+    );
     reportBoth("/score", ours, await hammer(port, "/score", lists, pace));
   });
 });

@@ -1,5 +1,8 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { parseNumber } from "../../lib/readers/numbers.ts";
+import { splitCells } from "../../lib/readers/split-cells.ts";
+import { inOrder } from "../../lib/util/batches.ts";
 import { DuckDbWarehouse } from "../../adapters/local/warehouse.ts";
 import { defineWorkload, z } from "../../lib/index.ts";
 import { isoTime } from "../../lib/time/iso.ts";
@@ -100,3 +103,46 @@ test("a workload's compiled schema answers as the plain one does", () => {
     { numRuns: 1000 },
   );
 });
+
+test("a plain decimal is read as Number reads it", () =>
+  fc.assert(
+    fc.property(fc.stringMatching(/^\d{1,12}(\.\d{0,12})?$/), (text) => {
+      expect(parseNumber(text)).toBe(Number(text));
+    }),
+    { numRuns: 5000 },
+  ));
+
+test("a line with no quotes is cut as split cuts it", () =>
+  fc.assert(
+    fc.property(fc.stringMatching(/^[a, ]*$/), (text) => {
+      expect(splitCells(text, ",")).toEqual(text.split(","));
+    }),
+  ));
+
+test("work that overlaps gives its results in order, and leaves none under way after a failure", () =>
+  fc.assert(
+    fc.asyncProperty(
+      fc.scheduler(),
+      fc.nat(12),
+      fc.integer({ min: 1, max: 4 }),
+      async (scheduler, failing, atOnce) => {
+        let running = 0;
+        const work = async (item) => {
+          expect(++running).toBeLessThanOrEqual(atOnce);
+          await scheduler.schedule(Promise.resolve());
+          running--;
+          if (item === failing) throw new Error("refused");
+          return item;
+        };
+        const results = [];
+        const collect = async () => {
+          for await (const result of inOrder([0, 1, 2, 3, 4, 5, 6, 7], atOnce, work))
+            results.push(result);
+        };
+        const error = await scheduler.waitFor(collect().catch(({ message }) => message));
+        expect(error).toBe(failing < 8 ? "refused" : undefined);
+        expect(results).toEqual([0, 1, 2, 3, 4, 5, 6, 7].slice(0, failing));
+        expect(running).toBe(0);
+      },
+    ),
+  ));

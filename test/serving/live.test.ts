@@ -1,3 +1,4 @@
+import { execFileSync, spawnSync } from "node:child_process";
 import { cpSync, readFileSync, writeFileSync } from "node:fs";
 import { rm } from "node:fs/promises";
 import { join } from "node:path";
@@ -239,4 +240,43 @@ test("where rows are too many, training keeps the frauds and corrects the probab
   );
   expect(Math.abs(predicted / mean(live.map(({ tx_fraud }) => tx_fraud)) - 1)).toBeLessThan(0.5);
   expect(metrics.averagePrecision).toBeGreaterThan(0.5);
+});
+
+describe("serve's processes", () => {
+  const childrenOf = ({ pid }) =>
+    execFileSync("pgrep", ["-P", String(pid), "-f", "server-process"], { encoding: "utf8" })
+      .trim()
+      .split("\n")
+      .map(Number);
+  const isRunning = (pid) =>
+    !/^Z?\s*$/.test(
+      spawnSync("ps", ["-o", "state=", "-p", String(pid)], { encoding: "utf8" }).stdout,
+    );
+
+  test("answer as one process does, and all end with it", async () => {
+    const instances = live.slice(0, 40).map(withoutLabel);
+    const answersWith = async (processes) => {
+      const server = await serve(copyOf(trained), CARDS, "--processes", processes);
+      const predicted = await Promise.all(instances.map((instance) => server.predict([instance])));
+      const refused = await post(`${server.url}/score`, { instances: 1 });
+      return { server, answers: [predicted, await server.score(instances), refused] };
+    };
+    const one = await answersWith("1");
+    await one.server.stop();
+    const three = await answersWith("3");
+    expect(three.answers).toEqual(one.answers);
+    const children = childrenOf(three.server);
+    expect(children).toHaveLength(3);
+    await three.server.stop("SIGKILL");
+    await until(() => !children.some(isRunning));
+  });
+
+  test("when one is lost, the command says so and ends", async () => {
+    const server = await serve(copyOf(trained), CARDS, "--processes", "2");
+    process.kill(childrenOf(server)[0], "SIGKILL");
+    expect(await server.done).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining("fewer --processes"),
+    });
+  });
 });

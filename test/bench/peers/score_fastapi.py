@@ -1,5 +1,6 @@
 """The peer of `/score`: one read from Feast's feature server, XGBoost, and one push, for each record."""
 
+import asyncio
 import math
 import os
 from contextlib import asynccontextmanager
@@ -16,6 +17,8 @@ DAY = 24 * HOUR
 LABEL_DELAY = 7 * DAY
 LISTS = [f"{name}:{name}_{part}" for name in ("customer", "terminal") for part in ("times", "values")]
 model = StoredModel(os.environ["MODEL"])
+# Feast's SQLite store has one connection, and fails a push that meets another.
+pushing = asyncio.Lock()
 
 
 @asynccontextmanager
@@ -97,7 +100,8 @@ async def score_one(payment):
         "customer_values": [[value for _, value in kept]],
         "written": [datetime.now(UTC).isoformat()],
     }
-    await ask("/push", {"push_source_name": "customer_push", "df": row, "to": "online"})
+    async with pushing:
+        await ask("/push", {"push_source_name": "customer_push", "df": row, "to": "online"})
     return {"id": payment.transaction_id, "prediction": 1 / (1 + math.exp(-margin))}
 
 

@@ -65,6 +65,29 @@ test("a message that never comes holds up the rest for ten minutes, and others n
   ]);
 });
 
+test("messages are routed a batch at a time, and one that stops the worker costs the others nothing", async () => {
+  const script = `import base64
+import apache_beam as beam
+from apache_beam.testing.util import assert_that, equal_to
+from shell import node, stream
+calls = []
+def call(deployment, operation, seconds, messages):
+    calls.append(len(messages))
+    texts = [base64.b64decode(each["data"]).decode() for each in messages]
+    if "poison" in texts:
+        raise node.BadInputError("it ended")
+    return ["=" + text for text in texts]
+node.call = call
+sent = [beam.io.PubsubMessage(text.encode(), {}) for text in given]
+with beam.Pipeline("FnApiRunner") as pipeline:
+    keys = pipeline | beam.Create([0]) | beam.FlatMap(lambda _: sent) | beam.ParDo(stream.Key("", True, 1)) | beam.Keys()
+    assert_that(keys, equal_to(["" if text == "poison" else "=" + text for text in given]))
+print(json.dumps(calls))`;
+  const texts = range(0, 2500).map(String);
+  expect(await python(script, texts)).toEqual([1000, 1000, 500]);
+  expect((await python(script, texts.with(1234, "poison"))).length).toBeLessThan(25);
+});
+
 test("a step that waits too long is not blamed on its messages", async () => {
   const silentServer = createServer(() => undefined);
   const storage = (await listenOnLoopback(silentServer, 0)).replace("http://", "");

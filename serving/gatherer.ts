@@ -6,7 +6,7 @@ interface Caller<Item, Result> {
   reject: (error: unknown) => void;
 }
 
-/** Works on one batch at a time, made of all requests that have come meanwhile, so that they share one write. */
+/** Works on one batch at a time, made of all requests that have come meanwhile, so that they share one write or one run of a model. */
 export class Gatherer<Item, Result> {
   #waiting: Caller<Item, Result>[] = [];
   #working = false;
