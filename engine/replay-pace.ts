@@ -16,7 +16,7 @@ const IN_A_ROW = 3;
  * How much of the data's time may pass between two checks of replayed history. Each check reads a
  * whole window, so checking it more than four times would cost much and show little.
  */
-export function replayStep({ monitorEvery, monitorWindow }: Settings): number {
+function replayStep({ monitorEvery, monitorWindow }: Settings): number {
   return Math.max(monitorEvery, monitorWindow / 4);
 }
 

@@ -1,4 +1,5 @@
 import * as pulumi from "@pulumi/pulumi";
+import type { Deployment } from "../adapters/gcp/deployment.ts";
 import { expectedAnswer, expectedOutputs } from "./expected-outputs.ts";
 import { Platform } from "./platform.ts";
 import { configOf } from "./stack-file.ts";
@@ -96,4 +97,14 @@ async function contentOf(source: unknown): Promise<unknown> {
       ),
     ),
   );
+}
+
+/** What a workload's runtimes are told, if this is the object that holds it. */
+export function deploymentIn({
+  name,
+  type,
+  inputs,
+}: Pick<PlannedResource, "name" | "type" | "inputs">): Deployment | undefined {
+  const holdsOne = type.endsWith(":BucketObject") && name.endsWith("-deployment");
+  return holdsOne ? (JSON.parse(String(inputs.source)) as Deployment) : undefined;
 }

@@ -1,5 +1,5 @@
 import { resolve } from "node:path";
-import type { RuntimeName, StackRuntime } from "../lib/topology/runtimes.ts";
+import { hasRuntime, type RuntimeName, type StackRuntime } from "../lib/topology/runtimes.ts";
 import { type Schedule, type WorkloadTopology, topologyOf } from "../lib/topology/topology.ts";
 import { UserError } from "../lib/util/errors.ts";
 import { lookupNotes } from "../lib/workload/lookup.ts";
@@ -46,7 +46,7 @@ export async function prepareStack(root: string, config: StackConfig): Promise<P
   ];
   const deepLearning = workloads.some(({ settings }) => settings.candidates?.includes("tft"));
   const runs = (runtime: RuntimeName): boolean =>
-    workloads.some(({ topology }) => topology.runtimes.some(({ name }) => name === runtime));
+    workloads.some(({ topology }) => hasRuntime(topology, runtime));
   const isServerless = config.runtime === "serverless";
   // The registry wants a serving image for each version, which also lets a stack change its runtime.
   const needed: Record<ImageName, boolean> = {

@@ -1,5 +1,6 @@
 import { FlexTemplatesServiceClient, JobsV1Beta3Client } from "@google-cloud/dataflow";
 import type { BatchRunner } from "../../lib/ports/batch-runner.ts";
+import { activeJobs } from "./active-jobs.ts";
 import { batchJobName, batchLaunch } from "./batch-launch.ts";
 import type { Deployment } from "./deployment.ts";
 import { CODES, unless } from "./errors.ts";
@@ -15,12 +16,8 @@ export class DataflowBatches implements BatchRunner {
   }
 
   async isBusy(): Promise<boolean> {
-    const { project, region, prefix } = this.deployment;
-    const [active] = await this.#jobs.listJobs(
-      { projectId: project, location: region, filter: "ACTIVE" },
-      retrying(),
-    );
-    return active.some(({ name }) => name === batchJobName(prefix));
+    const active = await activeJobs(this.#jobs, this.deployment);
+    return active.some(({ name }) => name === batchJobName(this.deployment.prefix));
   }
 
   async launch(): Promise<void> {

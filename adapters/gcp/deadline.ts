@@ -3,7 +3,7 @@ import { describeDuration, SECOND } from "../../lib/time/duration.ts";
 import { CODES, isTransient, serviceError } from "./errors.ts";
 
 /** For the clients that set no deadline of their own. The call is abandoned, not cancelled. */
-export async function withDeadline<T>(what: string, limit: number, call: Promise<T>): Promise<T> {
+async function withDeadline<T>(what: string, limit: number, call: Promise<T>): Promise<T> {
   let timer: NodeJS.Timeout | undefined;
   const late = new Promise<never>((_, reject) => {
     const message = `${what} took more than ${describeDuration(limit)}`;

@@ -1,11 +1,10 @@
-import { FlexTemplatesServiceClient, JobsV1Beta3Client, type protos } from "@google-cloud/dataflow";
+import { FlexTemplatesServiceClient, JobsV1Beta3Client } from "@google-cloud/dataflow";
 import { isDeepStrictEqual } from "node:util";
 import { MINUTE } from "../../lib/time/duration.ts";
+import { activeJobs, type Job } from "./active-jobs.ts";
 import { waitUntil, withRetries } from "./deadline.ts";
-import { CODES, unless, unlessDisabled } from "./errors.ts";
+import { CODES, unless } from "./errors.ts";
 import { clientOptions, retrying, singleAttempt } from "./grpc.ts";
-
-type Job = protos.google.dataflow.v1beta3.IJob;
 
 export interface StreamJobSpec {
   project: string;
@@ -131,10 +130,6 @@ export class StreamingJob {
   }
 
   async #active(): Promise<Job[]> {
-    const [jobs = []] =
-      (await unlessDisabled(
-        this.#jobs.listJobs({ ...this.#place, filter: "ACTIVE" }, retrying()),
-      )) ?? [];
-    return jobs.filter(({ name }) => name === this.spec.name);
+    return (await activeJobs(this.#jobs, this.spec)).filter(({ name }) => name === this.spec.name);
   }
 }

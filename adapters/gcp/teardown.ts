@@ -5,6 +5,7 @@ import {
 } from "@google-cloud/aiplatform";
 import { JobsV1Beta3Client } from "@google-cloud/dataflow";
 import { MINUTE } from "../../lib/time/duration.ts";
+import { activeJobs } from "./active-jobs.ts";
 import { waitUntil } from "./deadline.ts";
 import { type Deployment, locationOf } from "./deployment.ts";
 import { CODES, unless, unlessDisabled } from "./errors.ts";
@@ -60,10 +61,7 @@ async function repeatUntilGone(
 async function cancelBatches(resources: RunTimeResources): Promise<boolean> {
   const client = new JobsV1Beta3Client(clientOptions("dataflow", resources));
   const place = { projectId: resources.project, location: resources.region };
-  // A project that has only had serverless stacks has the API switched off.
-  const [active = []] =
-    (await unlessDisabled(client.listJobs({ ...place, filter: "ACTIVE" }, retrying()))) ?? [];
-  const own = active.filter(
+  const own = (await activeJobs(client, resources)).filter(
     ({ name }) => name?.replace(/-batch-[0-9a-f]+$/, "") === resources.prefix,
   );
   for (const { id: jobId } of own)

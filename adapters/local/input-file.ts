@@ -4,6 +4,7 @@ import { pipeline } from "node:stream";
 import { setImmediate } from "node:timers/promises";
 import { createGunzip } from "node:zlib";
 import type { InputFile, ParquetBatch, Sheet } from "../../lib/ports/input-file.ts";
+import { isGzip } from "../../lib/readers/head.ts";
 import { UserError, codeOf } from "../../lib/util/errors.ts";
 import { temporaryCopy } from "./files.ts";
 
@@ -41,7 +42,7 @@ export function localFile(
 
 async function* readParquet(path: string, rows: FilePart["rows"]): AsyncGenerator<ParquetBatch> {
   const { parquetBatches } = await import("./parquet.ts");
-  const copy = (await isGzip(path)) ? await temporaryCopy(readBytes(path)) : undefined;
+  const copy = (await isGzipFile(path)) ? await temporaryCopy(readBytes(path)) : undefined;
   try {
     yield* parquetBatches(copy?.path ?? path, rows);
   } finally {
@@ -49,11 +50,11 @@ async function* readParquet(path: string, rows: FilePart["rows"]): AsyncGenerato
   }
 }
 
-export async function isGzip(path: string): Promise<boolean> {
+async function isGzipFile(path: string): Promise<boolean> {
   const file = await open(path);
   try {
     const { buffer } = await file.read(Buffer.alloc(2), 0, 2, 0);
-    return buffer[0] === 0x1f && buffer[1] === 0x8b;
+    return isGzip(buffer);
   } finally {
     await file.close();
   }
@@ -61,7 +62,7 @@ export async function isGzip(path: string): Promise<boolean> {
 
 /** A file's content, unzipped if it is gzip. Content decides the format, never the file's name. */
 async function* readBytes(path: string): AsyncGenerator<Buffer> {
-  const gzip = await isGzip(path);
+  const gzip = await isGzipFile(path);
   const file = createReadStream(path, { highWaterMark: READ_BYTES });
   // The pipeline's errors come out of the loop below.
   const content = gzip

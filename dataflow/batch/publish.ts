@@ -8,7 +8,7 @@ import type { RowLayout, SourceRow } from "../../lib/readers/rows.ts";
 import { fileIds } from "../../lib/records/ids.ts";
 import { parseFile } from "../../lib/records/parse-file.ts";
 import { eventTimeReader } from "../../lib/records/parser.ts";
-import { partitionKey } from "../../lib/reducers/partitions.ts";
+import { streamKey } from "../../lib/reducers/partitions.ts";
 import { DAY, SECOND } from "../../lib/time/duration.ts";
 import { TOPICS } from "../../lib/topology/topology.ts";
 import { batchesOf } from "../../lib/util/batches.ts";
@@ -89,12 +89,7 @@ export class Publisher {
 
   #routed(message: Message, record: Values): Message {
     const { workload, settings } = this.services;
-    if (!workload.reducer) return message;
-    // A feed's partitions share one key in the cloud, since its heartbeats are for them all.
-    return inPartition(
-      message,
-      feedOf(workload) ? "" : `=${partitionKey(workload, settings, { record })}`,
-    );
+    return workload.reducer ? inPartition(message, streamKey(workload, settings, record)) : message;
   }
 
   /** A reject keeps its place in time where it has one, or a file's rejects would come as one burst. */

@@ -5,7 +5,7 @@ import type { InputFile } from "../../lib/ports/input-file.ts";
 import type { Services } from "../../lib/ports/services.ts";
 import { ColumnBinder } from "../../lib/readers/columns.ts";
 import { isParquet, readRows } from "../../lib/readers/file.ts";
-import { readHead } from "../../lib/readers/head.ts";
+import { isGzip, readHead } from "../../lib/readers/head.ts";
 import type { Conventions, RowLayout, SourceRow } from "../../lib/readers/rows.ts";
 import { wideEncoding } from "../../lib/readers/text.ts";
 import { isZip } from "../../lib/readers/workbook.ts";
@@ -39,7 +39,7 @@ export async function splitFile(
   const file = asText(stored);
   const head = await readHead(file);
   if (isParquet(head)) return splitParquet(stored, size / PARQUET_DENSITY);
-  if (stored.size <= size || isZip(head) || (head[0] === 0x1f && head[1] === 0x8b)) return [{}];
+  if (stored.size <= size || isZip(head) || isGzip(head)) return [{}];
 
   const { rows, layout } = await firstRows(services, file);
   const isLines =

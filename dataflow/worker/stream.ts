@@ -8,7 +8,7 @@ import type { Delivery } from "../../lib/ports/queue.ts";
 import type { Reporter } from "../../lib/ports/reporter.ts";
 import type { Services } from "../../lib/ports/services.ts";
 import type { Tally } from "../../lib/records/tally.ts";
-import { partitionKey } from "../../lib/reducers/partitions.ts";
+import { SHARED_KEY, streamKey } from "../../lib/reducers/partitions.ts";
 import { feedOf } from "../../lib/workload/workload.ts";
 import { processMessages, readMessages, rejectMessages } from "../stream/process.ts";
 import { resetStoredPartitions, type SavedPartitions } from "../stream/reducer-state.ts";
@@ -22,9 +22,6 @@ const deliveries = z.array(
     publishedAt: z.number().transform((time) => new Date(time)),
   }),
 );
-
-/** For messages that belong to no one partition. */
-const SHARED_KEY = "";
 
 /** The streaming job's steps. Beam keeps each key's state, as text, and hands it in with each batch. */
 export class StreamWork {
@@ -46,16 +43,12 @@ export class StreamWork {
     this.#history = new SharedHistory(this.#services);
   }
 
-  /** Each message's partition key. A feed's heartbeats are for all partitions, so a feed has one key. */
+  /** Each message's key. */
   route(request: { messages: unknown }): string[] {
     const { workload, settings } = this.#services;
     return deliveries.parse(request.messages).map((delivery: Delivery) => {
-      const [entry] = feedOf(workload)
-        ? []
-        : readMessages(this.#services, [delivery]).batch.entries;
-      return entry
-        ? `=${partitionKey(workload, settings, { record: entry.record.input })}`
-        : SHARED_KEY;
+      const [entry] = readMessages(this.#services, [delivery]).batch.entries;
+      return entry ? streamKey(workload, settings, entry.record.input) : SHARED_KEY;
     });
   }
 

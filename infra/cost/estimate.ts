@@ -1,8 +1,7 @@
-import type { Deployment } from "../../adapters/gcp/deployment.ts";
 import type { StackRuntime } from "../../lib/topology/runtimes.ts";
 import { sum } from "../../lib/util/statistics.ts";
 import { kindOf } from "../expected-outputs.ts";
-import type { PlannedResource } from "../plan.ts";
+import { deploymentIn, type PlannedResource } from "../plan.ts";
 import { PRICES } from "./prices.ts";
 
 export interface CostLine {
@@ -60,12 +59,8 @@ function ticksOf(cron: string): number {
       : HOURS / 24;
 }
 
-function deploymentIn(name: string, inputs: PlannedResource["inputs"]): Partial<Deployment> {
-  return name.endsWith("-deployment") ? (JSON.parse(String(inputs.source)) as Deployment) : {};
-}
-
 export function runtimeOf(resources: readonly PlannedResource[]): StackRuntime {
-  return resources.some(({ name, inputs }) => deploymentIn(name, inputs).serverless)
+  return resources.some((resource) => deploymentIn(resource)?.serverless)
     ? "serverless"
     : "dataflow";
 }
@@ -120,7 +115,7 @@ function price(
         serving: deployed,
         scannedPerDailyRecord: scanned = 0,
         subscriptions,
-      } = deploymentIn(name, inputs);
+      } = deploymentIn({ name, type, inputs }) ?? {};
       const streamed = Object.keys(subscriptions ?? {}).length > 0 ? rate : 0;
       const queries: Priced = scanned
         ? [["BigQuery", ((streamed * HOURS * 3600 * scanned) / 1e12) * bigquery.scannedTb]]

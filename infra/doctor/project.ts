@@ -1,7 +1,6 @@
-import type { Deployment } from "../../adapters/gcp/deployment.ts";
 import { sum } from "../../lib/util/statistics.ts";
 import { DEPLOYER_ROLES, FIRST_APIS } from "../deployer.ts";
-import type { PlannedResource } from "../plan.ts";
+import { deploymentIn, type PlannedResource } from "../plan.ts";
 import type { DoctorCheck, Subject } from "./check.ts";
 import { policyChecks } from "./policies.ts";
 
@@ -87,9 +86,7 @@ async function missingRoles({ ask, project }: Subject): Promise<true | string> {
 function coresNeeded(
   resources: readonly PlannedResource[],
 ): Record<"jobs" | "workers" | "serving" | "training", number> {
-  const deployments = resources
-    .filter(({ name, type }) => type.endsWith(":BucketObject") && name.endsWith("-deployment"))
-    .map(({ inputs }) => JSON.parse(String(inputs.source)) as Deployment);
+  const deployments = resources.flatMap((resource) => deploymentIn(resource) ?? []);
   const jobs = [
     ...resources.flatMap(({ type, inputs }) =>
       type.endsWith(":StreamJob") ? [inputs.environment as Record<string, unknown>] : [],

@@ -27,7 +27,7 @@ export function refusedChanges(olds: Partial<GuardedShapes>, news: GuardedShapes
 }
 
 /** The changes for which the provider would replace a table, or drop a column, with all that it holds. */
-export function replacingChanges(olds: TableShapes, news: TableShapes): string[] {
+function replacingChanges(olds: TableShapes, news: TableShapes): string[] {
   return Object.entries(olds).flatMap(([table, { partitionBy, columns }]) => {
     const next = news[table];
     if (!next)

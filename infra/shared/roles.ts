@@ -10,7 +10,7 @@ const WRITE = ["create", "get", "list", "update"];
  * Google's own roles for these jobs can also change or delete any workload's models, endpoints and
  * jobs. These hold only what is used, since they can be granted only on the whole project.
  */
-export const CUSTOM_ROLES = {
+const CUSTOM_ROLES = {
   registryReader: all("aiplatform.models", "get", "list"),
   modelUploader: all("aiplatform.models", "get", "list", "upload"),
   pipelineLauncher: [

@@ -1,7 +1,7 @@
 import * as gcp from "@pulumi/gcp";
 import type * as pulumi from "@pulumi/pulumi";
 import { DEPLOYMENT_VARIABLE } from "../../adapters/gcp/deployment.ts";
-import type { RuntimeName } from "../../lib/topology/runtimes.ts";
+import { hasRuntime, type RuntimeName } from "../../lib/topology/runtimes.ts";
 import { Component } from "../component.ts";
 import { DynamicResource } from "../providers/resource.ts";
 import type { WorkloadArgs } from "./args.ts";
@@ -20,8 +20,7 @@ export class CloudRun extends Component<WorkloadArgs> {
     parent: pulumi.Resource,
   ) {
     super("CloudRun", args, parent, "cloud-run");
-    const runs = (runtime: RuntimeName): boolean =>
-      args.topology.runtimes.some(({ name }) => name === runtime);
+    const runs = (runtime: RuntimeName): boolean => hasRuntime(args.topology, runtime);
     if (runs("scoring")) this.scoring = this.createService("scoring");
     if (args.config.runtime === "serverless") {
       if (runs("stream")) this.createStream();

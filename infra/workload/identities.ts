@@ -49,7 +49,7 @@ function accountOf(runtime: RuntimeName): AccountName {
 }
 
 /** A role on the project that also holds permissions on objects would open every bucket. */
-export const OUTSIDE_STORAGE = {
+const OUTSIDE_STORAGE = {
   title: "All but Cloud Storage",
   expression: `resource.type != "storage.googleapis.com/Bucket" && resource.type != "storage.googleapis.com/Object"`,
 };

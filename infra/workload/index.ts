@@ -1,5 +1,5 @@
 import type * as pulumi from "@pulumi/pulumi";
-import type { RuntimeName } from "../../lib/topology/runtimes.ts";
+import { hasRuntime, type RuntimeName } from "../../lib/topology/runtimes.ts";
 import type { WorkloadArgs } from "./args.ts";
 import { Buckets } from "./buckets.ts";
 import { CloudRun } from "./cloud-run.ts";
@@ -26,8 +26,7 @@ export interface BuiltWorkload extends Targets {
 export function createWorkload(args: WorkloadArgs, parent: pulumi.Resource): BuiltWorkload {
   const { topology, config } = args;
   const onDataflow = config.runtime === "dataflow";
-  const runs = (runtime: RuntimeName): boolean =>
-    topology.runtimes.some(({ name }) => name === runtime);
+
   const targets = {
     topics: new Topics(args, parent),
     buckets: new Buckets(args, parent),
@@ -38,9 +37,9 @@ export function createWorkload(args: WorkloadArgs, parent: pulumi.Resource): Bui
   const identities = new Identities(args, targets, parent);
   const monitoring = new Monitoring(args, targets, parent);
   const release = new Release(args, targets, identities, parent);
-  if (onDataflow && runs("stream")) new StreamJob(args, release, parent);
+  if (onDataflow && hasRuntime(topology, "stream")) new StreamJob(args, release, parent);
   const cloudRun =
-    !onDataflow || runs("scoring")
+    !onDataflow || hasRuntime(topology, "scoring")
       ? new CloudRun(args, { topics: targets.topics, identities, release }, parent)
       : undefined;
   const handlers = topology.schedules.map(

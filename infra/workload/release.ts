@@ -1,6 +1,7 @@
 import type * as pulumi from "@pulumi/pulumi";
 import type { Deployment } from "../../adapters/gcp/deployment.ts";
 import { locationOf } from "../../adapters/gcp/deployment.ts";
+import { hasRuntime, type RuntimeName } from "../../lib/topology/runtimes.ts";
 import { FORMATS } from "../../lib/util/formats.ts";
 import { Component } from "../component.ts";
 import { scannedPerDailyRecord } from "../cost/scans.ts";
@@ -135,8 +136,8 @@ export class Release extends Component<WorkloadArgs> {
 
   private controlParts(deployment: string): Partial<Deployment> {
     const { names, config, shared, topology, workload, settings } = this.args;
-    const has = (runtime: string): true | undefined =>
-      topology.runtimes.some(({ name }) => name === runtime) || undefined;
+    const has = (runtime: RuntimeName): true | undefined =>
+      hasRuntime(topology, runtime) || undefined;
     return {
       modelMonitoring: has("pipeline") && config.modelMonitoring,
       scannedPerDailyRecord: Math.round(scannedPerDailyRecord(workload, settings)),

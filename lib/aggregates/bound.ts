@@ -15,7 +15,7 @@ export type Signatures = Record<string, string>;
 export type Past = Record<string, AggregateResult>;
 
 /** The member of an instance in which its `Past` reaches the model. */
-export const PAST_MEMBER = `${RESERVED_PREFIX}past` as const;
+const PAST_MEMBER = `${RESERVED_PREFIX}past` as const;
 
 /** An aggregate together with the code and the settings that it is computed with. */
 export interface BoundAggregate extends Aggregate {

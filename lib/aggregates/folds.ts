@@ -19,7 +19,7 @@ export interface Fold {
 }
 
 /** Up to this many distinct values are counted exactly. Above it, the standard error is about 6%. */
-export const EXACTLY_DISTINCT = 256;
+const EXACTLY_DISTINCT = 256;
 const HASH_DIGITS = 11;
 const LONGEST_TEXT = 200;
 

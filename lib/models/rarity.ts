@@ -9,7 +9,7 @@ export interface Rarity {
 }
 
 /** Below this share of the labels, the other classes together are rare. */
-export const RARE_SHARE = 0.05;
+const RARE_SHARE = 0.05;
 
 /** Models differ mostly on the rare rows, so each counts for this many rows of a balanced label. */
 const ROWS_PER_RARE_ROW = 10;

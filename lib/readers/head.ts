@@ -13,3 +13,7 @@ export async function readHead(file: InputFile): Promise<Buffer> {
   }
   return Buffer.concat(chunks);
 }
+
+export function isGzip(head: Buffer): boolean {
+  return head[0] === 0x1f && head[1] === 0x8b;
+}

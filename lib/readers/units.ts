@@ -50,7 +50,7 @@ const ELAPSED_CLOCK = /(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?$/;
 const DAY_AFTER_CLOCK = / (\d\d? [a-z]{3}|[a-z]{3} \d\d?|\(?\+\d( day)?\)?)$/i;
 
 /** Case, a plural and a closing point make no other unit. */
-export function unitKey(unit: string): string {
+function unitKey(unit: string): string {
   const key = unit.normalize("NFKC").toLowerCase().trim().replace(/\.$/, "");
   return key.length > 2 ? key.replace(/s$/, "") : key;
 }

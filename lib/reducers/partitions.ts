@@ -1,6 +1,7 @@
 import { digest } from "../util/hash.ts";
 import { groupBy } from "../util/statistics.ts";
-import { type Workload, contextOf } from "../workload/workload.ts";
+import type { Values } from "../workload/schema.ts";
+import { type Workload, contextOf, feedOf } from "../workload/workload.ts";
 import {
   type Partition,
   type ReducerOutput,
@@ -88,4 +89,12 @@ export class Partitions {
   #byKey(events: readonly SequencedRecord[]): Map<string, SequencedRecord[]> {
     return groupBy(events, (event) => partitionKey(this.workload, this.settings, event));
   }
+}
+
+/** For messages that belong to no one partition. */
+export const SHARED_KEY = "";
+
+/** The key under which the stream in the cloud keeps a record's state. A feed has one, since its heartbeats are for all partitions. */
+export function streamKey(workload: Workload, settings: SettingValues, record: Values): string {
+  return feedOf(workload) ? SHARED_KEY : `=${partitionKey(workload, settings, { record })}`;
 }

@@ -2,6 +2,8 @@ import type { ObjectStore } from "../ports/object-store.ts";
 import type { TrainingRun } from "../ports/pipeline-runner.ts";
 import { StoredState } from "../ports/stored-state.ts";
 
+export const RETRAIN_OBJECT = "state/retrain.json";
+
 export type Trigger = "first-model" | "drift" | "follow-up" | "new-reducer" | "schedule";
 
 export interface RunRecord {
@@ -29,7 +31,7 @@ export interface RetrainState {
 export const REMEMBERED = 50;
 
 export function retrainState(models: ObjectStore): StoredState<RetrainState> {
-  return new StoredState<RetrainState>(models, "state/retrain.json", {
+  return new StoredState<RetrainState>(models, RETRAIN_OBJECT, {
     runs: [],
     incidents: [],
     alerted: null,

@@ -1,6 +1,8 @@
 import type { ObjectStore } from "../ports/object-store.ts";
 import { StoredState } from "../ports/stored-state.ts";
 
+export const ROLLOUT_OBJECT = "state/rollout.json";
+
 export type VersionStatus = "champion" | "canary" | "retired" | "rejected" | "rolled-back";
 
 export type Numbers = Record<string, number>;
@@ -46,7 +48,7 @@ export const NO_ROLLOUT: RolloutState = {
 };
 
 export function rolloutState(models: ObjectStore): StoredState<RolloutState> {
-  return new StoredState(models, "state/rollout.json", NO_ROLLOUT);
+  return new StoredState(models, ROLLOUT_OBJECT, NO_ROLLOUT);
 }
 
 export function statusOfVersion(

@@ -14,7 +14,7 @@ export type RuntimeName = HandlerName | "stream" | "scoring" | "batch" | "pipeli
 export const STACK_RUNTIMES = ["dataflow", "serverless"] as const;
 export type StackRuntime = (typeof STACK_RUNTIMES)[number];
 
-export function hasLiveScoring(workload: Workload, { liveScoring }: Settings): boolean {
+function hasLiveScoring(workload: Workload, { liveScoring }: Settings): boolean {
   return workload.model !== undefined && (liveScoring ?? hasLiveAggregates(workload));
 }
 
@@ -49,6 +49,13 @@ export type Need =
 export interface Runtime {
   name: RuntimeName;
   needs: Need[];
+}
+
+export function hasRuntime(
+  { runtimes }: { runtimes: readonly Runtime[] },
+  wanted: RuntimeName,
+): boolean {
+  return runtimes.some(({ name }) => name === wanted);
 }
 
 /** The processes that a workload has in the cloud, each with no more than it uses. */

@@ -31,7 +31,9 @@ export function differences(workload: Workload, stored: StoredRecord, given: Val
   for (const [name, value] of Object.entries(given)) {
     const isOutcome = workload.outcome.some((field) => field.name === name);
     const kept = ((isOutcome ? stored.outcome?.[name] : undefined) ?? stored.record[name]) as Value;
-    if (!isSameValue(kept, value)) found.push([name, kept, value]);
+    // A row of the same batch may still have digits below the millisecond, which are not stored.
+    if (!isSameValue(kept, value))
+      found.push([name, kept instanceof Date ? new Date(kept) : kept, value]);
   }
   return found;
 }

@@ -2,8 +2,10 @@ import type { ObjectStore } from "../ports/object-store.ts";
 import type { Services } from "../ports/services.ts";
 import { StoredState } from "../ports/stored-state.ts";
 
+export const REVISION_OBJECT = "state/revision.json";
+
 function revisionState(models: ObjectStore): StoredState<{ revision: number }> {
-  return new StoredState(models, "state/revision.json", { revision: 0 });
+  return new StoredState(models, REVISION_OBJECT, { revision: 0 });
 }
 
 /**

@@ -73,7 +73,7 @@ export function timedRecord(workload: Workload, { record, outcome }: StoredRecor
 }
 
 /** A row's outcome fields, in one order and with null for all that are absent. */
-export function outcomeValues({ outcome }: Workload, row: Row): Values {
+function outcomeValues({ outcome }: Workload, row: Row): Values {
   const values: Values = {};
   for (const { name } of outcome) values[name] = (row[name] as Value) ?? null;
   return values;

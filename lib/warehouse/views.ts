@@ -105,7 +105,7 @@ export function openSince(name: "waiting_log" | "reject_log", since: Date): Sql 
     WHERE NOT EXISTS (SELECT 1 FROM ${table("replay_log")} p WHERE ${pruning(sql`p.${recent}`)} AND p.id = w.id))`;
 }
 
-export const WAITING_OUTCOMES: View = {
+const WAITING_OUTCOMES: View = {
   name: "waiting_outcomes",
   description: "Each outcome whose record has not come yet",
   query: sql`SELECT w.* FROM ${firstRowPerId("waiting_log")} w WHERE NOT EXISTS (SELECT 1 FROM ${table("replay_log")} p WHERE p.id = w.id)`,

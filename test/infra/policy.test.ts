@@ -229,7 +229,11 @@ test("the cost is by workload, and grows with the rate and the switches", () => 
 });
 
 test("a stream has more keys than workers, so that each worker can get some", () => {
-  for (const { inputs } of of(graphs.dev, "StreamJob"))
+  const unkeyed = Object.values(graphs)
+    .flatMap((graph) => of(graph, "StreamJob"))
+    .filter(({ name }) => !/^(subway-headway|taxi-demand)-/.test(name));
+  expect(unkeyed.length).toBeGreaterThan(3);
+  for (const { inputs } of unkeyed)
     expect(Number(inputs.parameters.shards)).toBe(4 * inputs.environment.maxWorkers);
 });
 

@@ -13,7 +13,6 @@ import { recompute } from "../../../lib/aggregates/recompute.ts";
 import { defineWorkload, eventTime, z } from "../../../lib/index.ts";
 import { DAY, HOUR, MINUTE } from "../../../lib/time/duration.ts";
 import { batchesOf } from "../../../lib/util/batches.ts";
-import { batchesOf } from "../../../lib/util/batches.ts";
 import { seededRandom } from "../../../lib/util/random.ts";
 import { mean, range, sum } from "../../../lib/util/statistics.ts";
 import { jsonLines } from "../../support/files.ts";
