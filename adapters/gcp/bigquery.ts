@@ -2,6 +2,7 @@ import { BigQuery, type Query } from "@google-cloud/bigquery";
 import { PassThroughClient } from "google-auth-library";
 import type {
   AppendedIds,
+  PackedRecords,
   Row,
   Sql,
   StoredDays,
@@ -14,6 +15,7 @@ import { MINUTE } from "../../lib/time/duration.ts";
 import type { WorkloadTopology } from "../../lib/topology/topology.ts";
 import { messageOf, UserError } from "../../lib/util/errors.ts";
 import { sum } from "../../lib/util/statistics.ts";
+import { appendAsRows } from "../../lib/warehouse/append-as-rows.ts";
 import { bigqueryDialect, sql, table } from "../../lib/warehouse/sql.ts";
 import type { Table } from "../../lib/warehouse/tables.ts";
 import { BigQueryJobs } from "./bigquery-jobs.ts";
@@ -106,6 +108,10 @@ export class BigQueryWarehouse implements Warehouse {
         for (const [table, each] of this.#few.splice(0)) await this.#loader.add(table, each);
     }
     return appended;
+  }
+
+  appendNewRecords(batches: readonly PackedRecords[]): Promise<number[]> {
+    return appendAsRows(this, this.topology.tables, batches);
   }
 
   async remove(conditions: TableConditions, replacements: TableRows = {}): Promise<void> {

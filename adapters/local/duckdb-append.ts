@@ -1,6 +1,6 @@
 import type { DuckDBConnection } from "@duckdb/node-api";
 import type { PackedRecords, Row, Sql } from "../../lib/ports/warehouse.ts";
-import { outcomeColumns, packColumns } from "../../lib/warehouse/packed-columns.ts";
+import { idOf, outcomeColumns, packColumns } from "../../lib/warehouse/packed-columns.ts";
 import { column, duckdbDialect, joinSql, sql, table } from "../../lib/warehouse/sql.ts";
 import type { Column, Table } from "../../lib/warehouse/tables.ts";
 import { stage } from "./duckdb-staging.ts";
@@ -72,10 +72,10 @@ function firstPositions(batches: readonly PackedRecords[]): {
 } {
   const seen = new Set<unknown>();
   const repeats: number[] = [];
-  const positions = batches.map(({ labelled, record: [ids] }) =>
-    labelled.map((_, row) => {
+  const positions = batches.map((batch) =>
+    batch.labelled.map((_, row) => {
       const position = seen.size + repeats.length;
-      if (seen.size < seen.add(Array.isArray(ids) ? ids[row] : ids).size) return position;
+      if (seen.size < seen.add(idOf(batch, row)).size) return position;
       repeats.push(position);
       return -1;
     }),

@@ -10,7 +10,7 @@ import type { Tally } from "../../lib/records/tally.ts";
 import { RecordBatch } from "../../lib/warehouse/record-batch.ts";
 import { storeBatch } from "../stream/store.ts";
 
-const ROWS_PER_WRITE = 10_000;
+export const ROWS_PER_WRITE = 10_000;
 
 /** Stores one file's parsed rows in batches. It takes every kind of row, repeats and outcomes too. */
 export class BatchWriter {

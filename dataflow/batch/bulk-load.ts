@@ -13,9 +13,9 @@ import type { ParsedRecord } from "../../lib/records/parser.ts";
 import { parsersOf } from "../../lib/records/shared-parsers.ts";
 import { countAccepted, Tally } from "../../lib/records/tally.ts";
 import { sum } from "../../lib/util/statistics.ts";
-import type { PackedRows, PackingJob } from "../../lib/warehouse/pack-rows.ts";
+import { packRows, type PackedRows, type PackingJob } from "../../lib/warehouse/pack-rows.ts";
 import { anyWaiting } from "../../lib/warehouse/waiting.ts";
-import type { BatchWriter } from "./batch-writer.ts";
+import { type BatchWriter, ROWS_PER_WRITE } from "./batch-writer.ts";
 
 /** Runs `packRows`, on this thread or on others. */
 export interface Packer {
@@ -44,6 +44,19 @@ const SIZES: BulkSizes = {
   job: { rows: 2000, bytes: 2 ** 20 },
   write: { rows: 123_000, bytes: 32 * 2 ** 20 },
 };
+
+/** For the batch job, in which each core has a piece of its own, and repeats are looked for only within a write. */
+export function packerOnThisThread(services: Services): Packer {
+  return {
+    capacity: 0,
+    sizes: {
+      ...SIZES,
+      job: { ...SIZES.job, rows: 500 },
+      write: { ...SIZES.write, rows: ROWS_PER_WRITE },
+    },
+    pack: (job) => Promise.resolve(packRows(services, job)),
+  };
+}
 
 /** Ids that count occurrences or may be former ones, and live aggregates, need each record on this thread. */
 export async function canLoadInBulk(services: Services): Promise<boolean> {
@@ -175,8 +188,9 @@ export class BulkLoad {
   /** Returns the positions of the repeats, or undefined if it has left all to the writer. */
   async #append(all: readonly Packed[]): Promise<Set<number> | undefined> {
     const { services } = this;
-    // Each waiting outcome must meet its record.
-    if ((await anyWaiting(services)) || !(await canLoadInBulk(services))) return undefined;
+    // Each waiting outcome must meet its record, unless that is left to a schedule.
+    const hasWaiting = !services.warehouse.avoidsQueries && (await anyWaiting(services));
+    if (hasWaiting || !(await canLoadInBulk(services))) return undefined;
     const repeats = await services.warehouse.appendNewRecords!(
       all.map(({ packed }) => packed.records),
     );

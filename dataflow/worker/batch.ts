@@ -18,6 +18,7 @@ import { UserError } from "../../lib/util/errors.ts";
 import { FORMATS } from "../../lib/util/formats.ts";
 import { digest } from "../../lib/util/hash.ts";
 import { feedOf, hasLiveInbox } from "../../lib/workload/workload.ts";
+import { packerOnThisThread } from "../batch/bulk-load.ts";
 import { loadFile } from "../batch/load.ts";
 import { updateParquet } from "../batch/parquet-output.ts";
 import { pendingFiles } from "../batch/pending-files.ts";
@@ -93,7 +94,9 @@ export class BatchWork {
         );
       await (publisher
         ? publisher.publishFile(file)
-        : loadFile(services, file, loaded.tally, reporter));
+        : loadFile(services, file, loaded.tally, reporter, {
+            packer: packerOnThisThread(services),
+          }));
     };
 
     for (const file of all ?? [piece.file]) {

@@ -76,7 +76,7 @@ export interface Warehouse {
   appendNew(rows: TableRows): Promise<AppendedIds>;
   /**
    * The same for many records at once. It returns the positions, counted through all the batches, of those
-   * that it has left out as repeats. Their outcomes are left out too.
+   * that it has left out, with their outcomes. They are the repeats, and whatever it needs to compare those with.
    */
   appendNewRecords?(batches: readonly PackedRecords[]): Promise<number[]>;
   /** Removes the rows that meet each table's condition, and then appends `replacements` as `appendNew` does. */

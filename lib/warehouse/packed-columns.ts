@@ -1,5 +1,5 @@
-import type { PackedColumn, Row } from "../ports/warehouse.ts";
-import { toColumn } from "../util/compiled-objects.ts";
+import type { PackedColumn, PackedRecords, Row, TableRows } from "../ports/warehouse.ts";
+import { fromColumns, toColumn } from "../util/compiled-objects.ts";
 import type { Column, Table } from "./tables.ts";
 
 /** Rows as columns, which cost little to keep, to send to another thread and to hand to a warehouse. */
@@ -28,4 +28,50 @@ export function packColumns(columns: readonly Column[], rows: readonly Row[]): P
 export function outcomeColumns(outcomes: Table | undefined): Column[] {
   const shared = ["id", "event_time", "_stored_at"];
   return outcomes?.columns.filter(({ name }) => !shared.includes(name)) ?? [];
+}
+
+export function idOf({ record: [ids] }: PackedRecords, row: number): string {
+  return (Array.isArray(ids) ? ids[row] : ids) as string;
+}
+
+/** The chosen records as rows again, for a warehouse that takes no columns. */
+export function unpackRecords(
+  tables: readonly Table[],
+  { labelled, record, outcome }: PackedRecords,
+  chosen: readonly number[],
+): TableRows {
+  const { columns } = tables.find(({ name }) => name === "record_log")!;
+  const outcomes = tables.find(({ name }) => name === "outcome_log");
+  const values = new Map(
+    columns.map((each, index) => [each.name, unpackColumn(each, record[index]!, chosen)]),
+  );
+  const rowsOf = (table: readonly Column[]): Row[] => {
+    const toRow = fromColumns<Row>(table.map(({ name }) => name));
+    const own = table.map(({ name }) => values.get(name)!);
+    return chosen.map((_, row) => toRow(own, row));
+  };
+  const records = rowsOf(columns);
+  if (!outcomes) return { record_log: records };
+  outcomeColumns(outcomes).forEach((each, index) =>
+    values.set(each.name, unpackColumn(each, outcome[index]!, chosen)),
+  );
+  return {
+    record_log: records,
+    outcome_log: rowsOf(outcomes.columns).filter((_, row) => labelled[chosen[row]!] === 1),
+  };
+}
+
+function unpackColumn(
+  { type }: Column,
+  packed: PackedColumn,
+  chosen: readonly number[],
+): Row[string][] {
+  const typed = (value: Row[string]): Row[string] => {
+    if (typeof value !== "number") return value;
+    if (Number.isNaN(value)) return undefined;
+    return type === "time" ? new Date(value) : type === "boolean" ? value === 1 : value;
+  };
+  if (typeof packed === "object") return chosen.map((row) => typed(packed[row]));
+  const constant = typed(packed);
+  return chosen.map(() => constant);
 }

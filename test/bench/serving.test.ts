@@ -38,7 +38,7 @@ const tripsModel = () => (january ??= trained(TRIPS, green("2023-01")));
 async function server(program, args, ready, { times = 1, env = {} } = {}) {
   const port = await freePort();
   const options = { cwd: peer(""), env: { ...process.env, PYTHONDONTWRITEBYTECODE: "1", ...env } };
-  options.onLine = (line) => /Error/.test(line) && console.log(line);
+
   const handle = await listening(start(program, [...args, String(port)], options), port);
   await expect
     .poll(() => handle.lines.filter((line) => ready.test(line)).length, { timeout: 60_000 })

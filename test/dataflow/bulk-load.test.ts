@@ -4,10 +4,12 @@ import fc from "fast-check";
 import { z } from "millrace";
 import { expect, test, vi } from "vitest";
 import { localFile } from "../../adapters/local/input-file.ts";
+import { packerOnThisThread } from "../../dataflow/batch/bulk-load.ts";
 import { loadFile } from "../../dataflow/batch/load.ts";
 import { PackingThreads } from "../../engine/packing/threads.ts";
 import { Tally } from "../../lib/records/tally.ts";
 import { batchesOf } from "../../lib/util/batches.ts";
+import { appendAsRows } from "../../lib/warehouse/append-as-rows.ts";
 import { packRows } from "../../lib/warehouse/pack-rows.ts";
 import { jsonLines, scratch, write } from "../support/files.ts";
 import { duckdb } from "../support/green.ts";
@@ -154,6 +156,35 @@ test("a load in bulk gives what a load row by row gives", async () => {
   );
   expect(packed).toBeGreaterThan(100);
 });
+
+test("a warehouse that takes only rows is given the same, and finds the repeats within a write", () =>
+  fc.assert(
+    fc.asyncProperty(
+      fc.constantFrom(...WORKLOADS),
+      fc.array(order, { minLength: 20, maxLength: 60 }),
+      async (workload, drawn) => {
+        // The first row settles the conventions, which would otherwise end a write.
+        const first = { ...drawn[0], code: "first", placed_at: "13/03/2020 10:00", weight: "1.25" };
+        const rows = [first, ...drawn.filter(({ placed_at: time }) => time !== "2024030510")];
+        const through = async (inBulk) => {
+          const services = await open(workload, { clock });
+          const { warehouse, topology } = services;
+          Object.assign(warehouse, {
+            avoidsQueries: true,
+            appendNewRecords: (batches) => appendAsRows(warehouse, topology.tables, batches),
+          });
+          const usual = packerOnThisThread(services);
+          const packer = {
+            ...usual,
+            sizes: { ...usual.sizes, first: 1, job: { rows: 7, bytes: 1e6 } },
+          };
+          return outcomeOf(services, [FORMATS.json(rows, 1)], inBulk ? { packer } : {});
+        };
+        expect(await through(true)).toEqual(await through(false));
+      },
+    ),
+    { numRuns: 8, endOnFailure: true },
+  ));
 
 test("threads give the same, from CSV and from Parquet, and leave an edited definition's rows alone", async () => {
   const opened = () => openShipped("taxi-duration", { clock });

@@ -12,6 +12,8 @@ from typing import IO, Any
 from apache_beam.metrics import Metrics
 
 WORKER = Path(__file__).parent.parent / "main.js"
+# Rows live for one batch. V8 would take them for long-lived, and collect them the costly way.
+NODE_FLAGS = ["--no-allocation-site-pretenuring"]
 COUNTED = ("read", "accepted", "rejected", "late")
 
 
@@ -24,7 +26,7 @@ class Child:
         # Answers have a pipe of their own, so that a workload's console.log cannot break them.
         ours, theirs = os.pipe()
         self.process = subprocess.Popen(
-            ["node", str(WORKER), deployment, str(theirs)],
+            ["node", *NODE_FLAGS, str(WORKER), deployment, str(theirs)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,

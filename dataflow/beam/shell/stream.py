@@ -29,6 +29,7 @@ WORK_SECONDS = 900
 
 class Key(beam.DoFn):
     """Messages that do not name their partition are routed together, by the end of the bundle."""
+
     def __init__(self, deployment: str, keyed: bool, shards: int) -> None:
         self.deployment, self.keyed, self.shards = deployment, keyed, shards
 

@@ -1,4 +1,4 @@
-"""The peer of `/score`: one read from Feast's feature server, XGBoost, and one push, for each record."""
+"""The peer of `/score`: a read from Feast, XGBoost, and a push to Feast, for each record."""
 
 import asyncio
 import math
@@ -15,7 +15,9 @@ from stored_model import StoredModel
 HOUR = 3_600_000
 DAY = 24 * HOUR
 LABEL_DELAY = 7 * DAY
-LISTS = [f"{name}:{name}_{part}" for name in ("customer", "terminal") for part in ("times", "values")]
+LISTS = [
+    f"{name}:{name}_{part}" for name in ("customer", "terminal") for part in ("times", "values")
+]
 model = StoredModel(os.environ["MODEL"])
 # Feast's SQLite store has one connection, and fails a push that meets another.
 pushing = asyncio.Lock()
@@ -93,7 +95,10 @@ async def score_one(payment):
         for name in ("customer", "terminal")
     )
     [margin] = model.margins([features(payment, now, spent, judged)])
-    kept = [*((time, value) for time, value in spent if time > now - 32 * DAY), (now, payment.tx_amount)]
+    kept = [
+        *((time, value) for time, value in spent if time > now - 32 * DAY),
+        (now, payment.tx_amount),
+    ]
     row = {
         "customer_id": [payment.customer_id],
         "customer_times": [[time for time, _ in kept]],

@@ -1,4 +1,4 @@
-"""A model version's trees as an XGBoost booster, so that a peer answers with the very same model."""
+"""A model version's trees as an XGBoost booster, so that a peer has the very same model."""
 
 import gzip
 import json
