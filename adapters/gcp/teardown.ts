@@ -8,7 +8,7 @@ import { MINUTE } from "../../lib/time/duration.ts";
 import { activeJobs } from "./active-jobs.ts";
 import { waitUntil } from "./deadline.ts";
 import { type Deployment, locationOf } from "./deployment.ts";
-import { CODES, unless, unlessDisabled } from "./errors.ts";
+import { CODES, unless } from "./errors.ts";
 import { clientOptions, retrying } from "./grpc.ts";
 import { forgetRuns } from "./vertex/metadata.ts";
 import { ModelMonitors } from "./vertex/model-monitors.ts";

@@ -174,7 +174,6 @@ export class BulkLoad {
   }
 
   async #store(all: readonly Packed[]): Promise<void> {
-    const { services } = this;
     await this.file.writer.flush();
     const repeats = await this.#append(all);
     let position = 0;

@@ -15,7 +15,7 @@ import { batchesOf } from "../../lib/util/batches.ts";
 import { UserError } from "../../lib/util/errors.ts";
 import { count } from "../../lib/util/wording.ts";
 import type { Values } from "../../lib/workload/schema.ts";
-import { feedOf, isLive } from "../../lib/workload/workload.ts";
+import { isLive } from "../../lib/workload/workload.ts";
 import { inPartition, messageNumberer, recordMessage, rowMessage } from "../stream/messages.ts";
 import { ExternalSort } from "./external-sort.ts";
 
