@@ -4,6 +4,7 @@ import { parseJson } from "../lib/readers/raw-record.ts";
 import { Rejection } from "../lib/readers/rejection.ts";
 import { messageOf } from "../lib/util/errors.ts";
 import { listOf } from "../lib/util/wording.ts";
+import { bodyBudget } from "./body-budget.ts";
 import { isFromAnotherSite, namesThisMachine } from "./listen.ts";
 
 export class HttpError extends Error {
@@ -19,13 +20,14 @@ export class HttpError extends Error {
 export type Routes = Record<string, (body: unknown) => Promise<object> | object>;
 
 const TOO_LARGE = `The request is larger than ${LIMITS.requestBytes / 2 ** 20} MiB. Send fewer instances at a time.`;
-/** The bodies that may be in memory at once. */
-const BYTES_IN_FLIGHT = 4 * LIMITS.requestBytes;
+/** A request of this size always fits, so large ones cannot shut it out. */
 const SMALL_REQUEST = 64 * 1024;
 
 /** With `localOnly` it answers only requests that name this machine, as a server on loopback must. */
-export function jsonServer(routes: Routes, { localOnly = false } = {}): Server {
-  const budget = { left: BYTES_IN_FLIGHT };
+export function jsonServer(
+  routes: Routes,
+  { localOnly = false, budget = bodyBudget() } = {},
+): Server {
   const answer = async (request: IncomingMessage): Promise<object> => {
     if (localOnly && !namesThisMachine(request))
       throw new HttpError(403, "Call this server as localhost or 127.0.0.1.");
@@ -39,21 +41,22 @@ export function jsonServer(routes: Routes, { localOnly = false } = {}): Server {
     }
     if (request.method === "GET") return route(undefined);
     let claimed = 0;
-    const claim = (size: number): void => {
-      if (size <= claimed) return;
+    const claim = async (size: number): Promise<void> => {
+      if (size <= Math.max(claimed, SMALL_REQUEST)) return;
       if (size > LIMITS.requestBytes) throw new HttpError(413, TOO_LARGE);
-      // A small request always fits, so large ones cannot shut it out.
-      if (size - claimed > budget.left && size > SMALL_REQUEST)
+      if (!(await budget.claim(size - claimed)))
         throw new HttpError(429, "Too many large requests are under way. Try again in a moment.");
-      budget.left -= size - claimed;
       claimed = size;
     };
     try {
-      const json = parseJson((await readBody(request, claim)).trim());
+      const isSmall = Number(request.headers["content-length"]) <= SMALL_REQUEST;
+      const json = parseJson(
+        (await (isSmall ? readSmallBody(request) : readBody(request, claim))).trim(),
+      );
       if (json instanceof Rejection) throw new HttpError(400, `The request is ${json.detail}.`);
       return await route(json.value);
     } finally {
-      budget.left += claimed;
+      if (claimed > 0) budget.release(claimed);
     }
   };
   return createServer({ requestTimeout: 60_000 }, (request, response) => {
@@ -68,24 +71,31 @@ export function jsonServer(routes: Routes, { localOnly = false } = {}): Server {
 }
 
 /** `claim` is told how large the body is known to be, and throws if there is no room for that. */
-function readBody(request: IncomingMessage, claim: (size: number) => void): Promise<string> {
-  return new Promise((resolve, reject) => {
-    // Node drains what is left of a refused body, so the client gets to read the answer.
-    claim(Number(request.headers["content-length"] ?? 0));
+async function readBody(
+  request: IncomingMessage,
+  claim: (size: number) => Promise<void>,
+): Promise<string> {
+  try {
+    await claim(Number(request.headers["content-length"] ?? 0));
     const chunks: Buffer[] = [];
     let size = 0;
-    const take = (chunk: Buffer): void => {
-      try {
-        size += chunk.length;
-        claim(size);
-        chunks.push(chunk);
-      } catch (error) {
-        chunks.length = 0;
-        request.off("data", take);
-        reject(error instanceof Error ? error : new Error(messageOf(error)));
-      }
-    };
-    request.on("data", take);
+    for await (const chunk of request.iterator({
+      destroyOnReturn: false,
+    }) as AsyncIterable<Buffer>) {
+      await claim((size += chunk.length));
+      chunks.push(chunk);
+    }
+    return Buffer.concat(chunks).toString();
+  } finally {
+    // What is left of a refused body is drained, so that the client gets to read the answer.
+    request.resume();
+  }
+}
+
+function readSmallBody(request: IncomingMessage): Promise<string> {
+  return new Promise((resolve, reject) => {
+    const chunks: Buffer[] = [];
+    request.on("data", (chunk: Buffer) => chunks.push(chunk));
     request.on("end", () => resolve(Buffer.concat(chunks).toString()));
     request.on("error", reject);
   });

@@ -1,6 +1,7 @@
 import type { Server } from "node:http";
 import type { Services } from "../../lib/ports/services.ts";
 import { errorText } from "../../lib/util/error-text.ts";
+import type { BodyBudget } from "../body-budget.ts";
 import { jsonServer, type Routes } from "../http.ts";
 import { listenOnLoopback, shutDown } from "../listen.ts";
 import { ServedChampion } from "../live/champion.ts";
@@ -22,7 +23,12 @@ export async function runServer<Opening>(
     await champion.follow();
     const routes: Routes = readingRoutes(services, champion);
     for (const name of passedOn) routes[name] = (body) => channel.call(name, body);
-    server = jsonServer(routes, { localOnly: true });
+    const budget: BodyBudget = {
+      claim: (bytes) => channel.call("claim", bytes),
+      // This fails only once the first process has ended, and the budget with it.
+      release: (bytes) => void channel.call("release", bytes).catch(() => undefined),
+    };
+    server = jsonServer(routes, { localOnly: true, budget });
     return listenOnLoopback(server, port);
   };
   const channel = new Channel(process, {

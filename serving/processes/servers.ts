@@ -1,5 +1,6 @@
 import cluster from "node:cluster";
 import { UserError } from "../../lib/util/errors.ts";
+import { bodyBudget } from "../body-budget.ts";
 import { HttpError, type Routes } from "../http.ts";
 import { Channel } from "./channel.ts";
 
@@ -24,6 +25,7 @@ interface Server {
  * writes on to this process, so records still move the aggregates one after another.
  */
 export class ServerProcesses {
+  readonly #budget = bodyBudget();
   readonly #servers: Server[];
   #hasLostOne = false;
 
@@ -78,7 +80,7 @@ export class ServerProcesses {
     const worker = cluster.fork();
     let start = (): void => undefined;
     const started = new Promise<void>((resolve) => (start = resolve));
-    const channel = new Channel(worker, { ...this.writes, start });
+    const channel = new Channel(worker, { ...this.writes, ...this.#budget, start });
     const ended = new Promise<void>((resolve) =>
       worker.once("exit", () => {
         this.#hasLostOne = true;

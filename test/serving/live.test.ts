@@ -1,6 +1,7 @@
 import { execFileSync, spawnSync } from "node:child_process";
 import { cpSync, readFileSync, writeFileSync } from "node:fs";
 import { rm } from "node:fs/promises";
+import { request } from "node:http";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { listFiles } from "../../adapters/local/files.ts";
@@ -269,6 +270,29 @@ describe("serve's processes", () => {
     expect(children).toHaveLength(3);
     await three.server.stop("SIGKILL");
     await until(() => !children.some(isRunning));
+  });
+
+  test("share one budget for large bodies, and get it back when a client leaves", async () => {
+    const server = await serve(copyOf(trained), CARDS, "--processes", "2");
+    const refusals = [];
+    const announce = () => {
+      const headers = { "content-length": 9 * 2 ** 20 };
+      const held = request(`${server.url}/predict`, { method: "POST", headers, agent: false });
+      held
+        .on("response", ({ statusCode }) => refusals.push(statusCode))
+        .on("error", () => undefined);
+      held.write(" ");
+      return held;
+    };
+    const held = Array.from({ length: 7 }, announce);
+    await expect.poll(() => refusals, { timeout: 30_000 }).toEqual([429, 429, 429]);
+    expect(await server.predict([withoutLabel(live[0])])).toHaveLength(1);
+    for (const each of held) each.destroy();
+    const large = `${" ".repeat(9 * 2 ** 20)}{"instances": []}`;
+    await expect
+      .poll(async () => (await post(`${server.url}/predict`, large)).status, { timeout: 30_000 })
+      .toBe(200);
+    await server.stop();
   });
 
   test("when one is lost, the command says so and ends", async () => {
