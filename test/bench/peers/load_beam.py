@@ -56,6 +56,9 @@ class Validate(beam.DoFn):
                 dropoff = dropoff.replace(fold=1)
             starts = pickup.timestamp(), pickup.replace(fold=1).timestamp()
             duration = dropoff.timestamp() - starts[starts[0] < starts[1] <= dropoff.timestamp()]
+        if pickup.hour == 2:
+            # Once a year this hour is skipped, and the clocks then show the next.
+            pickup = datetime.fromtimestamp(pickup.timestamp(), NEW_YORK)
         distance = float(row["trip_distance"])
         count = row["passenger_count"]
         passengers = None if count in ("", None) else int(float(count))
