@@ -144,8 +144,7 @@ export function digitTimesShownBy(text: string): DigitTimes | undefined {
 
 /** What one cell proves about the order of day and month; nothing if the order does not matter. */
 export function dateOrderShownBy(text: string): DateOrder | "ambiguous" | undefined {
-  // Every time of a file is asked about, and most have their year first.
-  const parts = text[4] === "-" && text[7] === "-" ? null : YEAR_LAST.exec(text);
+  const parts = YEAR_LAST.exec(text);
   if (!parts) return undefined;
   const first = Number(parts[1]);
   const second = Number(parts[3]);

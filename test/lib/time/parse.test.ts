@@ -97,3 +97,8 @@ test("any instant survives ISO text, US text and an epoch number", () => {
     }),
   );
 });
+
+test("a short date with a dash before its clock still shows, or lacks, its order", () => {
+  expect(parseTime("1-12-23-10:30")).toBe("ambiguous");
+  expect(parseTime("13-1-23-10:30")).toMatchObject({ wall: Date.UTC(2023, 0, 13, 10, 30) });
+});
