@@ -11,7 +11,7 @@ import { identifiesItself } from "../../lib/records/ids.ts";
 import type { FileParser } from "../../lib/records/parse-file.ts";
 import type { ParsedRecord } from "../../lib/records/parser.ts";
 import { parsersOf } from "../../lib/records/shared-parsers.ts";
-import { countAccepted, Tally } from "../../lib/records/tally.ts";
+import { countAccepted, type Tally } from "../../lib/records/tally.ts";
 import { sum } from "../../lib/util/statistics.ts";
 import { packRows, type PackedRows, type PackingJob } from "../../lib/warehouse/pack-rows.ts";
 import { anyWaiting } from "../../lib/warehouse/waiting.ts";
@@ -204,8 +204,7 @@ export class BulkLoad {
     const { writer } = this.file;
     const { layout } = job;
     const rowAt = blockReader(services.workload, layout);
-    const tally = new Tally();
-    tally.add(packed.tally);
+    const { tally } = packed;
     let place = 0;
     for (const block of job.blocks) {
       for (let index = 0; index < block.lines.length; index++) {

@@ -43,11 +43,13 @@ export class StreamWork {
     this.#history = new SharedHistory(this.#services);
   }
 
-  /** Each message's key. */
+  /** Each message's key. A feed has only one, so its messages need not be read. */
   route(request: { messages: unknown }): string[] {
     const { workload, settings } = this.#services;
     return deliveries.parse(request.messages).map((delivery: Delivery) => {
-      const [entry] = readMessages(this.#services, [delivery]).batch.entries;
+      const [entry] = feedOf(workload)
+        ? []
+        : readMessages(this.#services, [delivery]).batch.entries;
       return entry ? streamKey(workload, settings, entry.record.input) : SHARED_KEY;
     });
   }
