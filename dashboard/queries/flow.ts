@@ -2,10 +2,11 @@ import { FolderQueue } from "../../adapters/local/queue.ts";
 import type { Services } from "../../lib/ports/services.ts";
 import type { Sql } from "../../lib/ports/warehouse.ts";
 import { SYNTHETIC } from "../../lib/records/origins.ts";
-import { topologyOf } from "../../lib/topology/topology.ts";
+import { INPUT_SUBSCRIPTION } from "../../lib/topology/topology.ts";
 import { epochMillis, sql, table } from "../../lib/warehouse/sql.ts";
 import { modelInputs } from "../../lib/warehouse/stored-input.ts";
 import type { TimeSpan } from "../../lib/warehouse/time-span.ts";
+import { isLive } from "../../lib/workload/workload.ts";
 
 /** Times are milliseconds since 1970. */
 export interface Flow {
@@ -24,7 +25,7 @@ export interface Flow {
 }
 
 export async function flowOf(services: Services, span: TimeSpan | undefined): Promise<Flow> {
-  const { warehouse, workload, queue, settings } = services;
+  const { warehouse, workload, queue } = services;
   const count = (view: Sql, condition: Sql = sql`TRUE`): Sql =>
     sql`(SELECT COUNT(*) FROM ${view} WHERE ${condition})`;
   const records = table("records");
@@ -39,13 +40,11 @@ export async function flowOf(services: Services, span: TimeSpan | undefined): Pr
       ${workload.model ? count(inputs, sql`_live`) : none} AS unscored,
       ${count(table("rejects"))} AS rejected,
       (SELECT ${epochMillis(sql`MAX(_stored_at)`)} FROM ${records}) AS lastArrival`);
-  const input = topologyOf(workload, settings).subscriptions.find(
-    ({ consumer }) => consumer === "stream",
-  );
+  const hasQueue = isLive(workload) && queue instanceof FolderQueue;
   return {
     ...counts!,
     unscored: Math.max(0, counts!.unscored - counts!.scored),
-    backlog: input && queue instanceof FolderQueue ? await queue.backlog(input.name) : null,
+    backlog: hasQueue ? await queue.backlog(INPUT_SUBSCRIPTION) : null,
     newestEvent: span?.to.getTime() ?? null,
   };
 }

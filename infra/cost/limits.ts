@@ -1,5 +1,6 @@
+import type { Deployment } from "../../adapters/gcp/deployment.ts";
 import { kindOf } from "../expected-outputs.ts";
-import type { PlannedResource } from "../plan.ts";
+import { deploymentIn, type PlannedResource } from "../plan.ts";
 import { ASSUMED, machine } from "./assumptions.ts";
 
 /** About how many records a second a workload's stream can take, as it is configured. */
@@ -21,8 +22,11 @@ export function limitsBelow(resources: readonly PlannedResource[], rate: number)
     .flatMap(({ type, name, inputs }): RateLimit[] => {
       const [, workload] = /^(.+)-stream-(service|job)$/.exec(name) ?? [];
       if (workload === undefined) return [];
-      if (kindOf(type) === "StreamJob")
-        return [{ workload, ...jobLimit(inputs as unknown as StreamJobInputs) }];
+      if (kindOf(type) === "StreamJob") {
+        const deployment = resources.find((each) => each.name === `${workload}-deployment`)!;
+        const { serving } = deploymentIn(deployment)!;
+        return [{ workload, ...jobLimit(inputs as unknown as StreamJobInputs, serving) }];
+      }
       if (kindOf(type) !== "RunService") return [];
       const { scaling } = inputs.template as { scaling: { maxInstanceCount: number } };
       return [{ workload, ...serviceLimit(scaling.maxInstanceCount) }];
@@ -30,14 +34,22 @@ export function limitsBelow(resources: readonly PlannedResource[], rate: number)
     .filter((limit) => limit.rate < rate);
 }
 
-function jobLimit({ parameters, environment }: StreamJobInputs): Omit<RateLimit, "workload"> {
+function jobLimit(
+  { parameters, environment }: StreamJobInputs,
+  serving: Deployment["serving"],
+): Omit<RateLimit, "workload"> {
   if (parameters.keyed === "false" && parameters.shards === "1")
     return {
       rate: ASSUMED.aggregatedPerThreadSecond,
       why: "On Dataflow, a stream with aggregates has one thread. The serverless runtime takes more.",
     };
-  const cores = environment.maxWorkers * machine(environment.machineType).cores;
-  return { rate: cores * ASSUMED.recordsPerCoreSecond, why: "Raise dataflow.maxWorkers." };
+  const rateOf = (machines: number, type: string): number =>
+    machines * machine(type).cores * ASSUMED.recordsPerCoreSecond;
+  const workers = rateOf(environment.maxWorkers, environment.machineType);
+  const replicas = serving ? rateOf(serving.maxReplicas, serving.machineType) : Infinity;
+  return replicas < workers
+    ? { rate: replicas, why: "Raise serving.maxReplicas." }
+    : { rate: workers, why: "Raise dataflow.maxWorkers." };
 }
 
 function serviceLimit(instances: number): Omit<RateLimit, "workload"> {

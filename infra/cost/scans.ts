@@ -1,6 +1,7 @@
 import { reachOf } from "../../lib/aggregates/aggregator.ts";
 import { latestLabel } from "../../lib/monitor/queries.ts";
-import { DAY, MINUTE } from "../../lib/time/duration.ts";
+import { DAY } from "../../lib/time/duration.ts";
+import { ROLLOUT_EVERY } from "../../lib/topology/topology.ts";
 import { sum } from "../../lib/util/statistics.ts";
 import { labelDelay } from "../../lib/workload/aggregates.ts";
 import type { Settings } from "../../lib/workload/settings.ts";
@@ -16,7 +17,7 @@ const BYTES = { hashedId: 34, key: 16, column: 10, feature: 25, waitingOutcome: 
 export function scannedPerDailyRecord(workload: Workload, settings: Settings): number {
   const { model, aggregates, input, outcomeKnown } = workload;
   const checks = DAY / settings.monitorEvery;
-  const moves = Math.max(checks, DAY / (5 * MINUTE));
+  const moves = Math.max(checks, DAY / ROLLOUT_EVERY);
   // A window also reads the rest of the day that it begins in.
   const window = settings.monitorWindow / DAY + 0.5;
   const stamped = (workload.key === undefined ? BYTES.hashedId : BYTES.key) + 16;

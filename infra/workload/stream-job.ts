@@ -1,4 +1,6 @@
 import type * as pulumi from "@pulumi/pulumi";
+import { INPUT_SUBSCRIPTION } from "../../lib/topology/topology.ts";
+import { hasLiveAggregates } from "../../lib/workload/workload.ts";
 import { Component } from "../component.ts";
 import { DynamicResource } from "../providers/resource.ts";
 import type { WorkloadArgs } from "./args.ts";
@@ -10,7 +12,7 @@ const SHARDS_PER_WORKER = 4;
 export class StreamJob extends Component<WorkloadArgs> {
   constructor(args: WorkloadArgs, release: Release, parent: pulumi.Resource) {
     super("StreamJob", args, parent, "stream");
-    const { names, config, shared, topology, workload } = args;
+    const { names, config, shared, workload } = args;
     const keyed = workload.reducer !== undefined;
     new DynamicResource(
       "StreamJob",
@@ -23,13 +25,13 @@ export class StreamJob extends Component<WorkloadArgs> {
         parameters: {
           deployment: release.forJobs.address,
           sdk_container_image: shared.images.beam!.address,
-          subscription: names.subscription(
-            topology.subscriptions.find(({ consumer }) => consumer === "stream")!.name,
-          ),
+          subscription: names.subscription(INPUT_SUBSCRIPTION),
           keyed: String(keyed),
           // Batches that ran side by side would not see each other's records, and would wait for each other's locks.
           shards: String(
-            keyed || topology.stateStore ? 1 : SHARDS_PER_WORKER * config.dataflow.maxWorkers,
+            keyed || hasLiveAggregates(workload)
+              ? 1
+              : SHARDS_PER_WORKER * config.dataflow.maxWorkers,
           ),
         },
         environment: {

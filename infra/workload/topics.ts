@@ -1,10 +1,8 @@
 import * as gcp from "@pulumi/gcp";
 import * as pulumi from "@pulumi/pulumi";
-import { TOPICS } from "../../lib/topology/topology.ts";
+import { INPUT_SUBSCRIPTION, TOPICS } from "../../lib/topology/topology.ts";
 import { Component } from "../component.ts";
 import type { WorkloadArgs } from "./args.ts";
-
-const INPUT_SUBSCRIPTION = "input-stream";
 
 export interface TopicRef {
   id: pulumi.Input<string>;

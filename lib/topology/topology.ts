@@ -15,13 +15,15 @@ import {
 /** Names here are short and local to a workload. The cloud adds the stack's and the workload's. */
 export const TOPICS = { input: "input", predictions: "predictions", alerts: "alerts" } as const;
 
+export const INPUT_SUBSCRIPTION = "input-stream";
+
 /** What Scheduler sends to a handler's topic. */
 export const TICK = '{"tick":true}';
 
 /** The name under which each Cloud Function registers. */
 export const ENTRY_POINT = "handle";
 
-const ROLLOUT_EVERY = 5 * MINUTE;
+export const ROLLOUT_EVERY = 5 * MINUTE;
 const INGEST_EVERY = 5 * MINUTE;
 
 export interface Topic {
@@ -94,7 +96,11 @@ export function topologyOf(
     topology.schedules.push({ handler: "poll", every: settings.pollEvery });
   if (isLive(workload)) {
     topology.topics.push({ name: TOPICS.input, description: "Live records" });
-    topology.subscriptions.push({ name: "input-stream", topic: TOPICS.input, consumer: "stream" });
+    topology.subscriptions.push({
+      name: INPUT_SUBSCRIPTION,
+      topic: TOPICS.input,
+      consumer: "stream",
+    });
   }
   if (workload.model) {
     topology.subscriptions.push({

@@ -245,6 +245,22 @@ test("a rate that a stream cannot take is named, with the setting that limits it
   expect(limits(await cards("serverless"), 2000)).toEqual([
     "card-fraud 1600 Raise cloudRun.maxInstances.",
   ]);
+  const manyWorkers = await planStack(PACKAGE_ROOT, "dev", {
+    "millrace:workloads": '["taxi-duration"]',
+    "millrace:dataflow": '{"maxWorkers": 8}',
+    "millrace:serving": '{"maxReplicas": 3}',
+  });
+  expect(limits(manyWorkers, 10_000)).toEqual(["taxi-duration 6000 Raise serving.maxReplicas."]);
+});
+
+test("live scoring alone leaves a stream its threads", async () => {
+  const graph = await planStack(PACKAGE_ROOT, "dev", {
+    "millrace:workloads": '["taxi-duration"]',
+    "millrace:settings": '{"taxi-duration": {"liveScoring": true}}',
+  });
+  const [{ inputs }] = of(graph, "StreamJob");
+  expect(of(graph, "Database")).toHaveLength(1);
+  expect(Number(inputs.parameters.shards)).toBe(4 * inputs.environment.maxWorkers);
 });
 
 test("a stream has more keys than workers, so that each worker can get some", () => {
