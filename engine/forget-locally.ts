@@ -10,7 +10,7 @@ import { heartbeatTime, openMessage } from "../dataflow/stream/messages.ts";
 import type { Delivery } from "../lib/ports/queue.ts";
 import { conventionsOf, reread } from "../lib/readers/reread.ts";
 import { UserError } from "../lib/util/errors.ts";
-import { engineLockOf } from "./local-workload.ts";
+import { engineLockOf, trainingLockOf } from "./local-workload.ts";
 
 export interface LocalMatches extends Matches {
   /** Messages that wait in the queue. */
@@ -33,7 +33,7 @@ export async function forgetLocally(
       `An engine is running ${services.workload.name} on this home, and holds records in memory. Stop it, and run this again.`,
     );
   try {
-    return await withLock(join(services.folder, "training.lock"), async () => {
+    return await withLock(trainingLockOf(services), async () => {
       const matches = await sift(services, condition, true);
       for (const path of [...matches.loadedFiles, join(services.folder, "training")])
         await rm(path, { recursive: true, force: true });

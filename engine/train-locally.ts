@@ -7,7 +7,7 @@ import { planRun } from "../lib/retrain/run.ts";
 import { digest } from "../lib/util/hash.ts";
 import { bundleDefinition } from "../project/compile.ts";
 import { type Trained, runPipeline } from "../training/pipeline.ts";
-import type { LocalWorkload } from "./local-workload.ts";
+import { type LocalWorkload, trainingLockOf } from "./local-workload.ts";
 
 /** Does a run in this process, after any other on this home. `plan` is called when its turn comes. */
 export function runInTurn(
@@ -17,7 +17,7 @@ export function runInTurn(
   reporter: Reporter,
 ): Promise<Trained> {
   return withLock(
-    join(services.folder, "training.lock"),
+    trainingLockOf(services),
     async () =>
       runPipeline(
         { services, run: await plan(), bundle, reporter },

@@ -1,11 +1,18 @@
 import { once } from "node:events";
 import type { IncomingMessage, Server } from "node:http";
 import type { AddressInfo } from "node:net";
+import { SECOND } from "../lib/time/duration.ts";
 
 /** Starts a server that only this machine can reach, and returns its address. */
 export async function listenOnLoopback(server: Server, port: number): Promise<string> {
   await once(server.listen(port, "127.0.0.1"), "listening");
   return `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
+}
+
+/** Starts a container's server. The proxy in front keeps connections for long, and must be the one to close them. */
+export async function listenBehindProxy(server: Server, port: number): Promise<void> {
+  server.keepAliveTimeout = 620 * SECOND;
+  await once(server.listen(port, "0.0.0.0"), "listening");
 }
 
 /** Lets requests under way finish, for a moment. */

@@ -8,7 +8,7 @@ import { readModel } from "../lib/models/folder.ts";
 import { Predictor } from "../lib/models/predictor.ts";
 import { SECOND } from "../lib/time/duration.ts";
 import { messageOf } from "../lib/util/errors.ts";
-import { shutDown } from "./listen.ts";
+import { listenBehindProxy, shutDown } from "./listen.ts";
 import { predictionServer } from "./server.ts";
 
 const {
@@ -36,13 +36,11 @@ async function serve(): Promise<void> {
   const { parts, card } = await readModel(...GcsBucket.at(AIP_STORAGE_URI.replace(/\/$/, "")));
   const predictor = await Predictor.load(MILLRACE_VERSION ?? card.runId, parts);
   const server = predictionServer({
-    predictor: () => predictor,
+    predictor,
     healthRoute: AIP_HEALTH_ROUTE,
     predictRoute: AIP_PREDICT_ROUTE,
   });
-  // The proxy in front keeps connections for long, and must be the one to close them.
-  server.keepAliveTimeout = 620 * SECOND;
-  await once(server.listen(Number(AIP_HTTP_PORT), "0.0.0.0"), "listening");
+  await listenBehindProxy(server, Number(AIP_HTTP_PORT));
   log("INFO", `Serving ${card.workload} ${predictor.version}`);
   await stopped;
   await shutDown(server, 20 * SECOND);

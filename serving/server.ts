@@ -5,11 +5,9 @@ import { answerWith } from "./predictions.ts";
 import { readInstancesRequest } from "./requests.ts";
 
 export interface ServerOptions {
-  /** The model to answer with, asked for at each request. */
-  predictor: () => Predictor;
+  predictor: Predictor;
   healthRoute?: string;
   predictRoute?: string;
-  localOnly?: boolean;
 }
 
 /** The prediction server, which speaks Vertex AI's container protocol. */
@@ -17,14 +15,13 @@ export function predictionServer({
   predictor,
   healthRoute = "/health",
   predictRoute = "/predict",
-  localOnly = false,
 }: ServerOptions): Server {
   const routes: Routes = {
-    [`GET ${healthRoute}`]: () => ({ status: "ok", version: predictor().version }),
+    [`GET ${healthRoute}`]: () => ({ status: "ok", version: predictor.version }),
     async [`POST ${predictRoute}`](body) {
       const { instances, options } = readInstancesRequest(body);
-      return { predictions: await answerWith(predictor(), instances, options) };
+      return { predictions: await answerWith(predictor, instances, options) };
     },
   };
-  return jsonServer(routes, { localOnly });
+  return jsonServer(routes);
 }

@@ -4,23 +4,14 @@ import { UserError } from "../../lib/util/errors.ts";
 import { FORMATS, checkFormat } from "../../lib/util/formats.ts";
 import { digest } from "../../lib/util/hash.ts";
 import { duckdbDialect } from "../../lib/warehouse/sql.ts";
-import type { Column, Table } from "../../lib/warehouse/tables.ts";
+import { DUCKDB_TYPES, type Table } from "../../lib/warehouse/tables.ts";
 
 export type Schema = Pick<WorkloadTopology, "tables" | "views">;
-
-const TYPES: Record<Column["type"], string> = {
-  text: "VARCHAR",
-  integer: "BIGINT",
-  number: "DOUBLE",
-  boolean: "BOOLEAN",
-  time: "TIMESTAMP WITH TIME ZONE",
-  bytes: "BLOB",
-};
 
 const quoted = duckdbDialect.identifier;
 
 function columnDefinitions({ columns }: Table): string {
-  return columns.map(({ name, type }) => `${quoted(name)} ${TYPES[type]}`).join(", ");
+  return columns.map(({ name, type }) => `${quoted(name)} ${DUCKDB_TYPES[type]}`).join(", ");
 }
 
 export async function inTransaction<T>(
@@ -72,7 +63,7 @@ async function applyTable(connection: DuckDBConnection, table: Table): Promise<v
   const existing = new Map(described.map(([column, type]) => [column as string, type as string]));
   for (const column of table.columns) {
     const found = existing.get(column.name);
-    const wanted = TYPES[column.type];
+    const wanted = DUCKDB_TYPES[column.type];
     if (found === undefined) {
       await connection.run(`ALTER TABLE ${name} ADD COLUMN ${quoted(column.name)} ${wanted}`);
     } else if (found !== wanted && (await isEmpty(connection, name, quoted(column.name)))) {

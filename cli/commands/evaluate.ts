@@ -1,9 +1,10 @@
 import { evaluateFile, type Evaluation } from "../../dataflow/batch/score-file.ts";
 import { evaluateWindows } from "../../dataflow/batch/score-windows.ts";
-import { evaluateWithPast, type EachFile } from "../../dataflow/batch/score-with-past.ts";
+import { evaluateWithPast } from "../../dataflow/batch/score-with-past.ts";
 import { aggregatesOf } from "../../lib/models/aggregates.ts";
 import { scoreboard } from "../../lib/models/metrics.ts";
 import { cardOf, withVersion } from "../../lib/models/versions.ts";
+import type { EachFile } from "../../lib/ports/input-file.ts";
 import { requireChampion } from "../../lib/rollout/in-service.ts";
 import { UserError } from "../../lib/util/errors.ts";
 import { count } from "../../lib/util/wording.ts";

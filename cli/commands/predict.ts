@@ -1,9 +1,10 @@
 import { predictFile } from "../../dataflow/batch/score-file.ts";
 import { predictWindows } from "../../dataflow/batch/score-windows.ts";
-import { predictWithPast, type EachFile } from "../../dataflow/batch/score-with-past.ts";
+import { predictWithPast } from "../../dataflow/batch/score-with-past.ts";
 import { aggregatesOf } from "../../lib/models/aggregates.ts";
 import { withVersion } from "../../lib/models/versions.ts";
 import type { Answer } from "../../lib/ports/endpoint.ts";
+import type { EachFile } from "../../lib/ports/input-file.ts";
 import { requireChampion } from "../../lib/rollout/in-service.ts";
 import { eachFile } from "../each-file.ts";
 import type { Session } from "../session.ts";

@@ -1,6 +1,6 @@
 import { examplesFor } from "../../lib/models/compare.ts";
 import type { Answer } from "../../lib/ports/endpoint.ts";
-import type { InputFile } from "../../lib/ports/input-file.ts";
+import type { EachFile, InputFile } from "../../lib/ports/input-file.ts";
 import { readHead } from "../../lib/readers/head.ts";
 import { jsonRows } from "../../lib/readers/json.ts";
 import { Rejection } from "../../lib/readers/rejection.ts";
@@ -63,11 +63,11 @@ const OUTLYING = 0.001;
 
 /**
  * Replays the stored records and those of the files together, so that the first windows are warm,
- * and scores the windows of the files' own period. `eachFile` lends the files. Stores nothing.
+ * and scores the windows of the files' own period. Stores nothing.
  */
 export function evaluateWindows(
   scoring: Scoring & ClockOwner,
-  eachFile: (use: (file: InputFile) => Promise<void>) => Promise<void>,
+  eachFile: EachFile,
   evaluation: Evaluation,
 ): Promise<void> {
   const { workload, settings, predictor, reporter } = scoring;

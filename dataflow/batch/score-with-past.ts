@@ -2,7 +2,7 @@ import { withScratchState } from "../../adapters/local/state-store.ts";
 import { withPast, type BoundAggregate } from "../../lib/aggregates/bound.ts";
 import { recompute, type PastRequest } from "../../lib/aggregates/recompute.ts";
 import type { Answer } from "../../lib/ports/endpoint.ts";
-import type { InputFile } from "../../lib/ports/input-file.ts";
+import type { EachFile } from "../../lib/ports/input-file.ts";
 import type { Services } from "../../lib/ports/services.ts";
 import { Rejection } from "../../lib/readers/rejection.ts";
 import { conventionsOf } from "../../lib/readers/reread.ts";
@@ -17,9 +17,6 @@ import type { Values } from "../../lib/workload/schema.ts";
 import type { Workload } from "../../lib/workload/workload.ts";
 import { ExternalSort } from "./external-sort.ts";
 import { evaluateRecords, type Evaluation, type Scoring } from "./score-file.ts";
-
-/** Lends `use` each of the files in turn. */
-export type EachFile = (use: (file: InputFile) => Promise<void>) => Promise<void>;
 
 export interface ScoringWithPast extends Scoring, Pick<Services, "warehouse" | "formerIds"> {
   aggregates: readonly BoundAggregate[];

@@ -10,7 +10,7 @@ import { idRoleOf } from "../../lib/records/parser.ts";
 import { batchesOf } from "../../lib/util/batches.ts";
 import { UsageError } from "../../lib/util/errors.ts";
 import { inlineRows } from "../../lib/warehouse/inline-rows.ts";
-import { RecordRows } from "../../lib/warehouse/record-rows.ts";
+import { recordRowsOf } from "../../lib/warehouse/record-rows.ts";
 import { sql } from "../../lib/warehouse/sql.ts";
 import { type Column, tablesOf } from "../../lib/warehouse/tables.ts";
 import type { Values } from "../../lib/workload/schema.ts";
@@ -113,7 +113,7 @@ export class Condition {
       ...given,
       ...(workload.schemas.input.safeParse(given).data as Values | undefined),
     };
-    const derived = new RecordRows(this.source).derive(values);
+    const derived = recordRowsOf(this.source).derive(values);
     const time = workload.eventTime === undefined ? storedAt : values[workload.eventTime];
     const id = identifiesItself(workload) ? recordId(workload, values) : null;
     return [

@@ -1,5 +1,5 @@
 import type { ExternalSort } from "../../dataflow/batch/external-sort.ts";
-import type { EachFile } from "../../dataflow/batch/score-with-past.ts";
+import type { EachFile } from "../../lib/ports/input-file.ts";
 import { knownTime } from "../../lib/aggregates/aggregator.ts";
 import type { Reporter } from "../../lib/ports/reporter.ts";
 import type { Services } from "../../lib/ports/services.ts";

@@ -1,7 +1,7 @@
 import { ExternalSort } from "../../dataflow/batch/external-sort.ts";
-import type { EachFile } from "../../dataflow/batch/score-with-past.ts";
 import { recordMessage } from "../../dataflow/stream/messages.ts";
 import type { Clock } from "../../lib/ports/clock.ts";
+import type { EachFile } from "../../lib/ports/input-file.ts";
 import type { Message } from "../../lib/ports/queue.ts";
 import type { Narrator } from "../../lib/ports/reporter.ts";
 import { HTTP } from "../../lib/records/origins.ts";

@@ -6,7 +6,7 @@ import { withVersion } from "../../lib/models/versions.ts";
 import type { Prediction } from "../../lib/ports/endpoint.ts";
 import type { Services } from "../../lib/ports/services.ts";
 import type { Row } from "../../lib/ports/warehouse.ts";
-import { csvLine } from "../../lib/readers/workbook.ts";
+import { csvLine } from "../../lib/readers/split-cells.ts";
 import { column, joinSql, sql } from "../../lib/warehouse/sql.ts";
 import { modelInputs } from "../../lib/warehouse/stored-input.ts";
 import { firstRowPerId } from "../../lib/warehouse/views.ts";

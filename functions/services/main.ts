@@ -12,7 +12,7 @@ import { VertexRegistry } from "../../adapters/gcp/vertex/registry.ts";
 import { SECOND } from "../../lib/time/duration.ts";
 import { messageOf } from "../../lib/util/errors.ts";
 import { HttpError, jsonServer, type Routes } from "../../serving/http.ts";
-import { shutDown } from "../../serving/listen.ts";
+import { listenBehindProxy, shutDown } from "../../serving/listen.ts";
 import { moveEndpointAtOnce } from "../rollout.ts";
 import { pushRoutes } from "./push.ts";
 import { scoringRoutes } from "./scoring.ts";
@@ -62,8 +62,7 @@ try {
       Object.entries(routes).map(([path, route]) => [path, withStatuses(route, ready)]),
     ),
   );
-  server.keepAliveTimeout = 620 * SECOND;
-  await once(server.listen(Number(process.env.PORT ?? 8080), "0.0.0.0"), "listening");
+  await listenBehindProxy(server, Number(process.env.PORT ?? 8080));
   await stopped;
   // SIGKILL comes ten seconds after SIGTERM.
   await shutDown(server, 8 * SECOND);

@@ -44,7 +44,7 @@ export function scoringRoutes(services: Services & DeployedWorkload, pace: numbe
         log("WARNING", `The champion could not be loaded: ${messageOf(error)}`);
       followed = {
         at: Date.now(),
-        done: followed.done.then(() => champion.follow().then(() => undefined, warn)),
+        done: followed.done.then(() => champion.follow().catch(warn)),
       };
     }
     return followed.done;

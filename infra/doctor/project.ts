@@ -1,4 +1,5 @@
 import { sum } from "../../lib/util/statistics.ts";
+import { machine } from "../cost/assumptions.ts";
 import { DEPLOYER_ROLES, FIRST_APIS } from "../deployer.ts";
 import { deploymentIn, type PlannedResource } from "../plan.ts";
 import type { DoctorCheck, Subject } from "./check.ts";
@@ -8,8 +9,7 @@ import { policyChecks } from "./policies.ts";
 const MOST_JOBS = 25;
 const MOST_ACCOUNTS = 100;
 
-const coresOf = (machineType: unknown): number =>
-  Number(/\d+$/.exec(String(machineType))?.[0] ?? 2);
+const coresOf = (machineType: unknown): number => machine(String(machineType)).cores;
 
 export function projectChecks(subject: Subject): DoctorCheck[] {
   const { ask, project } = subject;

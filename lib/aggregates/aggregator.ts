@@ -3,7 +3,7 @@ import type { TimedRecord } from "../warehouse/stored-records.ts";
 import { labelDelay, type Aggregate, type OutcomeKnown } from "../workload/aggregates.ts";
 import type { Values } from "../workload/schema.ts";
 import type { BoundAggregate, Past } from "./bound.ts";
-import { SlidingWindow, type Series } from "./sliding-window.ts";
+import { longestStay, SlidingWindow, type Series } from "./sliding-window.ts";
 
 /** All that is kept of one entity: a series for each aggregate of its group. */
 export interface EntityState {
@@ -155,8 +155,6 @@ export function knownTime(
 export function reachOf(aggregates: readonly Aggregate[]): number {
   return Math.max(
     0,
-    ...aggregates.map(
-      ({ over, known }) => Math.ceil((over * 25) / 24) + labelDelay({ outcomeKnown: known }),
-    ),
+    ...aggregates.map(({ over, known }) => longestStay(over) + labelDelay({ outcomeKnown: known })),
   );
 }

@@ -6,6 +6,7 @@ import type { Past } from "./bound.ts";
 import { latenessOf, MOST_LATENESS } from "./catalog.ts";
 import { parseReceipt, receiptKey, type GivenAnswer, type Receipt } from "./receipts.ts";
 import { noteWrite, shardKeys, type Shard } from "./shards.ts";
+import { longestStay } from "./sliding-window.ts";
 
 /** A set of the catalog, with the code that computes it. */
 export interface OpenSet {
@@ -153,6 +154,6 @@ export function lastCountedAt(
 ): number {
   let last = record.time;
   for (const { known, over } of aggregates)
-    last = Math.max(last, (knownTime(record, known) ?? record.time) + (over * 25) / 24);
+    last = Math.max(last, (knownTime(record, known) ?? record.time) + longestStay(over));
   return last;
 }

@@ -15,6 +15,11 @@ const STEPS = [HOUR, 15 * MINUTE, 5 * MINUTE, MINUTE, 15 * SECOND, 5 * SECOND, S
 /** An outcome starts to count late by at most this share of its delay. */
 const SHARE_OF_DELAY = 1 / 96;
 
+/** The longest that a value counts in a window, since it leaves together with its bucket. */
+export function longestStay(over: number): number {
+  return Math.ceil((over * (BUCKETS + 1)) / BUCKETS);
+}
+
 /**
  * The rule by which values enter and leave a window. It is the same whatever has been merged.
  *

@@ -25,3 +25,6 @@ export interface InputFile {
   /** Its content read as an Excel workbook. */
   sheets(): Promise<Sheet[]>;
 }
+
+/** Lends `use` each of some files in turn. */
+export type EachFile = (use: (file: InputFile) => Promise<void>) => Promise<void>;

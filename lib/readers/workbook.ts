@@ -4,6 +4,7 @@ import { UserError } from "../util/errors.ts";
 import { listOf, quote } from "../util/wording.ts";
 import { columnKey, type Field } from "../workload/schema.ts";
 import { bindColumns } from "./columns.ts";
+import { csvLine } from "./split-cells.ts";
 
 const ROWS_SEARCHED = 50;
 
@@ -62,11 +63,4 @@ function headerRowOf(rows: readonly string[][]): number {
     .slice(0, ROWS_SEARCHED)
     .map((row) => row.filter((cell) => cell !== "").length);
   return filled.findIndex((cells) => cells >= 0.6 * Math.max(...filled));
-}
-
-/** Every cell with a space is quoted, or a sheet of one column would be split at its spaces. */
-export function csvLine(cells: readonly string[]): string {
-  return cells
-    .map((cell) => (/[\s",;|[{<]/.test(cell) ? `"${cell.replaceAll('"', '""')}"` : cell))
-    .join(",");
 }

@@ -6,7 +6,7 @@ import { parsersOf } from "../records/shared-parsers.ts";
 import { Tally } from "../records/tally.ts";
 import { batchesOf } from "../util/batches.ts";
 import type { Values } from "../workload/schema.ts";
-import { RecordRows } from "./record-rows.ts";
+import { type RecordRows, recordRowsOf } from "./record-rows.ts";
 import { noteRevision } from "./revision.ts";
 import { isAmong, sql, table } from "./sql.ts";
 import { rowsWithIds, storedRecords, type StoredRecord } from "./stored-records.ts";
@@ -37,7 +37,7 @@ export async function applyCorrections(
     "prediction_log",
     workload.model && !workload.reducer ? ids : [],
   );
-  const rows = new RecordRows(services);
+  const rows = recordRowsOf(services);
   const corrected = new Map<string, StoredRecord & { prediction?: Row }>();
   const replaced = new Set<string>();
   let refused = 0;

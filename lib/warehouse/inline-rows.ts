@@ -1,7 +1,7 @@
 import { Sql } from "../ports/warehouse.ts";
 import type { Values } from "../workload/schema.ts";
 import { column, joinSql, jsonMember, perDialect, sql } from "./sql.ts";
-import type { Column } from "./tables.ts";
+import { type Column, DUCKDB_TYPES } from "./tables.ts";
 
 const BIGQUERY_TYPES = {
   text: "STRING",
@@ -10,14 +10,6 @@ const BIGQUERY_TYPES = {
   boolean: "BOOL",
   time: "TIMESTAMP",
   bytes: "BYTES",
-};
-const DUCKDB_TYPES = {
-  text: "VARCHAR",
-  integer: "BIGINT",
-  number: "DOUBLE",
-  boolean: "BOOLEAN",
-  time: "TIMESTAMPTZ",
-  bytes: "BLOB",
 };
 
 /** A subquery that gives these rows. They travel as one JSON parameter. */

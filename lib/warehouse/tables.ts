@@ -9,6 +9,16 @@ export interface Column {
   description?: string;
 }
 
+/** As DuckDB itself spells them when it describes a table. */
+export const DUCKDB_TYPES: Record<Column["type"], string> = {
+  text: "VARCHAR",
+  integer: "BIGINT",
+  number: "DOUBLE",
+  boolean: "BOOLEAN",
+  time: "TIMESTAMP WITH TIME ZONE",
+  bytes: "BLOB",
+};
+
 /** An append-only table. Every column but `id` may be null, so that fields can be added in place. */
 export interface Table {
   name: TableName;

@@ -29,8 +29,8 @@ export class ServedChampion {
     return this.#served?.predictor.version ?? null;
   }
 
-  /** Takes up a new champion once its aggregates are there. Returns whether it did. */
-  async follow(): Promise<boolean> {
+  /** Takes up a new champion once its aggregates are there. */
+  async follow(): Promise<void> {
     const { services } = this;
     const { champion } = await rolloutState(services.models).read();
     if (
@@ -38,13 +38,12 @@ export class ServedChampion {
       champion === this.version ||
       !(await hasAggregatesFor(services, [champion]))
     )
-      return false;
+      return;
     const retired = this.#served?.predictor;
     const readsAggregates = (await aggregatesOf(services, champion)).length > 0;
     this.#served = { predictor: await loadVersion(services, champion), readsAggregates };
     // Requests that have begun finish on the old model first.
     if (retired) void sleep(MINUTE, undefined, { ref: false }).then(() => retired.release());
-    return true;
   }
 
   /** Reads the aggregates, and neither moves them nor stores anything. */

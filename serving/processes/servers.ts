@@ -58,6 +58,7 @@ export class ServerProcesses<Opening> implements LocalServer {
     const versions = await this.#callAll<string | null>("follow");
     return versions.find((version) => version) ?? null;
   }
+
   async close(): Promise<void> {
     await this.#callAll("close").catch(() => undefined);
     for (const server of this.#servers) server.kill();
