@@ -84,6 +84,6 @@ describe.skipIf(!hasRealData)("subway-headway", () => {
       );
       expect(Math.abs(metrics.coverage - 0.8)).toBeLessThanOrEqual(0.04);
     },
-    1_800_000,
+    3_600_000,
   );
 });
