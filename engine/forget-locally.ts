@@ -9,6 +9,7 @@ import { findMatches, removeMatches, type Matches } from "../dataflow/forget/for
 import { heartbeatTime, openMessage } from "../dataflow/stream/messages.ts";
 import type { Delivery } from "../lib/ports/queue.ts";
 import { conventionsOf, reread } from "../lib/readers/reread.ts";
+import { streamSubscriptionOf } from "../lib/topology/topology.ts";
 import { UserError } from "../lib/util/errors.ts";
 import { engineLockOf, trainingLockOf } from "./local-workload.ts";
 
@@ -76,7 +77,7 @@ async function sift(
       });
     return (await condition.among(rows, matches.records)).map(({ delivery }) => delivery);
   };
-  const input = topology.subscriptions.find(({ consumer }) => consumer === "stream");
+  const input = streamSubscriptionOf(topology);
   const found: LocalMatches = {
     ...matches,
     messages: input ? await queue.sift(input.name, choose, removeMessages) : 0,

@@ -1,3 +1,4 @@
+import { TRAINING_MACHINE } from "../../lib/topology/pipeline-spec.ts";
 import { sum } from "../../lib/util/statistics.ts";
 import { machine } from "../cost/assumptions.ts";
 import { DEPLOYER_ROLES, FIRST_APIS } from "../deployer.ts";
@@ -103,7 +104,7 @@ function coresNeeded(
     ),
     serving:
       2 * sum(models.map(({ machineType, maxReplicas }) => coresOf(machineType) * maxReplicas)),
-    training: 4 * models.length,
+    training: TRAINING_MACHINE.cpus * models.length,
   };
 }
 

@@ -1,6 +1,6 @@
 import * as gcp from "@pulumi/gcp";
 import type * as pulumi from "@pulumi/pulumi";
-import { pipelineSpec } from "../../lib/topology/pipeline-spec.ts";
+import { pipelineSpec, TRAINING_MACHINE } from "../../lib/topology/pipeline-spec.ts";
 import type { Schedule } from "../../lib/topology/topology.ts";
 import { digest } from "../../lib/util/hash.ts";
 import type { ImageName } from "../code/contexts.ts";
@@ -27,8 +27,6 @@ export interface Shared {
   /** The notification channels that get every alert. */
   channels: pulumi.Input<string>[];
 }
-
-const TRAINING_MACHINE = { cpus: 4, memoryGb: 16 };
 
 export function createShared(
   args: Omit<ComponentArgs, "ready">,

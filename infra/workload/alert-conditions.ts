@@ -2,6 +2,7 @@ import type * as gcp from "@pulumi/gcp";
 import { metricType } from "../../lib/monitor/incident.ts";
 import { type AlertPolicy, GAUGE_LIMIT } from "../../lib/monitor/policies.ts";
 import { MINUTE } from "../../lib/time/duration.ts";
+import { streamSubscriptionOf } from "../../lib/topology/topology.ts";
 import type { WorkloadArgs } from "./args.ts";
 
 export interface CloudAlert extends Omit<AlertPolicy, "name"> {
@@ -33,7 +34,7 @@ export function signalsOf({
     aligner,
   });
   const onDataflow = config.runtime === "dataflow";
-  const stream = topology.subscriptions.find(({ consumer }) => consumer === "stream");
+  const stream = streamSubscriptionOf(topology);
   const online = (title: string, metric: string, more: string, aligner: string): Signal =>
     signal(
       title,

@@ -12,6 +12,9 @@ export type StepName = keyof typeof PIPELINE;
 /** The key of a step's artifact among its outputs. Among a later step's inputs, it has the step's name. */
 export const RESULT = "result";
 
+/** What each step asks of Vertex AI. */
+export const TRAINING_MACHINE = { cpus: 4, memoryGb: 16 };
+
 const PARAMETERS = ["deployment", "run"];
 
 const mapped = <T>(

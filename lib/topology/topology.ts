@@ -67,6 +67,10 @@ export interface WorkloadTopology {
   runtimes: Runtime[];
 }
 
+/** Only a workload that takes live records has one. */
+export const streamSubscriptionOf = (topology: WorkloadTopology): Subscription | undefined =>
+  topology.subscriptions.find(({ consumer }) => consumer === "stream");
+
 export function topologyOf(
   workload: Workload,
   settings: Settings,
