@@ -1,6 +1,6 @@
 import { execFileSync } from "node:child_process";
 import { gzipSync } from "node:zlib";
-import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { seededRandom } from "../../../lib/util/random.ts";
 import { publish } from "../../support/engine.ts";
 import { jsonLines, write } from "../../support/files.ts";
@@ -52,15 +52,12 @@ describe.skipIf(!FULL)("the deployed system", () => {
   });
   afterAll(stopAll);
 
-  test("takes messages repeated and reordered", async () => {
-    const rows = parcelRows(400, 500);
-    await send(seededRandom(1).shuffled([...rows, ...rows]), 100);
-    await expectWhole();
-  });
-
   test("keeps records unscored while the endpoint is down, and scores them later", async () => {
+    await send(parcelRows(400, 401));
+    await expectWhole();
     world.faults.unavailable = Infinity;
-    await send(parcelRows(500, 501));
+    onTestFinished(() => void (world.faults.unavailable = 0));
+    await send(parcelRows(401, 402));
     expect(await count("predictions")).toBe(live - 1);
     Object.assign(world.faults, { unavailable: 0, exhausted: 3 });
     await expectWhole();
@@ -75,12 +72,12 @@ describe.skipIf(!FULL)("the deployed system", () => {
       "main.js",
     ]);
     Object.assign(world, { expectedErrors: /refuses writes/ }).faults.append = 1;
-    await send(parcelRows(501, 550));
+    await send(parcelRows(402, 450));
     await expectWhole();
   });
 
   test("sets aside a message that kills the worker, and replays it after a fix", async () => {
-    const rows = parcelRows(550, 560);
+    const rows = parcelRows(450, 460);
     await cloud.services.queue.publish("input", [
       { data: Buffer.from(JSON.stringify({ ...rows[0], depot: "poison" })), attributes: {} },
     ]);
@@ -93,6 +90,13 @@ describe.skipIf(!FULL)("the deployed system", () => {
     await cloud.stack.up();
     expect(await cloud.cli.json("replay", "parcels")).toMatchObject({ read: 1, accepted: 1 });
     live++;
+    await expectWhole();
+  });
+
+  // Repeats are still queued when this ends. It follows the outage, in which each batch of them would wait 30 seconds.
+  test("takes messages repeated and reordered", async () => {
+    const rows = parcelRows(460, 560);
+    await send(seededRandom(1).shuffled([...rows, ...rows]), 100);
     await expectWhole();
   });
 
