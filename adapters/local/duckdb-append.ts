@@ -1,6 +1,6 @@
 import type { DuckDBConnection } from "@duckdb/node-api";
 import type { PackedRecords, Row, Sql } from "../../lib/ports/warehouse.ts";
-import { idOf, outcomeColumns, packColumns } from "../../lib/warehouse/packed-columns.ts";
+import { outcomeColumns, packColumns } from "../../lib/warehouse/packed-columns.ts";
 import { column, duckdbDialect, joinSql, sql, table } from "../../lib/warehouse/sql.ts";
 import type { Column, Table } from "../../lib/warehouse/tables.ts";
 import { stage } from "./duckdb-staging.ts";
@@ -35,23 +35,23 @@ export async function appendNewRecords(
   batches: readonly PackedRecords[],
 ): Promise<number[]> {
   const own = outcomeColumns(outcomes);
-  const { positions, repeats } = firstPositions(batches);
+  let position = 0;
   const staged = await stage(
     connection,
     [...records.columns, ...own.map(ofOutcome), POSITION, LABELLED],
-    batches.map(({ labelled, record, outcome }, index) => ({
+    batches.map(({ labelled, record, outcome }) => ({
       length: labelled.length,
-      values: [...record, ...outcome, positions[index]!, labelled],
+      values: [...record, ...outcome, labelled.map(() => position++), labelled],
     })),
   );
   const values = staged.slice(0, records.columns.length);
   const place = column(POSITION.name);
-  const isFirst = sql`${place} >= 0`;
-  const known = await run(
+  const repeats = await run(
     connection,
-    sql`DELETE FROM staged WHERE ${isFirst} AND id IN (${knownIds(records, values)}) RETURNING ${place}`,
+    sql`DELETE FROM staged WHERE id IN (${knownIds(records, values)})
+      OR ${place} NOT IN (SELECT MIN(${place}) FROM staged GROUP BY id) RETURNING ${place}`,
   );
-  await run(connection, sql`${insert(records, values)} WHERE ${isFirst}`);
+  await run(connection, insert(records, values));
   if (outcomes) {
     const valueOf = (each: Column): Sql =>
       own.includes(each)
@@ -59,28 +59,10 @@ export async function appendNewRecords(
         : values[records.columns.findIndex(({ name }) => name === each.name)]!;
     await run(
       connection,
-      sql`${insert(outcomes, outcomes.columns.map(valueOf))} WHERE ${isFirst} AND ${column(LABELLED.name)} = 1`,
+      sql`${insert(outcomes, outcomes.columns.map(valueOf))} WHERE ${column(LABELLED.name)} = 1`,
     );
   }
-  return [...repeats, ...(known as number[])];
-}
-
-/** For each batch, its records' positions, with -1 for one whose id has come before. Those are the `repeats`. */
-function firstPositions(batches: readonly PackedRecords[]): {
-  positions: Float64Array[];
-  repeats: number[];
-} {
-  const seen = new Set<unknown>();
-  const repeats: number[] = [];
-  const positions = batches.map((batch) =>
-    batch.labelled.map((_, row) => {
-      const position = seen.size + repeats.length;
-      if (seen.size < seen.add(idOf(batch, row)).size) return position;
-      repeats.push(position);
-      return -1;
-    }),
-  );
-  return { positions, repeats };
+  return repeats as number[];
 }
 
 function knownIds({ name, columns, partitionBy, idFixesTime }: Table, values: Sql[]): Sql {

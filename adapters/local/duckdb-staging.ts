@@ -12,7 +12,8 @@ import {
 } from "@duckdb/node-api";
 import bindings from "@duckdb/node-bindings";
 import type { PackedColumn, Sql } from "../../lib/ports/warehouse.ts";
-import { column, duckdbDialect, sql } from "../../lib/warehouse/sql.ts";
+import { packedValue } from "../../lib/warehouse/packed-columns.ts";
+import { column, duckdbDialect, literal, sql } from "../../lib/warehouse/sql.ts";
 import type { Column } from "../../lib/warehouse/tables.ts";
 
 /** The most that DuckDB takes. */
@@ -30,17 +31,17 @@ function carrierOf({ type }: Column): DuckDBType {
 
 /**
  * Returns, for each column, how SQL reads it from `staged` as its table takes it.
- * A column that has no value in any row is not staged.
+ * After the first, a column that is constant need not be staged.
  */
 export async function stage(
   connection: DuckDBConnection,
   all: readonly Column[],
   parts: readonly StagedRows[],
 ): Promise<Sql[]> {
-  const hasValues = all.map(
-    (_, index) => !parts.every(({ values }) => Number.isNaN(values[index])),
-  );
-  const columns = all.filter((_, index) => hasValues[index]);
+  const constants = all.map((_, index) => constantIn(parts, index));
+  const isStaged = (_: unknown, index: number): boolean =>
+    index === 0 || constants[index] === undefined;
+  const columns = all.filter(isStaged);
   const definitions = columns.map(
     (each) => `${duckdbDialect.identifier(each.name)} ${carrierOf(each).toString()}`,
   );
@@ -53,7 +54,7 @@ export async function stage(
         const count = Math.min(ROWS_PER_CHUNK, length - from);
         chunk.rowCount = count;
         values
-          .filter((_, index) => hasValues[index])
+          .filter(isStaged)
           .forEach((each, index) =>
             fill(bindings.data_chunk_get_vector(chunk.chunk, index), each, from, count),
           );
@@ -64,7 +65,15 @@ export async function stage(
   } finally {
     appender.closeSync();
   }
-  return all.map((each, index) => (hasValues[index] ? stagedValue(each) : sql`NULL`));
+  return all.map((each, index) => (isStaged(each, index) ? stagedValue(each) : constants[index]!));
+}
+
+/** What stands for a column that has no value in any row, or the same plain text in all. */
+function constantIn(parts: readonly StagedRows[], index: number): Sql | undefined {
+  const first = parts[0]?.values[index];
+  if (!parts.every(({ values }) => Object.is(values[index], first))) return undefined;
+  if (Number.isNaN(first)) return sql`NULL`;
+  return typeof first === "string" && /^[ -~]*$/.test(first) ? literal(first) : undefined;
 }
 
 function fill(vector: bindings.Vector, values: PackedColumn, from: number, count: number): void {
@@ -78,7 +87,7 @@ function fill(vector: bindings.Vector, values: PackedColumn, from: number, count
     return bindings.vector_reference_value(vector, bindings.create_varchar(values));
   const validity = new Uint8Array(Math.ceil(count / 64) * 8);
   for (let row = 0; row < count; row++) {
-    const value = values[from + row];
+    const value = packedValue(values, from + row) as string | Uint8Array | null | undefined;
     if (value === null || value === undefined) continue;
     validity[row >> 3]! |= 1 << (row & 7);
     if (typeof value === "string") bindings.vector_assign_string_element(vector, row, value);

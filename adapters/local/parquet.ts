@@ -2,7 +2,7 @@ import { type DuckDBConnection, DuckDBInstance } from "@duckdb/node-api";
 import type { ParquetBatch } from "../../lib/ports/input-file.ts";
 import { UserError, messageOf } from "../../lib/util/errors.ts";
 import { duckdbDialect } from "../../lib/warehouse/sql.ts";
-import { readColumn, readNumbers } from "./duckdb-columns.ts";
+import { readCompactColumn } from "./duckdb-columns.ts";
 import { OFFLINE } from "./shared-database.ts";
 
 type RowRange = readonly [from: number, to: number];
@@ -88,9 +88,7 @@ async function* readBatches(
   const types = result.columnTypes();
   for await (const chunk of result) {
     read += chunk.rowCount;
-    const cells = types.map(
-      (type, index) => readNumbers(chunk, index, type) ?? readColumn(chunk, index, type),
-    );
+    const cells = types.map((type, index) => readCompactColumn(chunk, index, type));
     yield { columns, length: chunk.rowCount, cells };
   }
   // A stream that meets a damaged page just ends.

@@ -224,10 +224,12 @@ export class BulkLoad {
 
   *#rowsOf({ blocks, layout }: PackingJob): Generator<SourceRow[]> {
     const rowAt = blockReader(this.services.workload, layout);
-    for (const block of blocks) yield block.lines.map((_, index) => rowAt(block, index));
+    for (const block of blocks) yield Array.from(block.lines, (_, index) => rowAt(block, index));
   }
 }
 
 function bytesOf(block: RowBlock): number {
-  return "text" in block ? block.text.length : block.batch.length * block.batch.columns.length * 8;
+  return "texts" in block
+    ? block.texts.text.length
+    : block.batch.length * block.batch.columns.length * 8;
 }

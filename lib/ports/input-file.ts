@@ -1,9 +1,11 @@
+import type { JoinedTexts } from "../util/joined-texts.ts";
+
 /** Rows of a Parquet file, in which times are text. */
 export interface ParquetBatch {
   columns: readonly string[];
   length: number;
   /** For each column, its cells. In a `Float64Array`, NaN stands for null. */
-  cells: (Float64Array | unknown[])[];
+  cells: (Float64Array | JoinedTexts | unknown[])[];
 }
 
 /** One sheet of a workbook. Each cell is the text that a faithful export would give it. */

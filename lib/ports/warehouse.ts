@@ -1,3 +1,4 @@
+import type { JoinedTexts } from "../util/joined-texts.ts";
 import type { Value } from "../workload/schema.ts";
 
 export type Parameter = string | number | boolean | Date;
@@ -38,7 +39,11 @@ export type AppendedIds = Partial<Record<TableName, ReadonlySet<string>>>;
 
 /** Numbers, times and truth values are doubles, with NaN for none. A single value stands for every row. */
 export type PackedColumn =
-  Float64Array | number | string | readonly (string | Uint8Array | null | undefined)[];
+  | Float64Array
+  | JoinedTexts
+  | number
+  | string
+  | readonly (string | Uint8Array | null | undefined)[];
 
 /** Records with their outcomes, as columns. */
 export interface PackedRecords {

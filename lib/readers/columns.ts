@@ -44,7 +44,11 @@ export class ColumnBinder {
 
   binding(columns: readonly string[]): Binding {
     const last = this.#last;
-    if (last && sameNames(last.columns, columns)) return last.binding;
+    if (last && sameNames(last.columns, columns)) {
+      // The rows that follow mostly have this very list, which is the quickest to compare.
+      last.columns = columns;
+      return last.binding;
+    }
     const key = JSON.stringify(columns);
     const binding = this.#bindings.get(key) ?? bindColumns(this.fields, columns);
     if (this.#bindings.size >= CACHED_BINDINGS) this.#bindings.clear();

@@ -4,6 +4,7 @@ import { quote } from "../util/wording.ts";
 import type { Field } from "../workload/schema.ts";
 import type { ColumnBinder } from "./columns.ts";
 import { decimalMarkShownBy } from "./numbers.ts";
+import type { RawRecord } from "./raw-record.ts";
 import { Rejection } from "./rejection.ts";
 import type { Conventions, RowLayout, SourceRow } from "./rows.ts";
 import { splitQuantity, TIME_OF_DAY } from "./units.ts";
@@ -96,17 +97,45 @@ export class ConventionSurvey {
   }
 }
 
-/** Whether a survey of these rows would add a convention to the layout, or refuse the file. */
-export function wouldSettle(
+/** Makes the test of whether a survey of a row would add a convention to the layout, or refuse the file. */
+export function settlingTest(
   binder: ColumnBinder,
   layout: RowLayout,
-  rows: readonly SourceRow[],
-): boolean {
-  return QUESTIONS.some((question) => {
-    if (layout[question.convention] !== undefined) return false;
-    const { proof, doubtful } = survey(binder, question, rows);
-    return proof !== undefined || doubtful !== undefined;
-  });
+): (raw: RawRecord | Rejection) => boolean {
+  const open = QUESTIONS.filter(({ convention }) => layout[convention] === undefined);
+  const probes = open.flatMap((question) => probesOf(binder, question));
+  return (raw) => {
+    if (raw instanceof Rejection) return false;
+    const { positions } = binder.binding(raw.columns);
+    for (const probe of probes) if (shownIn(raw, positions, probe) !== undefined) return true;
+    return false;
+  };
+}
+
+/** A question, and one of the fields that may answer it. */
+interface Probe {
+  question: Question;
+  field: Field;
+  /** The field's place in a binding. */
+  index: number;
+}
+
+function probesOf({ fields }: ColumnBinder, question: Question): Probe[] {
+  return fields.flatMap((field, index) =>
+    question.concerns(field) ? { question, field, index } : [],
+  );
+}
+
+function shownIn(
+  { cells }: RawRecord,
+  positions: readonly number[],
+  { question, field, index }: Probe,
+): string | undefined {
+  const position = positions[index]!;
+  const cell = position < 0 ? undefined : cells[position];
+  if (typeof cell === "string") return question.shownBy(cell.trim(), field);
+  const isTelling = typeof cell === "number" && question.takesNumbers;
+  return isTelling ? question.shownBy(String(cell), field) : undefined;
 }
 
 /** The answer that most cells prove, and the first cell that could be read either way. */
@@ -117,20 +146,18 @@ function survey(
 ): { proof?: string; doubtful?: Cell } {
   const votes = new Map<string, number>();
   let doubtful: Cell | undefined;
-  const fields = binder.fields.flatMap((field, index) =>
-    question.concerns(field) ? { index, field } : [],
-  );
+  const probes = probesOf(binder, question);
   for (const { raw, line } of rows) {
     if (raw instanceof Rejection) continue;
     const { positions } = binder.binding(raw.columns);
-    for (const { index, field } of fields) {
-      const position = positions[index]!;
-      if (position < 0) continue;
-      const cell = raw.cells[position];
-      const isTelling =
-        typeof cell === "string" || (question.takesNumbers && typeof cell === "number");
-      const shown = isTelling ? question.shownBy(String(cell).trim(), field) : undefined;
-      if (shown === "ambiguous") doubtful ??= { text: cell as string, field: field.name, line };
+    for (const probe of probes) {
+      const shown = shownIn(raw, positions, probe);
+      if (shown === "ambiguous")
+        doubtful ??= {
+          text: raw.cells[positions[probe.index]!] as string,
+          field: probe.field.name,
+          line,
+        };
       else if (shown !== undefined) votes.set(shown, (votes.get(shown) ?? 0) + 1);
     }
   }

@@ -1,4 +1,6 @@
 import type { InputFile, ParquetBatch } from "../ports/input-file.ts";
+import { fromList } from "../util/compiled-objects.ts";
+import { textAt } from "../util/joined-texts.ts";
 import type { RawRecord } from "./raw-record.ts";
 import type { SourceRow } from "./rows.ts";
 
@@ -15,7 +17,7 @@ export class ParquetRow implements SourceRow {
   get raw(): RawRecord {
     if (this.#raw) return this.#raw;
     const { batch, index } = this;
-    const cells = batch.cells.map((column) => (Number.isNaN(column[index]) ? null : column[index]));
+    const cells = batch.cells.map((column) => cellAt(column, index));
     return (this.#raw = { columns: batch.columns, cells, hasNull: true });
   }
 
@@ -30,8 +32,21 @@ export class ParquetRow implements SourceRow {
     const kept = cells.map((cell) =>
       cell === Infinity || cell === -Infinity ? String(cell) : cell,
     );
-    return JSON.stringify(Object.fromEntries(columns.map((name, index) => [name, kept[index]])));
+    return JSON.stringify(namerOf(columns)(kept));
   }
+}
+
+const namers = new WeakMap<readonly string[], (cells: readonly unknown[]) => object>();
+
+function namerOf(columns: readonly string[]): (cells: readonly unknown[]) => object {
+  if (!namers.has(columns)) namers.set(columns, fromList(columns));
+  return namers.get(columns)!;
+}
+
+function cellAt(column: ParquetBatch["cells"][number], index: number): unknown {
+  if (!(column instanceof Float64Array) && !Array.isArray(column)) return textAt(column, index);
+  const cell = column[index];
+  return Number.isNaN(cell) ? null : cell;
 }
 
 /** `check` sees the column names before any row is read. */

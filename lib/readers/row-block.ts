@@ -1,4 +1,5 @@
 import type { ParquetBatch } from "../ports/input-file.ts";
+import { type JoinedTexts, joinTexts, textAt } from "../util/joined-texts.ts";
 import type { Workload } from "../workload/workload.ts";
 import { ParquetRow } from "./parquet.ts";
 import { partitionAdder } from "./partitions.ts";
@@ -8,19 +9,15 @@ import { reread } from "./reread.ts";
 import { type RowLayout, type SourceRow, TextRow } from "./rows.ts";
 
 /** One batch of a file's rows in a few large values, which are cheap to keep and to send to another thread. */
-export type RowBlock = { lines: number[] } & (
-  { text: string; ends: number[] } | { batch: ParquetBatch }
-);
+export type RowBlock = { lines: Float64Array } & ({ texts: JoinedTexts } | { batch: ParquetBatch });
 
 /** Undefined if a row has more to it than its text tells, such as other bytes, or being the file's totals. */
 export function toBlock(rows: readonly SourceRow[]): RowBlock | undefined {
-  const lines = rows.map(({ line }) => line);
+  const lines = new Float64Array(rows.map(({ line }) => line));
   if (rows[0] instanceof ParquetRow) return { lines, batch: rows[0].batch };
   if (rows.some((row) => !(row instanceof TextRow) && (row.bytes || row.raw instanceof Rejection)))
     return undefined;
-  const texts = rows.map(({ text }) => text);
-  let end = 0;
-  return { lines, text: texts.join(""), ends: texts.map(({ length }) => (end += length)) };
+  return { lines, texts: joinTexts(rows.map(({ text }) => text)) };
 }
 
 /** Makes the function that gives a block's row again, as its file's reader gave it. */
@@ -32,8 +29,7 @@ export function blockReader(
   const addPartition = layout.partition && partitionAdder(layout.partition);
   return (block, index) => {
     const line = block.lines[index]!;
-    if ("text" in block)
-      return new TextRow(block.text.slice(block.ends[index - 1], block.ends[index]), line, read);
+    if ("texts" in block) return new TextRow(textAt(block.texts, index)!, line, read);
     const row: SourceRow = new ParquetRow(line, block.batch, index);
     if (addPartition) row.raw = addPartition(row.raw);
     return row;

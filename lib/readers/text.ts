@@ -67,16 +67,30 @@ export class TextFile {
       carried = parts.pop()!;
       // An endless line at the start is reported at once, so that the format check can stop.
       if (line === 0 && parts.length === 0 && carried.length > LIMITS.recordBytes) yield [];
-      if (parts.length > 0) yield parts.map((part) => this.piece(part, ++line));
+      if (parts.length === 0) continue;
+      // The first line may have begun in an earlier chunk.
+      const isPlain = this.#isPlain(text);
+      yield parts.map((part, index) =>
+        isPlain && index > 0 ? { text: part, line: ++line } : this.piece(part, ++line),
+      );
     }
     if (carried !== "") yield [this.piece(carried, ++line)];
+  }
+
+  /** Whether any piece of it is its own text. Only ASCII takes as many bytes in UTF-8 as it has characters. */
+  #isPlain(byteText: string): boolean {
+    return (
+      this.#wide === undefined &&
+      byteText.length <= LIMITS.recordBytes &&
+      Buffer.byteLength(byteText) === byteText.length
+    );
   }
 
   piece(byteText: string, line: number): RecordText {
     if (byteText.length > LIMITS.recordBytes) {
       return { ...this.piece(byteText.slice(0, KEPT_OF_OVERSIZED), line), tooLarge: true };
     }
-    if (this.#wide === undefined && !/[\x80-\xff]/.test(byteText)) return { text: byteText, line };
+    if (this.#isPlain(byteText)) return { text: byteText, line };
     const bytes = Buffer.from(byteText, "latin1");
     if (this.#wide !== undefined) {
       const text = bytes.toString();

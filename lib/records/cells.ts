@@ -127,12 +127,13 @@ function timeReader(zone: TimeZone): ScalarReader {
         ? undefined
         : parseTime(cell, dateOrder, asRelease1 ? "epoch" : digitTimes);
     if (typeof time !== "object") return time ? WHICH_ORDER : NOT_A_TIME;
-    const [first, last] =
-      time.offset === undefined ? zone.instantsAt(time.wall) : [time.wall - time.offset];
+    const { wall, offset = zone.steadyOffsetAt(wall) } = time;
+    const instants = offset === undefined ? zone.instantsAt(wall) : undefined;
+    const first = instants ? instants[0] : wall - offset!;
     // A zone can push the dates that stand for "always" and "never" just out of range.
     if (first < TIMES.first || first > TIMES.last)
       return new Date(first < 0 ? TIMES.first : TIMES.last);
-    if (last !== undefined && last !== first) return new RepeatedTime(first, last);
+    if (instants && instants[1] !== first) return new RepeatedTime(first, instants[1]);
     return time.finer && !asRelease1 ? new PreciseTime(first, time.finer) : new Date(first);
   };
 }

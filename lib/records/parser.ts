@@ -22,6 +22,13 @@ export interface ParsedRecord {
   positions: readonly number[];
 }
 
+/** The position of an elapsed field, and those of its two times. */
+interface Span {
+  at: number;
+  from: number;
+  to: number;
+}
+
 /** Gives raw records their types and applies the workload's rules. */
 export class RecordParser {
   readonly fields: readonly Field[];
@@ -29,13 +36,14 @@ export class RecordParser {
   readonly #partialOutcome: readonly (readonly [string, z.ZodType])[];
   readonly #reject: ((input: Values) => string | undefined) | undefined;
   readonly #readers: readonly CellReader[];
-  /** Fields differ in shape, which makes them slow to read for each cell. */
-  readonly #cellRules: readonly Pick<Field, "name" | "absent" | "required">[];
+  /** The values of a record that has no cells. */
+  readonly #absent: readonly Value[];
+  /** The positions of the required fields. */
+  readonly #required: readonly number[];
   readonly #joinTimes: ReturnType<typeof timeJoiner>;
   readonly #toInput: (values: readonly Value[]) => Values;
   readonly #toOutcome: (values: readonly Value[]) => Values;
-  /** Of each elapsed field, its position and those of its two times. */
-  readonly #spans: (readonly [at: number, from: number, to: number])[];
+  readonly #spans: readonly Span[];
   readonly binder: ColumnBinder;
 
   /** With `"input"`, outcomes are not even read, so a bad one cannot stop a prediction. */
@@ -53,13 +61,14 @@ export class RecordParser {
     this.#readers = this.fields.map((field) =>
       cellReader(field, workload.zone, idRoleOf(workload, field)),
     );
-    this.#cellRules = this.fields.map(({ name, absent, required }) => ({ name, absent, required }));
+    this.#absent = this.fields.map(({ absent }) => absent);
+    this.#required = this.fields.flatMap(({ required }, index) => (required ? index : []));
     this.#joinTimes = timeJoiner(this.fields);
     const names = this.fields.map(({ name }) => name);
     this.#toInput = fromList(names.slice(0, workload.input.length));
     this.#toOutcome = fromList(names.slice(workload.input.length), workload.input.length);
     this.#spans = this.fields.flatMap(({ elapsed }, at) =>
-      elapsed ? [[at, names.indexOf(elapsed.from), names.indexOf(elapsed.to)] as const] : [],
+      elapsed ? { at, from: names.indexOf(elapsed.from), to: names.indexOf(elapsed.to) } : [],
     );
     this.#partialOutcome = this.#outcome.map(({ name }) => [
       name,
@@ -82,35 +91,57 @@ export class RecordParser {
     const { hasNull } = raw;
     const { positions, others } = this.binder.binding(raw.columns);
     const cells = this.#joinTimes(raw.cells, positions, conventions);
-    const values: Value[] = [];
-    for (let index = 0; index < this.fields.length; index++) {
-      const { name, absent } = this.#cellRules[index]!;
+    const values = this.#absent.slice();
+    for (let index = 0; index < values.length; index++) {
       const position = positions[index]!;
-      const read = this.#readers[index]!;
-      let value = position < 0 ? undefined : read(cells[position], conventions, hasNull);
-      if (value instanceof Unreadable) return badValue(name, value.why, cells[position]);
-      for (const other of others[index]!) {
-        const second = read(cells[other], conventions, hasNull);
-        // An alias gives way to the name, but two spellings of one name have equal claims.
-        const isTwin = columnKey(raw.columns[other]!) === columnKey(raw.columns[position]!);
-        if (second instanceof Unreadable) {
-          if (isTwin) return badValue(name, second.why, cells[other]);
-        } else if (
-          isTwin &&
-          value !== undefined &&
-          second !== undefined &&
-          !isSameValue(value, second)
-        )
-          return badValue(name, "is given twice, with two values", [cells[position], cells[other]]);
-        else value ??= second;
+      if (position < 0) continue;
+      let value: Value | Unreadable | Rejection = this.#readers[index]!(
+        cells[position],
+        conventions,
+        hasNull,
+      );
+      if (value instanceof Unreadable)
+        return badValue(this.fields[index]!.name, value.why, cells[position]);
+      if (others[index]!.length > 0) {
+        value = this.#withOtherColumns(value, index, { ...raw, cells }, conventions);
+        if (value instanceof Rejection) return value;
       }
-      values.push(value ?? absent);
+      if (value !== undefined && value !== null) values[index] = value;
     }
     for (const span of this.#spans) this.#measure(values, span);
     return values;
   }
 
-  #measure(values: Value[], [at, from, to]: readonly [number, number, number]): void {
+  /** A field's value where several columns spell it. `first` is from the one that it is bound to. */
+  #withOtherColumns(
+    first: Value,
+    index: number,
+    { columns, cells, hasNull }: RawRecord,
+    conventions: Conventions,
+  ): Value | Rejection {
+    const { name } = this.fields[index]!;
+    const { positions, others } = this.binder.binding(columns);
+    const position = positions[index]!;
+    let value = first;
+    for (const other of others[index]!) {
+      const second = this.#readers[index]!(cells[other], conventions, hasNull);
+      // An alias gives way to the name, but two spellings of one name have equal claims.
+      const isTwin = columnKey(columns[other]!) === columnKey(columns[position]!);
+      if (second instanceof Unreadable) {
+        if (isTwin) return badValue(name, second.why, cells[other]);
+      } else if (
+        isTwin &&
+        value !== undefined &&
+        second !== undefined &&
+        !isSameValue(value, second)
+      )
+        return badValue(name, "is given twice, with two values", [cells[position], cells[other]]);
+      else value ??= second;
+    }
+    return value;
+  }
+
+  #measure(values: Value[], { at, from, to }: Span): void {
     const start = values[from];
     const end = values[to];
     if (!(start instanceof Date && end instanceof Date)) return;
@@ -129,9 +160,7 @@ export class RecordParser {
   #validate(values: Value[], raw: RawRecord): ParsedRecord | Rejection {
     const { input: inputFields, schemas } = this.workload;
     const { positions } = this.binder.binding(raw.columns);
-    const missing = this.#cellRules.findIndex(
-      ({ required }, index) => required && values[index] === undefined,
-    );
+    const missing = this.#required.find((index) => values[index] === undefined) ?? -1;
     if (missing >= 0 && missing < inputFields.length) {
       const hasColumn = positions[missing]! >= 0;
       return new Rejection(
@@ -171,15 +200,16 @@ export function idRoleOf({ key, identity }: Workload, { name }: Field): IdRole {
   return identity.includes(name) ? "identity" : "none";
 }
 
+const WORDING = { error: describeIssue };
+
 export function checkValue<T extends Value | Values>(
   schema: z.ZodType,
   value: T,
   name?: string,
 ): T | Rejection {
-  const result = schema.safeParse(value);
+  const result = schema.safeParse(value, WORDING);
   if (result.success) return result.data as T;
-  // Parsing with options is slower, so only a failure pays for its wording.
-  const issue = schema.safeParse(value, { error: describeIssue }).error!.issues[0]!;
+  const issue = result.error.issues[0]!;
   if (name !== undefined) return badValue(name, issue.message, value);
   const field = issue.path[0];
   if (typeof field !== "string") return new Rejection(issue.message);

@@ -111,16 +111,22 @@ let lastDay = { date: NaN, midnight: NaN };
 
 /** The commonest form by far, read by position. */
 function fromPlainIso(text: string): WrittenTime | undefined {
-  const pair = (at: number): number =>
-    (text.charCodeAt(at) - 48) * 10 + text.charCodeAt(at + 1) - 48;
-  const millis = text[19] === "." ? pair(20) * 10 + text.charCodeAt(22) - 48 : 0;
-  const year = pair(0) * 100 + pair(2);
-  const date = year * 10_000 + pair(5) * 100 + pair(8);
-  if (date !== lastDay.date) lastDay = { date, midnight: midnight(year, pair(5), pair(8)) };
-  const wall = lastDay.midnight + sinceMidnight(pair(11), pair(14), pair(17)) + millis;
+  const hasMillis = text.length > 22 && text[19] === ".";
+  const millis = hasMillis ? pairAt(text, 20) * 10 + text.charCodeAt(22) - 48 : 0;
+  const year = pairAt(text, 0) * 100 + pairAt(text, 2);
+  const month = pairAt(text, 5);
+  const day = pairAt(text, 8);
+  const date = year * 10_000 + month * 100 + day;
+  if (date !== lastDay.date) lastDay = { date, midnight: midnight(year, month, day) };
+  const clock = sinceMidnight(pairAt(text, 11), pairAt(text, 14), pairAt(text, 17));
+  const wall = lastDay.midnight + clock + millis;
   return Number.isNaN(wall)
     ? undefined
-    : { wall, offset: text.length > (text[19] === "." ? 23 : 19) ? 0 : undefined };
+    : { wall, offset: text.length > (hasMillis ? 23 : 19) ? 0 : undefined };
+}
+
+function pairAt(text: string, at: number): number {
+  return (text.charCodeAt(at) - 48) * 10 + text.charCodeAt(at + 1) - 48;
 }
 
 function fromCompact(text: string): WrittenTime | undefined {

@@ -24,6 +24,8 @@ const CACHED_DAYS = 50_000;
 export class TimeZone {
   readonly #format: Intl.DateTimeFormat;
   #last: { instant: number; local: LocalTime } | undefined;
+  /** Neighbouring times mostly share their day. */
+  #steady: { day: number; offset: number | undefined } = { day: NaN, offset: undefined };
   #date = new Date(0);
   readonly #offsetByDay = new Map<number, number>();
 
@@ -33,9 +35,25 @@ export class TimeZone {
   }
 
   offsetAt(instant: number): number {
+    const steady = this.steadyOffsetAt(instant);
+    if (steady !== undefined) return steady;
     const day = Math.floor(instant / DAY);
     const offset = this.#offsetOnDay(day);
     return offset === this.#offsetOnDay(day + 1) ? offset : this.#lookUp(instant);
+  }
+
+  /** The offset, unless it changes within a day or so. `time` may then be an instant or a wall time alike. */
+  steadyOffsetAt(time: number): number | undefined {
+    const day = Math.floor(time / DAY);
+    if (day !== this.#steady.day) {
+      const offset = this.#offsetOnDay(day);
+      const isSteady =
+        offset === this.#offsetOnDay(day - 1) &&
+        offset === this.#offsetOnDay(day + 1) &&
+        offset === this.#offsetOnDay(day + 2);
+      this.#steady = { day, offset: isSteady ? offset : undefined };
+    }
+    return this.#steady.offset;
   }
 
   /**

@@ -16,7 +16,11 @@ function functionOf<Made>(parameters: string[], result: string): Made {
 }
 
 function literalOf<Maker>(parameters: string[], members: [name: string, source: string][]): Maker {
-  const written = members.map(([name, source]) => `${JSON.stringify(name)}: ${source}`);
+  // Only in brackets is `__proto__` a name like any other.
+  const written = members.map(
+    ([name, source]) =>
+      `${name === "__proto__" ? '["__proto__"]' : JSON.stringify(name)}: ${source}`,
+  );
   return functionOf(parameters, `{ ${written.join(", ")} }`);
 }
 
@@ -57,4 +61,16 @@ export function fromParts<Made = Members>(
 /** From objects to the list of one member. A reader shared by all names could not be optimised. */
 export function toColumn<Member>(name: string): (objects: readonly object[]) => Member[] {
   return functionOf(["objects"], `objects.map((object) => object[${JSON.stringify(name)}])`);
+}
+
+/** Writes an object's members into one row of several columns. Those that are `converted` go through `convert`. */
+export function intoColumns(
+  names: readonly string[],
+  converted: readonly boolean[],
+): (object: object, columns: unknown[], row: number, convert: (member: never) => unknown) => void {
+  const writes = names.map((name, index) => {
+    const member = `object[${JSON.stringify(name)}]`;
+    return `columns[${index}][row] = ${converted[index] ? `convert(${member})` : member}`;
+  });
+  return functionOf(["object", "columns", "row", "convert"], `void [${writes.join(", ")}]`);
 }

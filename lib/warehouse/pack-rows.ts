@@ -1,13 +1,14 @@
 import type { Services } from "../ports/services.ts";
-import type { PackedRecords, Row } from "../ports/warehouse.ts";
-import { wouldSettle } from "../readers/conventions.ts";
+import type { PackedRecords } from "../ports/warehouse.ts";
+import { settlingTest } from "../readers/conventions.ts";
 import { Rejection } from "../readers/rejection.ts";
 import { blockReader, type RowBlock } from "../readers/row-block.ts";
 import type { RowLayout } from "../readers/rows.ts";
 import { recordId } from "../records/ids.ts";
 import { parsersOf } from "../records/shared-parsers.ts";
 import { countAccepted, Tally } from "../records/tally.ts";
-import { outcomeColumns, packColumns } from "./packed-columns.ts";
+import { sum } from "../util/statistics.ts";
+import { ColumnPacker, outcomeColumns } from "./packed-columns.ts";
 import { recordRowsOf } from "./record-rows.ts";
 import { tablesOf } from "./tables.ts";
 
@@ -46,16 +47,27 @@ export function packRows(
   const rowAt = blockReader(workload, layout);
   const doubts = new Set<string>();
   const conventions = { ...layout, onDoubt: (doubt: string) => void doubts.add(doubt) };
-  const records: Row[] = [];
-  const outcomes: Row[] = [];
+  const wouldSettle = settlingTest(parsers.records.binder, layout);
+  const tables = tablesOf(workload);
+  const capacity = sum(blocks.map(({ lines }) => lines.length));
+  const records = new ColumnPacker(
+    tables.find(({ name }) => name === "record_log")!.columns,
+    capacity,
+  );
+  const outcomes = new ColumnPacker(
+    outcomeColumns(tables.find(({ name }) => name === "outcome_log")),
+    capacity,
+  );
+  const labelled = new Float64Array(capacity);
   const rejects = new Map<number, Rejection>();
   const tally = new Tally();
   let anyGood = false;
   for (const block of blocks) {
-    const rows = block.lines.map((_, index) => rowAt(block, index));
-    if (wouldSettle(parsers.records.binder, layout, rows)) return undefined;
-    for (const { raw } of rows) {
-      const place = records.length + rejects.size;
+    // Each row is garbage before the next is read, which is what the collector does for free.
+    for (let index = 0; index < block.lines.length; index++) {
+      const place = tally.read + rejects.size;
+      const { raw } = rowAt(block, index);
+      if (wouldSettle(raw)) return undefined;
       const record = parsers.records.parse(raw, conventions);
       if (record instanceof Rejection) {
         if (parsers.outcomes.recognises(raw)) return undefined;
@@ -75,18 +87,16 @@ export function packRows(
         _live: false,
         _origin: origin,
       });
-      records.push(stored.record);
-      outcomes.push(stored.outcome ?? NO_OUTCOME);
+      records.add(stored.record);
+      outcomes.add(stored.outcome ?? NO_OUTCOME);
+      labelled[tally.read++] = stored.outcome ? 1 : 0;
       countAccepted(tally, workload, record);
     }
   }
-  tally.read = records.length;
-  const tables = tablesOf(workload);
-  const outcomeLog = tables.find(({ name }) => name === "outcome_log");
   const packed = {
-    labelled: new Float64Array(outcomes.map((outcome) => Number(outcome !== NO_OUTCOME))),
-    record: packColumns(tables.find(({ name }) => name === "record_log")!.columns, records),
-    outcome: packColumns(outcomeColumns(outcomeLog), outcomes),
+    labelled: labelled.subarray(0, tally.read),
+    record: records.finish(),
+    outcome: outcomes.finish(),
   };
   return { records: packed, rejects, tally, anyGood, doubts };
 }

@@ -1,27 +1,72 @@
 import type { PackedColumn, PackedRecords, Row, TableRows } from "../ports/warehouse.ts";
-import { fromColumns, toColumn } from "../util/compiled-objects.ts";
+import { fromColumns, intoColumns } from "../util/compiled-objects.ts";
+import { joinTexts, textAt } from "../util/joined-texts.ts";
 import type { Column, Table } from "./tables.ts";
 
-/** Rows as columns, which cost little to keep, to send to another thread and to hand to a warehouse. */
+/** Joining pays for short texts, and long ones could pass the limit of a string. */
+const LONGEST_JOINED = 2 ** 22;
+
+/** Makes columns of rows, which cost little to keep, to send to another thread and to hand to a warehouse. */
+export class ColumnPacker {
+  readonly #values: (Float64Array | Row[string][])[];
+  readonly #write: ReturnType<typeof intoColumns>;
+  #length = 0;
+
+  /** It takes up to `capacity` rows. */
+  constructor(
+    private readonly columns: readonly Column[],
+    capacity: number,
+  ) {
+    const isDouble = columns.map(({ type }) => type !== "text" && type !== "bytes");
+    this.#values = isDouble.map((each) => (each ? new Float64Array(capacity) : []));
+    this.#write = intoColumns(
+      columns.map(({ name }) => name),
+      isDouble,
+    );
+  }
+
+  add(row: Row): void {
+    this.#write(row, this.#values, this.#length++, toDouble);
+  }
+
+  finish(): PackedColumn[] {
+    return this.#values.map((values, index) => {
+      if (values instanceof Float64Array) return packNumbers(values.subarray(0, this.#length));
+      const isText = this.columns[index]!.type === "text";
+      return isText ? packTexts(values as string[]) : (values as Uint8Array[]);
+    });
+  }
+}
+
 export function packColumns(columns: readonly Column[], rows: readonly Row[]): PackedColumn[] {
-  return columns.map(({ name, type }) => {
-    const values = toColumn<Row[string]>(name)(rows);
-    if (type === "bytes") return values as Uint8Array[];
-    if (type === "text") {
-      const [first] = values;
-      const isConstant = typeof first === "string" && values.every((value) => value === first);
-      return isConstant ? first : (values as string[]);
-    }
-    const numbers = new Float64Array(values.length);
-    for (let row = 0; row < values.length; row++) {
-      const value = values[row] ?? NaN;
-      numbers[row] =
-        typeof value === "number" ? value : value instanceof Date ? value.getTime() : Number(value);
-    }
-    return numbers.length > 0 && numbers.every((each) => Object.is(each, numbers[0]))
-      ? numbers[0]!
-      : numbers;
-  });
+  const packer = new ColumnPacker(columns, rows.length);
+  for (const row of rows) packer.add(row);
+  return packer.finish();
+}
+
+function toDouble(value: Row[string]): number {
+  if (typeof value === "number") return value;
+  return value instanceof Date ? value.getTime() : Number(value ?? NaN);
+}
+
+function packNumbers(numbers: Float64Array): PackedColumn {
+  for (let row = 1; row < numbers.length; row++)
+    if (!Object.is(numbers[row], numbers[0])) return numbers;
+  return numbers[0] ?? numbers;
+}
+
+function packTexts(texts: readonly (string | null | undefined)[]): PackedColumn {
+  const [first] = texts;
+  if (typeof first === "string" && texts.every((text) => text === first)) return first;
+  let length = 0;
+  for (const text of texts) length += text?.length ?? 0;
+  return length <= LONGEST_JOINED ? joinTexts(texts) : texts;
+}
+
+/** One row's value, with numbers, times and truth values still as doubles. */
+export function packedValue(column: PackedColumn, row: number): Row[string] {
+  if (typeof column !== "object") return column;
+  return "ends" in column ? textAt(column, row) : column[row];
 }
 
 /** The columns of `outcome_log` that an outcome does not share with its record. */
@@ -31,7 +76,7 @@ export function outcomeColumns(outcomes: Table | undefined): Column[] {
 }
 
 export function idOf({ record: [ids] }: PackedRecords, row: number): string {
-  return (Array.isArray(ids) ? ids[row] : ids) as string;
+  return packedValue(ids!, row) as string;
 }
 
 /** The chosen records as rows again, for a warehouse that takes no columns. */
@@ -71,7 +116,7 @@ function unpackColumn(
     if (Number.isNaN(value)) return undefined;
     return type === "time" ? new Date(value) : type === "boolean" ? value === 1 : value;
   };
-  if (typeof packed === "object") return chosen.map((row) => typed(packed[row]));
+  if (typeof packed === "object") return chosen.map((row) => typed(packedValue(packed, row)));
   const constant = typed(packed);
   return chosen.map(() => constant);
 }

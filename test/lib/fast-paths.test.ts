@@ -7,7 +7,9 @@ import { DuckDbWarehouse } from "../../adapters/local/warehouse.ts";
 import { defineWorkload, z } from "../../lib/index.ts";
 import { isoTime } from "../../lib/time/iso.ts";
 import { parseTime } from "../../lib/time/parse.ts";
-import { fromList, fromParts, toColumn } from "../../lib/util/compiled-objects.ts";
+import { TimeZone } from "../../lib/time/zone.ts";
+import { fromList, fromParts, intoColumns, toColumn } from "../../lib/util/compiled-objects.ts";
+import { joinTexts, textAt } from "../../lib/util/joined-texts.ts";
 import { sql } from "../../lib/warehouse/sql.ts";
 import { scratch } from "../support/files.ts";
 
@@ -19,13 +21,51 @@ const dates = fc.date({
 
 test("a generated literal is the object that a loop would make, whatever its names", () =>
   fc.assert(
-    fc.property(fc.uniqueArray(fc.string().filter((name) => name !== "__proto__")), (names) => {
+    fc.property(fc.uniqueArray(fc.oneof(fc.string(), fc.constant("__proto__"))), (names) => {
       const plain = Object.fromEntries(names.map((name, index) => [name, index]));
       expect(fromList(names, 1)([-1, ...names.keys()])).toEqual(plain);
       expect(fromParts(names.slice(0, 2), names.slice(2))(plain, plain)).toEqual(plain);
       expect(names.flatMap((name) => toColumn(name)([plain]))).toEqual([...names.keys()]);
+      const columns = names.map(() => []);
+      const isOdd = names.map((_, index) => index % 2 === 1);
+      intoColumns(names, isOdd)(plain, columns, 0, String);
+      expect(columns.flat()).toEqual(isOdd.map((odd, index) => (odd ? String(index) : index)));
     }),
   ));
+
+test("joined texts come apart as they were, half characters and nulls too", () =>
+  fc.assert(
+    fc.property(
+      fc.array(fc.option(fc.oneof(fc.string(), fc.constantFrom("", "\ud83d", "\ude00")))),
+      (texts) => {
+        const joined = structuredClone(joinTexts(texts));
+        expect(texts.map((_, index) => textAt(joined, index))).toEqual(texts);
+      },
+    ),
+  ));
+
+test.each(["America/New_York", "Australia/Lord_Howe", "Pacific/Apia", "Africa/Casablanca"])(
+  "in %s, an offset is called steady only where it gives the one instant of a wall time",
+  (name) => {
+    const zone = new TimeZone(name);
+    const clock = new Intl.DateTimeFormat("sv", {
+      timeZone: name,
+      dateStyle: "short",
+      timeStyle: "medium",
+    });
+    const shownAt = (instant) => Date.parse(`${clock.format(instant)}Z`);
+    let unsteady = 0;
+    for (let wall = Date.UTC(2011, 0); wall < Date.UTC(2012, 1); wall += 3_600_000) {
+      const offset = zone.steadyOffsetAt(wall);
+      if (offset === undefined) unsteady++;
+      else if (shownAt(wall - offset) !== wall || shownAt(wall) - wall !== offset)
+        expect.fail(new Date(wall).toISOString());
+      else expect(zone.instantsAt(wall)).toEqual([wall - offset, wall - offset]);
+    }
+    expect(unsteady).toBeGreaterThan(0);
+    expect(unsteady).toBeLessThan(15 * 24);
+  },
+);
 
 test("a time read by position is the one that the general reader finds", () =>
   fc.assert(

@@ -1,10 +1,10 @@
 import { DuckDBInstance } from "@duckdb/node-api";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { readColumn } from "../../../adapters/local/duckdb-columns.ts";
+import { readColumn, readCompactColumn } from "../../../adapters/local/duckdb-columns.ts";
 import { stage } from "../../../adapters/local/duckdb-staging.ts";
 import { fromCell } from "../../../adapters/local/duckdb-values.ts";
-import { packColumns } from "../../../lib/warehouse/packed-columns.ts";
+import { packColumns, packedValue } from "../../../lib/warehouse/packed-columns.ts";
 import { duckdbDialect, joinSql } from "../../../lib/warehouse/sql.ts";
 
 const connection = await (await DuckDBInstance.create()).connect();
@@ -30,22 +30,33 @@ test("columns are read as DuckDB's own client reads them", async () => {
     "make_timestamptz(n * 98765432198765)",
     "n % 2 = 0",
     "'the same long text in every row'",
+    "repeat(chr((65 + n % 26)::INT), n % 120)",
     "[n]",
   ];
   const statement = `SELECT ${values.flatMap((value) => [value, `CASE WHEN hash(n) % 7 > 0 THEN ${value} END`])} FROM range(5000) t(n)`;
-  expect(await columnsOf(statement, readColumn)).toEqual(
-    await columnsOf(statement, (chunk, index) => chunk.convertColumnValues(index, fromCell)),
+  const expected = await columnsOf(statement, (chunk, index) =>
+    chunk.convertColumnValues(index, fromCell),
   );
+  expect(await columnsOf(statement, readColumn)).toEqual(expected);
+  const byWayOfCompact = (chunk, index, type) => {
+    const column = readCompactColumn(chunk, index, type);
+    return Array.from({ length: chunk.rowCount }, (_, row) => packedValue(column, row));
+  };
+  const withoutNaN = (columns) =>
+    columns.map((cells) => cells.map((cell) => (Number.isNaN(cell) ? null : cell)));
+  expect(withoutNaN(await columnsOf(statement, byWayOfCompact))).toEqual(withoutNaN(expected));
 });
 
 test("what is staged comes back as it was, whether it varies, is constant or is absent", () => {
   const columns = [
-    { name: "text", type: "text" },
     { name: "number", type: "number" },
+    { name: "text", type: "text" },
     { name: "time", type: "time" },
   ];
   const row = fc.record({
-    text: fc.option(fc.oneof(fc.string({ unit: "binary" }), fc.constant("a\0b"))),
+    text: fc.option(
+      fc.oneof(fc.string({ unit: "binary" }), fc.constantFrom("a\0b", "", "it's \\ $1 ?")),
+    ),
     number: fc.option(fc.double({ noNaN: true })),
     time: fc.option(
       fc.date({ min: new Date("0001-01-01"), max: new Date("9999-01-01"), noInvalidDate: true }),
@@ -66,6 +77,6 @@ test("what is staged comes back as it was, whether it varies, is constant or is 
         columns.map(({ name }) => parts.flat().map((each) => each[name])),
       );
     }),
-    { numRuns: 60 },
+    { numRuns: 150 },
   );
 });
