@@ -54,15 +54,17 @@ export class Aggregator {
 
   /** For each group of aggregates, the key of the record's entity. */
   keysOf(input: Values): (string | undefined)[] {
-    return this.groups.map(([first], group) => {
-      const entity = first!.aggregate.entityOf(input);
-      return entity && `${group}${entity}`;
-    });
+    return this.groups.map((_, group) => this.keyOf(group, input));
+  }
+
+  keyOf(group: number, input: Values): string | undefined {
+    const entity = this.groups[group]![0]!.aggregate.entityOf(input);
+    return entity && `${group}${entity}`;
   }
 
   /** A state with no values, for the entity of one of `keysOf`. */
   newState(key: string): EntityState {
-    return { series: this.#membersOf(key).map(() => [[], [], []]), until: 0 };
+    return { series: this.#membersOf(key).map(({ window }) => window.newSeries()), until: 0 };
   }
 
   /** Adds a record to one of its entities, and drops what no record from `horizon` on can see. */
@@ -145,7 +147,8 @@ export function knownTime(
   known: OutcomeKnown | undefined,
 ): number | undefined {
   if (!known) return time;
-  const at = "after" in known ? time + known.after : outcome?.[known.at];
+  if ("after" in known) return time + Math.max(1, known.after);
+  const at = outcome?.[known.at];
   return at === null || at === undefined
     ? undefined
     : Math.max(time + 1, new Date(at as Date).getTime());

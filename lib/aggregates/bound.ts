@@ -1,4 +1,5 @@
 import { RESERVED_PREFIX } from "../readers/nested.ts";
+import { memberOf } from "../util/compiled-objects.ts";
 import { digest } from "../util/hash.ts";
 import type { Aggregate } from "../workload/aggregates.ts";
 import type { Value, Values } from "../workload/schema.ts";
@@ -24,6 +25,10 @@ export interface BoundAggregate extends Aggregate {
   group: string;
   /** Undefined if the record names no entity. */
   entityOf(input: Values): string | undefined;
+  /** Quicker than `entityOf`. Records with the same handle are of the same entity. */
+  handleOf(input: Values): number | string | undefined;
+  /** The stored fields that it reads. Undefined if one of the user's functions may read any. */
+  reads: readonly string[] | undefined;
   /** What the record adds, if anything. */
   valueOf(input: Values, outcome: Values | undefined): number | string | undefined;
 }
@@ -53,24 +58,31 @@ export function bindAggregates(
     workload.derived.find((field) => field.name === name);
   const reader = (name: string): ((values: Values) => number | string | undefined) => {
     const derived = derivedField(name);
-    return (values) => plain(derived ? derived.from(values, context) : values[name]);
+    const member = memberOf<Value>(name);
+    return derived
+      ? unlessItThrows((values) => plain(derived.from(values, context)))
+      : (values) => plain(member(values));
   };
   return workload.aggregates.map((aggregate) => {
     const { name, by, field, known, where } = aggregate;
     const signature = signatures[name]!;
     const parts = by.map(reader);
     const read = field === undefined ? () => 0 : reader(field);
+    const counts = where && unlessItThrows((input) => where(input, context));
+    const entityOf = (input: Values): string | undefined => {
+      const values = parts.map((part) => part(input));
+      return values.includes(undefined) ? undefined : `[${values.map(toJson).join()}]`;
+    };
+    const named = [...by, field ?? [], known && "at" in known ? known.at : []].flat();
     return {
       ...aggregate,
       signature,
       group: by.some(derivedField) ? signature : by.join(","),
-      entityOf: unlessItThrows((input: Values) => {
-        const values = parts.map((part) => part(input));
-        return values.includes(undefined) ? undefined : `[${values.map(toJson).join()}]`;
-      }),
-      valueOf: unlessItThrows((input: Values, outcome: Values | undefined) =>
-        where && !where(input, context) ? undefined : read(known ? (outcome ?? {}) : input),
-      ),
+      entityOf,
+      handleOf: parts.length === 1 ? parts[0]! : entityOf,
+      reads: where || named.some(derivedField) ? undefined : named,
+      valueOf: (input, outcome) =>
+        counts && !counts(input) ? undefined : read(known ? (outcome ?? {}) : input),
     };
   });
 }
@@ -92,11 +104,11 @@ function plain(value: Value): number | string | undefined {
 
 /** A record on which the user's function fails is left out, in training and in serving alike. */
 function unlessItThrows<Result>(
-  compute: (input: Values, outcome?: Values) => Result,
-): (input: Values, outcome?: Values) => Result | undefined {
-  return (input, outcome) => {
+  compute: (input: Values) => Result,
+): (input: Values) => Result | undefined {
+  return (input) => {
     try {
-      return compute(input, outcome);
+      return compute(input);
     } catch {
       return undefined;
     }

@@ -14,6 +14,12 @@ export interface Fold {
   /** Only for one value or more. */
   finish(accumulator: Accumulator, count: number, now: number): AggregateResult;
   empty: 0 | null;
+  /** Whether its accumulators are numbers. */
+  isNumeric?: boolean;
+  /** 1 if a merge gives the greater number, and -1 if it gives the smaller. */
+  keepsExtreme?: 1 | -1;
+  /** Whether a merge gives the newer of the two, so that older slices need not be read. */
+  keepsNewest?: boolean;
   /** Whether its accumulators are plain sums. A value can then be taken out again, as its negative with a count of -1. */
   reversible: boolean;
 }
@@ -32,6 +38,7 @@ function ofNumbers(
     merge: (one, _, other) => merge(one as number, other as number),
     finish: (accumulator) => accumulator as number,
     empty: null,
+    isNumeric: true,
     reversible: false,
     ...changes,
   };
@@ -65,6 +72,7 @@ const last: Fold = {
     return time > otherTime || (time === otherTime && value > otherValue) ? one : other;
   },
   finish: (accumulator) => (accumulator as Timed)[1],
+  keepsNewest: true,
   empty: null,
   reversible: false,
 };
@@ -109,11 +117,12 @@ export const FOLDS: Record<AggregateKind, Fold> = {
   }),
   sum: ofNumbers(add, { empty: 0, reversible: true }),
   mean: ofNumbers(add, { finish: (total, count) => (total as number) / count, reversible: true }),
-  min: ofNumbers(Math.min),
-  max: ofNumbers(Math.max),
+  min: ofNumbers(Math.min, { keepsExtreme: -1 }),
+  max: ofNumbers(Math.max, { keepsExtreme: 1 }),
   sinceLast: ofNumbers(Math.max, {
     start: (_, time) => time,
     finish: (time, _, now) => (now - (time as number)) / SECOND,
+    keepsNewest: true,
   }),
   stddev,
   last,

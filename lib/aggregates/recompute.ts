@@ -3,7 +3,7 @@ import { sql } from "../warehouse/sql.ts";
 import type { TimedRecord } from "../warehouse/stored-records.ts";
 import { Aggregator, type Parts } from "./aggregator.ts";
 import type { BoundAggregate, Past } from "./bound.ts";
-import { historyStatement, ofSameEntities, readHistoryRow, type HistoryQuery } from "./history.ts";
+import { narrowHistory, ofSameEntities, type HistoryQuery } from "./history.ts";
 import { Pass, type PassLimits, type Take } from "./pass.ts";
 
 /** A record whose aggregates are wanted. It `adds` those of its parts that the warehouse lacks. */
@@ -55,9 +55,10 @@ export async function recompute<Request extends PastRequest>(
     }
   };
   const condition = sql`event_time < ${new Date(job.to)} AND ${job.condition ?? sql`TRUE`}`;
-  await warehouse.scan(historyStatement(workload, { ...job, condition }), async (rows) => {
+  const history = narrowHistory(workload, { ...job, condition });
+  await warehouse.scan(history.statement, async (rows) => {
     for (const row of rows) {
-      const record = readHistoryRow(workload, row, job.labelledThrough);
+      const record = history.read(row);
       if (!askUpTo(record.time)) await catchUp(record.time);
       pass.push(record, WHOLE);
     }

@@ -15,6 +15,25 @@ const STEPS = [HOUR, 15 * MINUTE, 5 * MINUTE, MINUTE, 15 * SECOND, 5 * SECOND, S
 /** An outcome starts to count late by at most this share of its delay. */
 const SHARE_OF_DELAY = 1 / 96;
 
+/** Access to a series' accumulators. */
+interface Slots {
+  create(): Accumulator[];
+  get(all: Accumulator[], at: number): Accumulator;
+  set(all: Accumulator[], at: number, accumulator: Accumulator): void;
+}
+
+// These two are alike on purpose. V8 boxes each number of a list that passes through code which has also met lists of objects.
+const NUMBER_SLOTS: Slots = {
+  create: () => [],
+  get: (all, at) => all[at]!,
+  set: (all, at, accumulator) => void (all[at] = accumulator),
+};
+const ANY_SLOTS: Slots = {
+  create: () => [],
+  get: (all, at) => all[at]!,
+  set: (all, at, accumulator) => void (all[at] = accumulator),
+};
+
 /** The longest that a value counts in a window, since it leaves together with its bucket. */
 export function longestStay(over: number): number {
   return Math.ceil((over * (BUCKETS + 1)) / BUCKETS);
@@ -35,6 +54,7 @@ export function longestStay(over: number): number {
  */
 export class SlidingWindow {
   readonly fold: Fold;
+  readonly #slots: Slots;
   readonly #over: number;
   readonly #bucket: number;
   readonly #step: number;
@@ -46,10 +66,16 @@ export class SlidingWindow {
       known && "after" in known ? known.after * SHARE_OF_DELAY : Infinity,
     );
     this.fold = FOLDS[kind];
+    this.#slots = this.fold.isNumeric ? NUMBER_SLOTS : ANY_SLOTS;
     this.#over = over;
     this.#ofOutcome = known !== undefined;
     this.#step = (known && STEPS.find((step) => step <= longestStep)) ?? 1;
     this.#bucket = Math.floor(over / BUCKETS / this.#step) * this.#step;
+  }
+
+  /** A series with no values. */
+  newSeries(): Series {
+    return [[], [], this.#slots.create()];
   }
 
   /** The first time at which a value that became known at `time` no longer counts. */
@@ -65,20 +91,18 @@ export class SlidingWindow {
     now: number,
     count: 1 | -1 = 1,
   ): void {
-    const [times, counts, accumulators] = series;
+    const { 0: times, 1: counts, 2: accumulators } = series;
+    const slots = this.#slots;
     const time = Math.ceil(knownAt / this.#step) * this.#step;
     const accumulator = this.fold.start(count < 0 ? -Number(value) : value, knownAt);
     let at = times.length;
     while (at > 0 && times[at - 1]! >= time) at--;
-    if (times[at] === time) {
-      accumulators[at] = this.fold.merge(accumulators[at]!, counts[at]!, accumulator, count);
-      counts[at]! += count;
-      return;
-    }
+    if (at < times.length && times[at] === time)
+      return this.#mergeInto(series, at, accumulator, count);
     if (at === times.length) {
       times.push(time);
       counts.push(count);
-      accumulators.push(accumulator);
+      slots.set(accumulators, at, accumulator);
     } else {
       times.splice(at, 0, time);
       counts.splice(at, 0, count);
@@ -90,9 +114,12 @@ export class SlidingWindow {
 
   /** Drops what no record from `horizon` on can see. */
   trim(series: Series, horizon: number): void {
-    const [times] = series;
-    while (times.length > 0 && this.leavesAt(times[0]!) <= horizon)
-      for (const part of series) part.shift();
+    const { 0: times, 1: counts, 2: accumulators } = series;
+    while (times.length > 0 && this.leavesAt(times[0]!) <= horizon) {
+      times.shift();
+      counts.shift();
+      accumulators.shift();
+    }
   }
 
   /** The aggregate for a record of the time `now`. A busy entity has several series. */
@@ -103,24 +130,54 @@ export class SlidingWindow {
     let accumulator: Accumulator | undefined;
     let total = 0;
     let count = 0;
-    for (const [times, counts, accumulators] of shards) {
-      for (let at = 0; at < times.length && times[at]! <= newest; at++) {
-        if (times[at]! <= gone) continue;
-        // A call for each slice would take most of training's time.
-        if (fold.reversible) total += accumulators[at] as number;
-        else if (accumulator === undefined) accumulator = accumulators[at]!;
-        else accumulator = fold.merge(accumulator, count, accumulators[at]!, counts[at]!);
-        count += counts[at]!;
+    for (let shard = 0; shard < shards.length; shard++) {
+      const { 0: times, 1: counts, 2: accumulators } = shards[shard]!;
+      let to = times.length;
+      while (to > 0 && times[to - 1]! > newest) to--;
+      let at = fold.keepsNewest ? Math.max(0, to - 1) : 0;
+      while (at < to && times[at]! <= gone) at++;
+      // A call for each slice would take most of training's time, so sums and extremes are spared it.
+      if (fold.reversible) {
+        for (; at < to; at++) {
+          total += accumulators[at] as number;
+          count += counts[at]!;
+        }
+      } else if (fold.keepsExtreme) {
+        const sign = fold.keepsExtreme;
+        for (; at < to; at++) {
+          const next = accumulators[at] as number;
+          total = count === 0 ? next : sign * Math.max(sign * total, sign * next);
+          count += counts[at]!;
+        }
+      } else {
+        for (; at < to; at++) {
+          const next = this.#slots.get(accumulators, at);
+          accumulator =
+            accumulator === undefined ? next : fold.merge(accumulator, count, next, counts[at]!);
+          count += counts[at]!;
+        }
       }
     }
     return count > 0 ? fold.finish(accumulator ?? total, count, now) : fold.empty;
   }
 
+  #mergeInto(
+    [, counts, accumulators]: Series,
+    at: number,
+    other: Accumulator,
+    count: number,
+  ): void {
+    const own = this.#slots.get(accumulators, at);
+    this.#slots.set(accumulators, at, this.fold.merge(own, counts[at]!, other, count));
+    counts[at]! += count;
+  }
+
   #compact(series: Series, now: number): void {
     const [times] = series;
-    const pending = this.#ofOutcome ? times.filter((time) => time > now).length : 0;
-    const firstKept = times.length - pending - UNMERGED_SLICES;
-    this.#merge(series, (at) => at < firstKept && times[at] !== now);
+    let known = times.length;
+    while (this.#ofOutcome && known > 0 && times[known - 1]! > now) known--;
+    const firstKept = known - UNMERGED_SLICES;
+    if (firstKept > 1) this.#merge(series, (at) => at < firstKept && times[at] !== now);
     if (times.length <= MOST_SLICES) return;
     // Only wrong clocks, or delays of very many windows, fill a series.
     this.#merge(series, () => true);
@@ -134,22 +191,18 @@ export class SlidingWindow {
   #merge(series: Series, isChosen: (at: number) => boolean): void {
     const [times, counts, accumulators] = series;
     let last = 0;
+    let lastLeaves = this.leavesAt(times[0]!);
     for (let at = 1; at < times.length; at++) {
-      if (isChosen(at) && this.leavesAt(times[at]!) === this.leavesAt(times[last]!)) {
-        accumulators[last] = this.fold.merge(
-          accumulators[last]!,
-          counts[last]!,
-          accumulators[at]!,
-          counts[at]!,
-        );
-        counts[last]! += counts[at]!;
-      } else {
-        last++;
-        accumulators[last] = accumulators[at]!;
+      const leaves = this.leavesAt(times[at]!);
+      if (leaves === lastLeaves && isChosen(at))
+        this.#mergeInto(series, last, this.#slots.get(accumulators, at), counts[at]!);
+      else if (++last < at) {
+        this.#slots.set(accumulators, last, this.#slots.get(accumulators, at));
         counts[last] = counts[at]!;
       }
       times[last] = times[at]!;
+      lastLeaves = leaves;
     }
-    for (const part of series) part.length = last + 1;
+    if (last + 1 < times.length) for (const part of series) part.length = last + 1;
   }
 }

@@ -58,7 +58,12 @@ export function fromParts<Made = Members>(
   );
 }
 
-/** From objects to the list of one member. A reader shared by all names could not be optimised. */
+/** From an object to one member. A reader shared by all names could not be optimised. */
+export function memberOf<Member>(name: string): (object: object) => Member {
+  return functionOf(["object"], `object[${JSON.stringify(name)}]`);
+}
+
+/** The same for a list of objects. */
 export function toColumn<Member>(name: string): (objects: readonly object[]) => Member[] {
   return functionOf(["objects"], `objects.map((object) => object[${JSON.stringify(name)}])`);
 }

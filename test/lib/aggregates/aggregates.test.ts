@@ -199,17 +199,50 @@ test("training's pass gives the same values, whichever records are stored and wh
       ...record,
       adds: stored.includes(record) ? undefined : { input: true, outcome: true },
     }));
-    let answered = 0;
+    const job = { from: START, to: history.at(-1).time, turnsPerStep: 1 + (history.length % 40) };
+    const found = [];
     await recompute(
       services,
-      { aggregates, from: START, to: history.at(-1).time, turnsPerStep: 1 + (history.length % 40) },
+      { ...job, aggregates },
       [...batchesOf(requests, 7)],
-      (records, pasts) =>
-        records.forEach((record, index) => (answered++, expectPast(pasts[index], record, history))),
+      (records, pasts) => {
+        records.forEach((record, index) => expectPast(pasts[index], record, history));
+        found.push(...pasts);
+      },
     );
-    expect(answered).toBe(history.length);
+    expect(found).toHaveLength(history.length);
+
+    // With no function of the user's among them, only the fields that they name are read.
+    const plain = aggregates.filter(({ where }) => !where);
+    const narrow = [];
+    await recompute(
+      services,
+      { ...job, aggregates: plain },
+      [requests],
+      (_, pasts) => void narrow.push(...pasts),
+    );
+    expect(narrow).toEqual(found.map((past) => ({ ...past, [signatures.large]: undefined })));
     await services.close();
   }, 15));
+
+test("training's pass leaves out the labels that were stored after its run began", async () => {
+  let now = START + 10 * DAY;
+  const services = await open(workload, { clock: { now: () => new Date(now) } });
+  const payment = (name) => ({ payment: name, at: new Date(START), shop: "x", fraud: 1 });
+  await load(services, jsonLines([payment("early")]));
+  const labelledThrough = new Date(now++);
+  await load(services, jsonLines([payment("late")]));
+  const time = START + DELAY + HOUR;
+  const labels = [];
+  for (const some of [aggregates, aggregates.filter(({ where }) => !where)])
+    await recompute(
+      services,
+      { aggregates: some, from: time, to: time, labelledThrough },
+      [[{ time, input: { shop: "x" } }]],
+      (_, [past]) => void labels.push(past[signatures.labels]),
+    );
+  expect(labels).toEqual([1, 1]);
+});
 
 test("entities that memory has no room for come back whole", async () => {
   const cards = 20_000;
