@@ -3,10 +3,10 @@ import { appendFile, mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { Readable } from "node:stream";
-import type { Row, TableName } from "../../lib/ports/warehouse.ts";
-import type { Table } from "../../lib/warehouse/tables.ts";
+import type { TableName } from "../../lib/ports/warehouse.ts";
+import { type ChosenRows, packedValue } from "../../lib/warehouse/packed-columns.ts";
 import type { BigQueryJobs } from "./bigquery-jobs.ts";
-import { toJsonRows } from "./bigquery-rows.ts";
+import { toJsonLines } from "./bigquery-rows.ts";
 import type { StoredDayIndex } from "./stored-days.ts";
 import { addStamps, type Stamps } from "./stored-days.ts";
 
@@ -36,19 +36,21 @@ export class Loader {
     private readonly stampsRows: boolean,
   ) {}
 
-  async add(table: Table, rows: readonly Row[]): Promise<void> {
+  async add(part: ChosenRows): Promise<void> {
     const gathered = (this.#gathered ??= {
       folder: mkdtemp(join(tmpdir(), "millrace-load-")),
       tables: new Set(),
       stamps: {},
       oldest: Infinity,
     });
+    const { table, values, rows } = part;
     gathered.tables.add(table.name);
-    addStamps(gathered.stamps, table, rows);
-    for (const row of rows) gathered.oldest = Math.min(gathered.oldest, Number(row._stored_at));
-    const columns = table.columns.filter(({ name }) => !this.stampsRows || name !== "_stored_at");
-    const lines = toJsonRows({ ...table, columns }, rows).map((row) => `${JSON.stringify(row)}\n`);
-    await appendFile(join(await gathered.folder, table.name), lines.join(""));
+    addStamps(gathered.stamps, part);
+    const storedAt = values[table.columns.findIndex(({ name }) => name === "_stored_at")]!;
+    for (const row of rows)
+      gathered.oldest = Math.min(gathered.oldest, packedValue(storedAt, row) as number);
+    const lines = toJsonLines(part, this.stampsRows ? "_stored_at" : undefined);
+    await appendFile(join(await gathered.folder, table.name), lines);
   }
 
   async finish(): Promise<void> {

@@ -4,24 +4,40 @@ import {
   BigQueryTime,
   BigQueryTimestamp,
 } from "@google-cloud/bigquery";
-import type { Row } from "../../lib/ports/warehouse.ts";
+import type { PackedColumn } from "../../lib/ports/warehouse.ts";
 import { isoTime } from "../../lib/time/iso.ts";
-import { fromList, toColumn } from "../../lib/util/compiled-objects.ts";
-import type { Table } from "../../lib/warehouse/tables.ts";
+import { type ChosenRows, packedValue } from "../../lib/warehouse/packed-columns.ts";
+import type { Column } from "../../lib/warehouse/tables.ts";
 
-/** Undefined is for no value, and JSON leaves it out. */
-export type JsonRow = Record<string, string | number | boolean | undefined>;
-
-/** The table's own columns, as BigQuery takes them in JSON. */
-export function toJsonRows({ columns }: Table, rows: readonly Row[]): JsonRow[] {
-  const cells = columns.map(({ name }) => toColumn<Row[string]>(name)(rows).map(toJsonCell));
-  const named = fromList<JsonRow>(columns.map(({ name }) => name));
-  return rows.map((_, index) => named(cells.map((column) => column[index])));
+/** The rows as a load job takes them: a JSON object on each line, with no member for a null or for the column `without`. */
+export function toJsonLines({ table, values, rows }: ChosenRows, without?: string): string {
+  const members = table.columns.flatMap((column, index) =>
+    column.name === without ? [] : memberWriter(column, values[index]!),
+  );
+  let lines = "";
+  for (const row of rows) {
+    // Only the id, which comes first, is never null.
+    let line = `{${members[0]!(row).slice(1)}`;
+    for (let index = 1; index < members.length; index++) line += members[index]!(row);
+    lines += `${line}}\n`;
+  }
+  return lines;
 }
 
-function toJsonCell(value: Row[string]): JsonRow[string] {
-  if (value instanceof Date) return isoTime(value);
-  return value instanceof Uint8Array ? Buffer.from(value).toString("base64") : (value ?? undefined);
+/** Makes the function that writes a row's member, with the comma before it. */
+function memberWriter({ name, type }: Column, values: PackedColumn): (row: number) => string {
+  const start = `,${JSON.stringify(name)}:`;
+  const write = (row: number): string => {
+    const value = packedValue(values, row);
+    if (typeof value === "string") return start + JSON.stringify(value);
+    if (value instanceof Uint8Array) return `${start}"${Buffer.from(value).toString("base64")}"`;
+    if (typeof value !== "number" || !Number.isFinite(value)) return "";
+    if (type === "time") return `${start}"${isoTime(value)}"`;
+    return start + String(type === "boolean" ? value === 1 : value);
+  };
+  if (typeof values === "object") return write;
+  const constant = write(0);
+  return () => constant;
 }
 
 /** Times as dates, calendar values as text and decimals as numbers, as the local warehouse gives them. */

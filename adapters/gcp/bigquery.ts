@@ -2,6 +2,7 @@ import { BigQuery, type Query } from "@google-cloud/bigquery";
 import { PassThroughClient } from "google-auth-library";
 import type {
   AppendedIds,
+  PackedRecords,
   Row,
   Sql,
   StoredDays,
@@ -14,7 +15,8 @@ import { MINUTE } from "../../lib/time/duration.ts";
 import type { WorkloadTopology } from "../../lib/topology/topology.ts";
 import { messageOf, UserError } from "../../lib/util/errors.ts";
 import { sum } from "../../lib/util/statistics.ts";
-import { appendAsRows } from "../../lib/warehouse/append-as-rows.ts";
+import { distinctRecords } from "../../lib/warehouse/distinct-records.ts";
+import { allRowsOf } from "../../lib/warehouse/packed-columns.ts";
 import { bigqueryDialect, sql, table } from "../../lib/warehouse/sql.ts";
 import type { Table } from "../../lib/warehouse/tables.ts";
 import { BigQueryJobs } from "./bigquery-jobs.ts";
@@ -43,7 +45,7 @@ const MOST_STREAMED = 5000;
 export const SHORT_JOBS = 4 * MINUTE;
 
 export class BigQueryWarehouse implements Warehouse {
-  /** A writer that checks for repeats has none, and so is given each record as a row. */
+  /** Only a writer of load jobs has it. The others are given each record as a row. */
   readonly appendNewRecords: Warehouse["appendNewRecords"];
   readonly #jobs: BigQueryJobs;
   readonly #models: GcsBucket;
@@ -76,9 +78,7 @@ export class BigQueryWarehouse implements Warehouse {
     this.#index = new StoredDayIndex(this.#models);
     this.#loader = new Loader(this.#jobs, this.#index, writing === "loaded");
     this.#stream = new RowStream(deployment);
-    this.appendNewRecords = this.avoidsQueries
-      ? (batches) => appendAsRows(this, topology.tables, batches)
-      : undefined;
+    this.appendNewRecords = writing === "loaded" ? (batches) => this.#gather(batches) : undefined;
   }
 
   get avoidsQueries(): boolean {
@@ -109,9 +109,18 @@ export class BigQueryWarehouse implements Warehouse {
       this.#few.push(...written);
       this.#gathered += sum(written.map(([, each]) => each.length));
       if (this.#gathered > MOST_STREAMED)
-        for (const [table, each] of this.#few.splice(0)) await this.#loader.add(table, each);
+        for (const [table, each] of this.#few.splice(0))
+          await this.#loader.add(allRowsOf(table, each));
     }
     return appended;
+  }
+
+  /** Records come in bulk only from a file that is large enough for a load job. */
+  async #gather(batches: readonly PackedRecords[]): Promise<number[]> {
+    const { parts, leftOut } = distinctRecords(this.topology.tables, batches);
+    for (const part of parts) await this.#loader.add(part);
+    this.#gathered += sum(parts.map(({ rows }) => rows.length));
+    return leftOut;
   }
 
   async remove(conditions: TableConditions, replacements: TableRows = {}): Promise<void> {
@@ -140,7 +149,9 @@ export class BigQueryWarehouse implements Warehouse {
   }
 
   async #write(parts: readonly [Table, Row[]][]): Promise<void> {
-    await this.#index.note(parts.reduce((stamps, part) => addStamps(stamps, ...part), {}));
+    await this.#index.note(
+      parts.reduce((stamps, part) => addStamps(stamps, allRowsOf(...part)), {}),
+    );
     // A loader of its own, so that this call ends only when its own rows are stored.
     const loader = new Loader(this.#jobs, this.#index, false);
     for (const [table, rows] of parts) {
@@ -148,7 +159,7 @@ export class BigQueryWarehouse implements Warehouse {
         rows.length <= MOST_STREAMED && canBeStreamed(table, row);
       await this.#stream.append(table, rows.filter(isStreamed));
       const others = rows.filter((row) => !isStreamed(row));
-      if (others.length > 0) await loader.add(table, others);
+      if (others.length > 0) await loader.add(allRowsOf(table, others));
     }
     await loader.finish();
   }

@@ -1,8 +1,9 @@
 import { randomUUID } from "node:crypto";
 import type { ObjectStore } from "../../lib/ports/object-store.ts";
 import { StoredState } from "../../lib/ports/stored-state.ts";
-import type { Row, StoredDays, TableName, Warehouse } from "../../lib/ports/warehouse.ts";
+import type { PackedColumn, StoredDays, TableName, Warehouse } from "../../lib/ports/warehouse.ts";
 import { MINUTE } from "../../lib/time/duration.ts";
+import { type ChosenRows, packedValue } from "../../lib/warehouse/packed-columns.ts";
 import { startOfDay } from "../../lib/warehouse/pruning.ts";
 import type { Table } from "../../lib/warehouse/tables.ts";
 import { storedDaysStatement } from "./bigquery-statements.ts";
@@ -28,15 +29,20 @@ function keyOf(name: TableName, time: number, live: unknown): string {
   return `${name} ${startOfDay(time)} ${live ? "live" : "loaded"}`;
 }
 
-export function addStamps(
-  stamps: Stamps,
-  { name, partitionBy }: Table,
-  rows: readonly Row[],
-): Stamps {
+export function addStamps(stamps: Stamps, { table, values, rows }: ChosenRows): Stamps {
+  const columnOf = (name: string): PackedColumn =>
+    values[table.columns.findIndex((each) => each.name === name)] ?? 0;
+  // The other tables have one entry, which only shows that something has come.
+  const times = table.partitionBy === "event_time" ? columnOf("event_time") : 0;
+  const lives = columnOf("_live");
+  const storedAt = columnOf("_stored_at");
+  let last = { day: NaN, live: false, key: "" };
   for (const row of rows) {
-    // The other tables have one entry, which only shows that something has come.
-    const key = keyOf(name, partitionBy === "event_time" ? Number(row.event_time) : 0, row._live);
-    stamps[key] = Math.max(stamps[key] ?? 0, Number(row._stored_at));
+    const day = startOfDay(packedValue(times, row) as number);
+    const live = packedValue(lives, row) === 1;
+    if (day !== last.day || live !== last.live)
+      last = { day, live, key: keyOf(table.name, day, live) };
+    stamps[last.key] = Math.max(stamps[last.key] ?? 0, packedValue(storedAt, row) as number);
   }
   return stamps;
 }

@@ -1,9 +1,9 @@
 import type { DuckDBConnection } from "@duckdb/node-api";
 import type { PackedRecords, Row, Sql } from "../../lib/ports/warehouse.ts";
-import { outcomeColumns, packColumns } from "../../lib/warehouse/packed-columns.ts";
-import { column, duckdbDialect, joinSql, sql, table } from "../../lib/warehouse/sql.ts";
+import { outcomeColumns, packColumns, packedValue } from "../../lib/warehouse/packed-columns.ts";
+import { column, duckdbDialect, joinSql, literal, sql, table } from "../../lib/warehouse/sql.ts";
 import type { Column, Table } from "../../lib/warehouse/tables.ts";
-import { stage } from "./duckdb-staging.ts";
+import { stage, type StagedRows, timeOf } from "./duckdb-staging.ts";
 
 /** Appends the first row for each id that the table lacks, and returns those ids. */
 export async function appendNewRows(
@@ -13,10 +13,9 @@ export async function appendNewRows(
 ): Promise<Set<string>> {
   const ids = new Set<string>();
   const distinct = rows.filter(({ id }) => ids.size < ids.add(id as string).size);
-  const values = await stage(connection, target.columns, [
-    { length: distinct.length, values: packColumns(target.columns, distinct) },
-  ]);
-  const repeats = sql`DELETE FROM staged WHERE id IN (${knownIds(target, values)}) RETURNING id`;
+  const parts = [{ length: distinct.length, values: packColumns(target.columns, distinct) }];
+  const values = await stage(connection, target.columns, parts);
+  const repeats = sql`DELETE FROM staged WHERE id IN (${knownIds(target, parts)}) RETURNING id`;
   for (const id of await run(connection, repeats)) ids.delete(id as string);
   await run(connection, insert(target, values));
   return ids;
@@ -36,19 +35,17 @@ export async function appendNewRecords(
 ): Promise<number[]> {
   const own = outcomeColumns(outcomes);
   let position = 0;
-  const staged = await stage(
-    connection,
-    [...records.columns, ...own.map(ofOutcome), POSITION, LABELLED],
-    batches.map(({ labelled, record, outcome }) => ({
-      length: labelled.length,
-      values: [...record, ...outcome, labelled.map(() => position++), labelled],
-    })),
-  );
+  const parts = batches.map(({ labelled, record, outcome }) => ({
+    length: labelled.length,
+    values: [...record, ...outcome, labelled.map(() => position++), labelled],
+  }));
+  const columns = [...records.columns, ...own.map(ofOutcome), POSITION, LABELLED];
+  const staged = await stage(connection, columns, parts);
   const values = staged.slice(0, records.columns.length);
   const place = column(POSITION.name);
   const repeats = await run(
     connection,
-    sql`DELETE FROM staged WHERE id IN (${knownIds(records, values)})
+    sql`DELETE FROM staged WHERE id IN (${knownIds(records, parts)})
       OR ${place} NOT IN (SELECT MIN(${place}) FROM staged GROUP BY id) RETURNING ${place}`,
   );
   await run(connection, insert(records, values));
@@ -65,12 +62,25 @@ export async function appendNewRecords(
   return repeats as number[];
 }
 
-function knownIds({ name, columns, partitionBy, idFixesTime }: Table, values: Sql[]): Sql {
-  const time = values[columns.findIndex((each) => each.name === partitionBy)]!;
-  const sameTimes = idFixesTime
-    ? sql`${column(partitionBy)} BETWEEN (SELECT MIN(${time}) FROM staged) AND (SELECT MAX(${time}) FROM staged)`
-    : sql`TRUE`;
-  return sql`SELECT id FROM ${table(name)} WHERE ${sameTimes}`;
+/** The stored ids that the rows may repeat. Their times are written out, so that DuckDB skips the row groups of others. */
+function knownIds(
+  { name, columns, partitionBy, idFixesTime }: Table,
+  parts: readonly StagedRows[],
+): Sql {
+  const all = sql`SELECT id FROM ${table(name)}`;
+  if (!idFixesTime) return all;
+  const index = columns.findIndex((each) => each.name === partitionBy);
+  let first = Infinity;
+  let last = -Infinity;
+  for (const { length, values } of parts) {
+    for (let row = 0; row < length; row++) {
+      const time = packedValue(values[index]!, row) as number;
+      if (time < first) first = time;
+      if (time > last) last = time;
+    }
+  }
+  if (first > last) return sql`${all} WHERE FALSE`;
+  return sql`${all} WHERE ${column(partitionBy)} BETWEEN ${timeOf(literal(first))} AND ${timeOf(literal(last))}`;
 }
 
 function insert({ name, columns }: Table, values: Sql[]): Sql {

@@ -101,5 +101,9 @@ function fill(vector: bindings.Vector, values: PackedColumn, from: number, count
 function stagedValue({ name, type }: Column): Sql {
   if (type === "text" || type === "bytes") return column(name);
   const value = sql`NULLIF(${column(name)}, 'NaN')`;
-  return type === "time" ? sql`make_timestamptz(${value}::BIGINT * 1000)` : value;
+  return type === "time" ? timeOf(value) : value;
+}
+
+export function timeOf(milliseconds: Sql): Sql {
+  return sql`make_timestamptz(${milliseconds}::BIGINT * 1000)`;
 }

@@ -39,6 +39,10 @@ export class FolderQueue implements Queue {
     private readonly clock: Clock,
   ) {}
 
+  isUnread(topic: string): boolean {
+    return !this.topology.subscriptions.some((each) => each.topic === topic);
+  }
+
   async publish(topic: string, messages: readonly Message[]): Promise<void> {
     if (!this.topology.topics.some(({ name }) => name === topic))
       throw new Error(`No topic ${topic}`);

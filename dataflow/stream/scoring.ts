@@ -124,7 +124,8 @@ function predictionsOf(
       }),
     ),
     async announce() {
-      if (scored.length > 0) await queue.publish(TOPICS.predictions, scored.map(message));
+      if (scored.length === 0 || queue.isUnread?.(TOPICS.predictions)) return;
+      await queue.publish(TOPICS.predictions, scored.map(message));
     },
   };
 }

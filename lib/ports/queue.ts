@@ -10,6 +10,8 @@ export interface Delivery extends Message {
 }
 
 export interface Queue {
+  /** Set for a queue that knows all its subscriptions. A sender may then spare making messages that none would get. */
+  isUnread?(topic: string): boolean;
   publish(topic: string, messages: readonly Message[]): Promise<void>;
   /** Up to `max` messages, at once. They come again unless they are acknowledged. */
   pull(subscription: string, max: number): Promise<Delivery[]>;

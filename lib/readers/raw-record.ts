@@ -122,6 +122,8 @@ function tryParse(text: string): { value: unknown } | Rejection {
 }
 
 function nestsTooDeep(text: string): boolean {
+  // A flat object, the usual message, is known without going through it.
+  if (!text.includes("{", 1) && !text.includes("[")) return false;
   let depth = 0;
   let quoted = false;
   for (let index = 0; index < text.length; index++) {

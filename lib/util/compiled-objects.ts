@@ -63,11 +63,6 @@ export function memberOf<Member>(name: string): (object: object) => Member {
   return functionOf(["object"], `object[${JSON.stringify(name)}]`);
 }
 
-/** The same for a list of objects. */
-export function toColumn<Member>(name: string): (objects: readonly object[]) => Member[] {
-  return functionOf(["objects"], `objects.map((object) => object[${JSON.stringify(name)}])`);
-}
-
 /** Writes an object's members into one row of several columns. Those that are `converted` go through `convert`. */
 export function intoColumns(
   names: readonly string[],

@@ -15,7 +15,10 @@ export function joinTexts(texts: readonly (string | null | undefined)[]): Joined
     const text = texts[index];
     ends[index] = typeof text === "string" ? (end += text.length) : ~end;
   }
-  return { text: texts.join(""), ends };
+  const text = texts.join("");
+  // Another kind of value would shift all that follow it.
+  if (text.length !== end) throw new TypeError("Only texts can be joined");
+  return { text, ends };
 }
 
 export function startOfText(ends: Int32Array, index: number): number {

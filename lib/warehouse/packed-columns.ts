@@ -1,5 +1,5 @@
-import type { PackedColumn, PackedRecords, Row, TableRows } from "../ports/warehouse.ts";
-import { fromColumns, intoColumns } from "../util/compiled-objects.ts";
+import type { PackedColumn, Row } from "../ports/warehouse.ts";
+import { intoColumns } from "../util/compiled-objects.ts";
 import { joinTexts, textAt } from "../util/joined-texts.ts";
 import type { Column, Table } from "./tables.ts";
 
@@ -44,6 +44,18 @@ export function packColumns(columns: readonly Column[], rows: readonly Row[]): P
   return packer.finish();
 }
 
+/** Some of the rows of packed columns, for one table. */
+export interface ChosenRows {
+  table: Table;
+  /** In the order of the table's columns. */
+  values: readonly PackedColumn[];
+  rows: readonly number[];
+}
+
+export function allRowsOf(table: Table, rows: readonly Row[]): ChosenRows {
+  return { table, values: packColumns(table.columns, rows), rows: [...rows.keys()] };
+}
+
 function toDouble(value: Row[string]): number {
   if (typeof value === "number") return value;
   return value instanceof Date ? value.getTime() : Number(value ?? NaN);
@@ -73,50 +85,4 @@ export function packedValue(column: PackedColumn, row: number): Row[string] {
 export function outcomeColumns(outcomes: Table | undefined): Column[] {
   const shared = ["id", "event_time", "_stored_at"];
   return outcomes?.columns.filter(({ name }) => !shared.includes(name)) ?? [];
-}
-
-export function idOf({ record: [ids] }: PackedRecords, row: number): string {
-  return packedValue(ids!, row) as string;
-}
-
-/** The chosen records as rows again, for a warehouse that takes no columns. */
-export function unpackRecords(
-  tables: readonly Table[],
-  { labelled, record, outcome }: PackedRecords,
-  chosen: readonly number[],
-): TableRows {
-  const { columns } = tables.find(({ name }) => name === "record_log")!;
-  const outcomes = tables.find(({ name }) => name === "outcome_log");
-  const values = new Map(
-    columns.map((each, index) => [each.name, unpackColumn(each, record[index]!, chosen)]),
-  );
-  const rowsOf = (table: readonly Column[]): Row[] => {
-    const toRow = fromColumns<Row>(table.map(({ name }) => name));
-    const own = table.map(({ name }) => values.get(name)!);
-    return chosen.map((_, row) => toRow(own, row));
-  };
-  const records = rowsOf(columns);
-  if (!outcomes) return { record_log: records };
-  outcomeColumns(outcomes).forEach((each, index) =>
-    values.set(each.name, unpackColumn(each, outcome[index]!, chosen)),
-  );
-  return {
-    record_log: records,
-    outcome_log: rowsOf(outcomes.columns).filter((_, row) => labelled[chosen[row]!] === 1),
-  };
-}
-
-function unpackColumn(
-  { type }: Column,
-  packed: PackedColumn,
-  chosen: readonly number[],
-): Row[string][] {
-  const typed = (value: Row[string]): Row[string] => {
-    if (typeof value !== "number") return value;
-    if (Number.isNaN(value)) return undefined;
-    return type === "time" ? new Date(value) : type === "boolean" ? value === 1 : value;
-  };
-  if (typeof packed === "object") return chosen.map((row) => typed(packedValue(packed, row)));
-  const constant = typed(packed);
-  return chosen.map(() => constant);
 }

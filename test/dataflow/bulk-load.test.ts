@@ -3,13 +3,14 @@ import { join } from "node:path";
 import fc from "fast-check";
 import { z } from "millrace";
 import { expect, test, vi } from "vitest";
+import { toJsonLines } from "../../adapters/gcp/bigquery-rows.ts";
 import { localFile } from "../../adapters/local/input-file.ts";
 import { packerOnThisThread } from "../../dataflow/batch/bulk-load.ts";
 import { loadFile } from "../../dataflow/batch/load.ts";
 import { PackingThreads } from "../../engine/packing/threads.ts";
 import { Tally } from "../../lib/records/tally.ts";
 import { batchesOf } from "../../lib/util/batches.ts";
-import { appendAsRows } from "../../lib/warehouse/append-as-rows.ts";
+import { distinctRecords } from "../../lib/warehouse/distinct-records.ts";
 import { packRows } from "../../lib/warehouse/pack-rows.ts";
 import { jsonLines, scratch, write } from "../support/files.ts";
 import { duckdb } from "../support/green.ts";
@@ -157,7 +158,20 @@ test("a load in bulk gives what a load row by row gives", async () => {
   expect(packed).toBeGreaterThan(100);
 });
 
-test("a warehouse that takes only rows is given the same, and finds the repeats within a write", () =>
+/** Takes records as BigQuery's load job does, by way of their JSON lines. */
+async function appendAsJson({ warehouse, topology }, batches) {
+  const { parts, leftOut } = distinctRecords(topology.tables, batches);
+  for (const part of parts) {
+    const isTime = (name) =>
+      part.table.columns.some((column) => column.name === name && column.type === "time");
+    const revive = (name, value) => (isTime(name) ? new Date(value) : value);
+    const lines = toJsonLines(part).trimEnd().split("\n");
+    await warehouse.appendNew({ [part.table.name]: lines.map((line) => JSON.parse(line, revive)) });
+  }
+  return leftOut;
+}
+
+test("a warehouse that takes JSON lines is given the same, and finds the repeats within a write", () =>
   fc.assert(
     fc.asyncProperty(
       fc.constantFrom(...WORKLOADS),
@@ -168,10 +182,9 @@ test("a warehouse that takes only rows is given the same, and finds the repeats 
         const rows = [first, ...drawn.filter(({ placed_at: time }) => time !== "2024030510")];
         const through = async (inBulk) => {
           const services = await open(workload, { clock });
-          const { warehouse, topology } = services;
-          Object.assign(warehouse, {
+          Object.assign(services.warehouse, {
             avoidsQueries: true,
-            appendNewRecords: (batches) => appendAsRows(warehouse, topology.tables, batches),
+            appendNewRecords: (batches) => appendAsJson(services, batches),
           });
           const usual = packerOnThisThread(services);
           const packer = {

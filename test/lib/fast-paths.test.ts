@@ -8,7 +8,7 @@ import { defineWorkload, z } from "../../lib/index.ts";
 import { isoTime } from "../../lib/time/iso.ts";
 import { parseTime } from "../../lib/time/parse.ts";
 import { TimeZone } from "../../lib/time/zone.ts";
-import { fromList, fromParts, intoColumns, toColumn } from "../../lib/util/compiled-objects.ts";
+import { fromList, fromParts, intoColumns, memberOf } from "../../lib/util/compiled-objects.ts";
 import { joinTexts, textAt } from "../../lib/util/joined-texts.ts";
 import { sql } from "../../lib/warehouse/sql.ts";
 import { scratch } from "../support/files.ts";
@@ -25,7 +25,7 @@ test("a generated literal is the object that a loop would make, whatever its nam
       const plain = Object.fromEntries(names.map((name, index) => [name, index]));
       expect(fromList(names, 1)([-1, ...names.keys()])).toEqual(plain);
       expect(fromParts(names.slice(0, 2), names.slice(2))(plain, plain)).toEqual(plain);
-      expect(names.flatMap((name) => toColumn(name)([plain]))).toEqual([...names.keys()]);
+      expect(names.map((name) => memberOf(name)(plain))).toEqual([...names.keys()]);
       const columns = names.map(() => []);
       const isOdd = names.map((_, index) => index % 2 === 1);
       intoColumns(names, isOdd)(plain, columns, 0, String);
