@@ -16,6 +16,8 @@ const LOAD_OPTIONS = {
   writeDisposition: "WRITE_APPEND",
 };
 
+const READING = { encoding: "utf8", highWaterMark: 2 ** 20 } as const;
+
 /** The rows that wait for a load, in a file for each table. */
 interface Gathered {
   folder: Promise<string>;
@@ -93,7 +95,7 @@ export class Loader {
 async function* stamped(path: string, stamp: Date): AsyncGenerator<string> {
   const ending = `,"_stored_at":"${stamp.toISOString()}"}\n`;
   let rest = "";
-  for await (const chunk of createReadStream(path, "utf8") as AsyncIterable<string>) {
+  for await (const chunk of createReadStream(path, READING) as AsyncIterable<string>) {
     const rows = (rest + chunk).split("}\n");
     rest = rows.pop()!;
     yield rows.map((row) => row + ending).join("");

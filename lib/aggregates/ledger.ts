@@ -36,12 +36,21 @@ export function firstShardKey({ space }: OpenSet, key: string): string {
   return shardKeys(space, key, 1, undefined)[0]!;
 }
 
+/** A shard is parsed only when it is read, so that filling from history holds one at a time. */
+interface ChangedShard {
+  set: OpenSet;
+  key: string;
+  /** What has not been added to it yet. */
+  pending: { record: TimedRecord; parts: Parts; count: 1 | -1 }[];
+}
+
 /** A copy of some of the store's entries, on which a batch works before it writes them back, each once. */
 export class Ledger {
   readonly #shards = new Map<string, Shard>();
   readonly #receipts = new Map<string, Receipt>();
-  /** By key, how long each changed entry must be kept. */
-  readonly #changed = new Map<string, number>();
+  /** By key, how long each changed receipt must be kept. */
+  readonly #changedReceipts = new Map<string, number>();
+  readonly #changedShards = new Map<string, ChangedShard>();
   /** Whether a correction was met that only a rebuild can apply. */
   needsRebuild = false;
 
@@ -55,7 +64,7 @@ export class Ledger {
     for (const set of this.scope.sets) {
       if (!set.whole) continue;
       const statesOf = (key: string): Shard[] =>
-        this.#placementOf(set, key).shards.map((shard) => this.#shard(set, key, shard));
+        this.#placementOf(set, key).shards.map((stored) => this.#keptShard(set, key, stored));
       past = Object.assign(
         past ?? {},
         set.aggregator.pastAt(time, set.aggregator.keysOf(input), statesOf),
@@ -103,25 +112,25 @@ export class Ledger {
   changes(): StateChanges {
     const { present, wallTime, placements } = this.scope;
     const changes: StateChanges = new Map();
-    for (const [key, until] of this.#changed) {
-      const shard = this.#shards.get(key);
-      if (wallTime !== undefined && placements.get(key)?.shards.length === 1)
-        noteWrite(shard!, wallTime);
-      const value = JSON.stringify(shard ?? this.#receipts.get(key));
-      changes.set(key, { value, until, lifetime: until - present });
+    const write = (key: string, entry: Shard | Receipt, until: number): unknown =>
+      changes.set(key, { value: JSON.stringify(entry), until, lifetime: until - present });
+    for (const [stored, { set, key }] of this.#changedShards) {
+      const shard = this.#shard(set, key, stored);
+      if (wallTime !== undefined && placements.get(stored)?.shards.length === 1)
+        noteWrite(shard, wallTime);
+      write(stored, shard, shard.until + latenessOf(set.aggregator.aggregates));
     }
+    for (const [key, until] of this.#changedReceipts) write(key, this.#receipts.get(key)!, until);
     return changes;
   }
 
   #add(set: OpenSet, record: TimedRecord, parts: Parts, count: 1 | -1): void {
-    const { aggregator } = set;
-    const lateness = latenessOf(aggregator.aggregates);
-    for (const key of aggregator.keysOf(record.input)) {
+    for (const key of set.aggregator.keysOf(record.input)) {
       if (key === undefined) continue;
       const { target } = this.#placementOf(set, key);
-      const shard = this.#shard(set, key, target);
-      aggregator.add(key, shard, record, parts, this.scope.present - lateness, count);
-      this.#changed.set(target, shard.until + lateness);
+      if (!this.#changedShards.has(target))
+        this.#changedShards.set(target, { set, key, pending: [] });
+      this.#changedShards.get(target)!.pending.push({ record, parts, count });
     }
   }
 
@@ -129,21 +138,34 @@ export class Ledger {
   #keepReceipt(record: TimedRecord): void {
     const aggregates = this.scope.sets.flatMap(({ aggregator }) => aggregator.aggregates);
     const until = Math.max(this.scope.present, lastCountedAt(record, aggregates));
-    this.#changed.set(receiptKey(record.id), until + MOST_LATENESS);
+    this.#changedReceipts.set(receiptKey(record.id), until + MOST_LATENESS);
   }
 
   #placementOf(set: OpenSet, key: string): Placement {
     return this.scope.placements.get(firstShardKey(set, key))!;
   }
 
-  #shard({ aggregator }: OpenSet, key: string, stored: string): Shard {
-    let shard = this.#shards.get(stored);
-    if (!shard) {
-      const text = this.found.get(stored);
-      shard = text ? (JSON.parse(text) as Shard) : aggregator.newState(key);
-      this.#shards.set(stored, shard);
-    }
+  /** A shard for a record to read. The next record of its entity will want it too. */
+  #keptShard(set: OpenSet, key: string, stored: string): Shard {
+    if (!this.#shards.has(stored)) this.#shards.set(stored, this.#parse(set, key, stored));
+    return this.#shard(set, key, stored);
+  }
+
+  /** A shard with all that has been added to it. */
+  #shard(set: OpenSet, key: string, stored: string): Shard {
+    const kept = this.#shards.get(stored);
+    const shard = kept ?? this.#parse(set, key, stored);
+    const pending = this.#changedShards.get(stored)?.pending ?? [];
+    const horizon = this.scope.present - latenessOf(set.aggregator.aggregates);
+    for (const { record, parts, count } of pending)
+      set.aggregator.add(key, shard, record, parts, horizon, count);
+    if (kept) pending.length = 0;
     return shard;
+  }
+
+  #parse({ aggregator }: OpenSet, key: string, stored: string): Shard {
+    const text = this.found.get(stored);
+    return text ? (JSON.parse(text) as Shard) : aggregator.newState(key);
   }
 }
 

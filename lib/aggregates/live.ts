@@ -23,6 +23,9 @@ export type Ask = (
   pasts: (Past | undefined)[],
 ) => Promise<(Answer | null | undefined)[]>;
 
+/** The state of all the entities of so many records is in memory at once. */
+const MOST_READ_TOGETHER = 250;
+
 /** The aggregates of the versions in service, as live records read and move them. */
 export class LiveAggregates {
   constructor(
@@ -32,12 +35,16 @@ export class LiveAggregates {
     private readonly clock: Clock,
   ) {}
 
+  get #readTogether(): number {
+    return Math.min(this.store.recordsPerUpdate, MOST_READ_TOGETHER);
+  }
+
   /** Reads each record's aggregates, and moves none. */
   async pastOf(
     records: readonly Pick<TimedRecord, "time" | "input">[],
   ): Promise<(Past | undefined)[]> {
     const pasts: (Past | undefined)[] = [];
-    for (const batch of batchesOf(records, this.store.recordsPerUpdate)) {
+    for (const batch of batchesOf(records, this.#readTogether)) {
       const { scope, found } = await this.#fetch(batch, [], true);
       const ledger = new Ledger(scope, found);
       pasts.push(...batch.map((record) => ledger.pastOf(record)));
@@ -71,7 +78,7 @@ export class LiveAggregates {
    */
   async score(records: readonly TimedRecord[], ask: Ask): Promise<Map<string, GivenAnswer>> {
     const answers = new Map<string, GivenAnswer>();
-    for (const batch of batchesOf(inTimeOrder(records), this.store.recordsPerUpdate)) {
+    for (const batch of batchesOf(inTimeOrder(records), this.#readTogether)) {
       const { scope, found } = await this.#fetch(
         batch,
         batch.map(({ id }) => receiptKey(id)),
