@@ -4,7 +4,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { Readable } from "node:stream";
 import type { TableName } from "../../lib/ports/warehouse.ts";
-import { type ChosenRows, packedValue } from "../../lib/warehouse/packed-columns.ts";
+import { type ChosenRows, columnIndex, packedValue } from "../../lib/warehouse/packed-columns.ts";
 import type { BigQueryJobs } from "./bigquery-jobs.ts";
 import { toJsonLines } from "./bigquery-rows.ts";
 import type { StoredDayIndex } from "./stored-days.ts";
@@ -48,7 +48,7 @@ export class Loader {
     const { table, values, rows } = part;
     gathered.tables.add(table.name);
     addStamps(gathered.stamps, part);
-    const storedAt = values[table.columns.findIndex(({ name }) => name === "_stored_at")]!;
+    const storedAt = values[columnIndex(table, "_stored_at")]!;
     for (const row of rows)
       gathered.oldest = Math.min(gathered.oldest, packedValue(storedAt, row) as number);
     const lines = toJsonLines(part, this.stampsRows ? "_stored_at" : undefined);

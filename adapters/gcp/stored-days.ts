@@ -3,7 +3,7 @@ import type { ObjectStore } from "../../lib/ports/object-store.ts";
 import { StoredState } from "../../lib/ports/stored-state.ts";
 import type { PackedColumn, StoredDays, TableName, Warehouse } from "../../lib/ports/warehouse.ts";
 import { MINUTE } from "../../lib/time/duration.ts";
-import { type ChosenRows, packedValue } from "../../lib/warehouse/packed-columns.ts";
+import { type ChosenRows, columnIndex, packedValue } from "../../lib/warehouse/packed-columns.ts";
 import { startOfDay } from "../../lib/warehouse/pruning.ts";
 import type { Table } from "../../lib/warehouse/tables.ts";
 import { storedDaysStatement } from "./bigquery-statements.ts";
@@ -30,8 +30,7 @@ function keyOf(name: TableName, time: number, live: unknown): string {
 }
 
 export function addStamps(stamps: Stamps, { table, values, rows }: ChosenRows): Stamps {
-  const columnOf = (name: string): PackedColumn =>
-    values[table.columns.findIndex((each) => each.name === name)] ?? 0;
+  const columnOf = (name: string): PackedColumn => values[columnIndex(table, name)] ?? 0;
   // The other tables have one entry, which only shows that something has come.
   const times = table.partitionBy === "event_time" ? columnOf("event_time") : 0;
   const lives = columnOf("_live");

@@ -1,6 +1,12 @@
 import type { DuckDBConnection } from "@duckdb/node-api";
 import type { PackedRecords, Row, Sql } from "../../lib/ports/warehouse.ts";
-import { outcomeColumns, packColumns, packedValue } from "../../lib/warehouse/packed-columns.ts";
+import {
+  columnIndex,
+  outcomeColumns,
+  outcomeLogValues,
+  packColumns,
+  packedValue,
+} from "../../lib/warehouse/packed-columns.ts";
 import { column, duckdbDialect, joinSql, literal, sql, table } from "../../lib/warehouse/sql.ts";
 import type { Column, Table } from "../../lib/warehouse/tables.ts";
 import { stage, type StagedRows, timeOf } from "./duckdb-staging.ts";
@@ -50,14 +56,9 @@ export async function appendNewRecords(
   );
   await run(connection, insert(records, values));
   if (outcomes) {
-    const valueOf = (each: Column): Sql =>
-      own.includes(each)
-        ? staged[values.length + own.indexOf(each)]!
-        : values[records.columns.findIndex(({ name }) => name === each.name)]!;
-    await run(
-      connection,
-      sql`${insert(outcomes, outcomes.columns.map(valueOf))} WHERE ${column(LABELLED.name)} = 1`,
-    );
+    const both = { record: values, outcome: staged.slice(values.length) };
+    const rows = insert(outcomes, outcomeLogValues(records, outcomes, both));
+    await run(connection, sql`${rows} WHERE ${column(LABELLED.name)} = 1`);
   }
   return repeats as number[];
 }
@@ -69,7 +70,7 @@ function knownIds(
 ): Sql {
   const all = sql`SELECT id FROM ${table(name)}`;
   if (!idFixesTime) return all;
-  const index = columns.findIndex((each) => each.name === partitionBy);
+  const index = columnIndex({ columns }, partitionBy);
   let first = Infinity;
   let last = -Infinity;
   for (const { length, values } of parts) {

@@ -83,8 +83,9 @@ class RawColumn {
 
   texts(): (string | null)[] {
     const { bytes, ends } = this.#textBytes();
-    const hasShort = bytes.length < this.#rows * LONGEST_LOOPED_COPY;
-    const ascii = hasShort && isAscii(bytes) ? bytes.toString("latin1") : undefined;
+    // Decoding all at once spares a native call for each short text, and is wasted on a column of long ones.
+    const isShort = bytes.length <= this.#rows * LONGEST_COPIED_SLICE;
+    const ascii = isShort && isAscii(bytes) ? bytes.toString("latin1") : undefined;
     const texts: (string | null)[] = [];
     for (let row = 0; row < this.#rows; row++) {
       const start = startOfText(ends, row);

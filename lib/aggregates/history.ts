@@ -61,12 +61,12 @@ export function narrowHistory(
   query: HistoryQuery,
 ): { statement: Sql; read: (row: Row) => Omit<TimedRecord, "id"> } {
   const { aggregates, labelledThrough } = query;
-  const fields = new Set(aggregates.flatMap(({ reads }) => reads ?? [undefined]));
-  if (fields.has(undefined))
+  if (aggregates.some(({ reads }) => reads === undefined))
     return {
       statement: historyStatement(workload, query),
       read: (row) => readHistoryRow(workload, row, labelledThrough),
     };
+  const fields = new Set(aggregates.flatMap(({ reads }) => reads!));
   const readsOutcomes = workload.outcome.length > 0 && aggregates.some(({ known }) => known);
   return {
     statement: selectHistory(workload, query, [

@@ -97,10 +97,12 @@ export class Pass<Request> {
 
   async #fetch(keys: readonly string[]): Promise<void> {
     const absent: string[] = [];
+    // The order of use only matters once room may have to be made.
+    const isCrowded = this.#series > MOST_SERIES_IN_MEMORY / 2;
     for (const key of keys) {
       const state = this.#states.get(key);
       if (!state) absent.push(key);
-      else if (this.#states.delete(key)) this.#states.set(key, state);
+      else if (isCrowded && this.#states.delete(key)) this.#states.set(key, state);
     }
     const stored = this.#hasOverflowed
       ? await this.limits.overflow!.read(absent.map(overflowKey))

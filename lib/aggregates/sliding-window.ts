@@ -91,6 +91,7 @@ export class SlidingWindow {
     now: number,
     count: 1 | -1 = 1,
   ): void {
+    // By index, here and below, since taking a list apart goes through its iterator.
     const { 0: times, 1: counts, 2: accumulators } = series;
     const slots = this.#slots;
     const time = Math.ceil(knownAt / this.#step) * this.#step;

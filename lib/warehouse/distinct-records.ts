@@ -1,5 +1,5 @@
 import type { PackedRecords } from "../ports/warehouse.ts";
-import { type ChosenRows, outcomeColumns, packedValue } from "./packed-columns.ts";
+import { type ChosenRows, outcomeLogValues, packedValue } from "./packed-columns.ts";
 import type { Table } from "./tables.ts";
 
 /**
@@ -41,11 +41,6 @@ function partsOf(
   const outcomes = tables.find(({ name }) => name === "outcome_log");
   const ofRecords = { table: records, values: record, rows };
   if (!outcomes) return [ofRecords];
-  const own = outcomeColumns(outcomes);
-  const values = outcomes.columns.map((each) =>
-    own.includes(each)
-      ? outcome[own.indexOf(each)]!
-      : record[records.columns.findIndex(({ name }) => name === each.name)]!,
-  );
+  const values = outcomeLogValues(records, outcomes, { record, outcome });
   return [ofRecords, { table: outcomes, values, rows: rows.filter((row) => labelled[row] === 1) }];
 }

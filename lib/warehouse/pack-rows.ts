@@ -63,7 +63,7 @@ export function packRows(
   const tally = new Tally();
   let anyGood = false;
   for (const block of blocks) {
-    // Each row is garbage before the next is read, which is what the collector does for free.
+    // Each row is garbage before the next is read, and so costs the collector nothing.
     for (let index = 0; index < block.lines.length; index++) {
       const place = tally.read + rejects.size;
       const { raw } = rowAt(block, index);

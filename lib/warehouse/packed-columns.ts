@@ -86,3 +86,21 @@ export function outcomeColumns(outcomes: Table | undefined): Column[] {
   const shared = ["id", "event_time", "_stored_at"];
   return outcomes?.columns.filter(({ name }) => !shared.includes(name)) ?? [];
 }
+
+/** What stands for each column of `outcome_log`, given what stands for the record's columns and for the outcome's own. */
+export function outcomeLogValues<Value>(
+  records: Table,
+  outcomes: Table,
+  values: { record: readonly Value[]; outcome: readonly Value[] },
+): Value[] {
+  const own = outcomeColumns(outcomes);
+  return outcomes.columns.map((each) =>
+    own.includes(each)
+      ? values.outcome[own.indexOf(each)]!
+      : values.record[columnIndex(records, each.name)]!,
+  );
+}
+
+export function columnIndex({ columns }: Pick<Table, "columns">, name: string): number {
+  return columns.findIndex((each) => each.name === name);
+}

@@ -4,6 +4,7 @@ import { withScratchState } from "../../adapters/local/state-store.ts";
 import { bindAggregates, signaturesOf } from "../../lib/aggregates/bound.ts";
 import { recompute } from "../../lib/aggregates/recompute.ts";
 import { DAY, HOUR } from "../../lib/time/duration.ts";
+import { memberOf } from "../../lib/util/compiled-objects.ts";
 import { millrace } from "../support/cli.ts";
 import { hasRealData, realData } from "../support/files.ts";
 import { openShipped, select } from "../support/local.ts";
@@ -49,17 +50,15 @@ test.skipIf(!hasRealData)("card-fraud's aggregates for training", async () => {
   };
   const names = Object.keys(WINDOWS);
   const computed = names.map(() => new Float64Array(requests.length));
+  const readers = names.map((name) => memberOf(signatures[name]));
   let done = 0;
   const ours = await seconds(() =>
     withScratchState((overflow) =>
       recompute(services, { ...job, overflow }, [requests], (_, pasts) => {
-        names.forEach((name, at) =>
-          computed[at].set(
-            pasts.map((past) => past[signatures[name]] ?? NaN),
-            done,
-          ),
-        );
-        done += pasts.length;
+        for (const past of pasts) {
+          for (let at = 0; at < readers.length; at++) computed[at][done] = readers[at](past) ?? NaN;
+          done++;
+        }
       }),
     ),
   );
