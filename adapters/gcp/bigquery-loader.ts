@@ -16,7 +16,8 @@ const LOAD_OPTIONS = {
   writeDisposition: "WRITE_APPEND",
 };
 
-const READING = { encoding: "utf8", highWaterMark: 2 ** 20 } as const;
+/** With one character for each byte, UTF-8 passes through as it is, and need not be decoded. */
+const READING = { encoding: "latin1", highWaterMark: 2 ** 20 } as const;
 
 /** The rows that wait for a load, in a file for each table. */
 interface Gathered {
@@ -92,12 +93,13 @@ export class Loader {
 }
 
 /** JSON has no line break inside a value, so each one ends a row. */
-async function* stamped(path: string, stamp: Date): AsyncGenerator<string> {
+async function* stamped(path: string, stamp: Date): AsyncGenerator<Buffer> {
   const ending = `,"_stored_at":"${stamp.toISOString()}"}\n`;
-  let rest = "";
+  let held = "";
   for await (const chunk of createReadStream(path, READING) as AsyncIterable<string>) {
-    const rows = (rest + chunk).split("}\n");
-    rest = rows.pop()!;
-    yield rows.map((row) => row + ending).join("");
+    const text = held + chunk;
+    // A row's closing brace may be the chunk's last character.
+    held = text.endsWith("}") ? "}" : "";
+    yield Buffer.from(text.slice(0, text.length - held.length).replaceAll("}\n", ending), "latin1");
   }
 }

@@ -13,24 +13,19 @@ type Operations = Record<string, (request: never) => unknown>;
 
 const [address, answers] = process.argv.slice(2);
 
-/** A child serves one job, whose first step tells its kind. A batch job is spared the second that Vertex AI's client takes to make. */
-async function connect(step: string): Promise<Operations> {
+async function connect(): Promise<Operations> {
   const deployed = await openDeployedWorkload(address);
   const reporter = logReporter();
-  if (["route", "process", "reject"].includes(step)) {
-    const stream = new StreamWork(deployed, reporter);
-    return {
-      route: stream.route.bind(stream),
-      process: stream.process.bind(stream),
-      reject: stream.reject.bind(stream),
-    };
-  }
   const batch = new BatchWork(deployed, reporter);
+  const stream = new StreamWork(deployed, reporter);
   return {
     find: batch.find.bind(batch),
     split: batch.split.bind(batch),
     load: batch.load.bind(batch),
     finish: batch.finish.bind(batch),
+    route: stream.route.bind(stream),
+    process: stream.process.bind(stream),
+    reject: stream.reject.bind(stream),
   };
 }
 
@@ -55,7 +50,7 @@ for await (const line of createInterface(process.stdin)) {
     process.exit();
   }, seconds * SECOND);
   try {
-    operations ??= await connect(operation);
+    operations ??= await connect();
     answer = { result: await operations[operation]!(request as never) };
   } catch (error) {
     answer = {

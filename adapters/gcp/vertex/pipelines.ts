@@ -1,10 +1,9 @@
-import { PipelineServiceClient } from "@google-cloud/aiplatform";
+import { helpers, PipelineServiceClient, type protos } from "@google-cloud/aiplatform";
 import type { PipelineRunner, RunStatus, TrainingRun } from "../../../lib/ports/pipeline-runner.ts";
 import { type Deployment, locationOf } from "../deployment.ts";
 import { CODES, unless } from "../errors.ts";
 import { clientOptions, retrying } from "../grpc.ts";
 import { GcsBucket } from "../storage.ts";
-import { toValue } from "./predictions.ts";
 
 export class VertexPipelines implements PipelineRunner {
   readonly #client: PipelineServiceClient;
@@ -49,11 +48,12 @@ export class VertexPipelines implements PipelineRunner {
 
   async #create(run: TrainingRun, attempt: number): Promise<void> {
     const { labels, pipeline, encryptionKey } = this.deployment;
+    const spec = JSON.parse(await GcsBucket.text(pipeline!.spec)) as object;
     const pipelineJob = {
       displayName: this.#jobId(run.id, attempt),
       labels,
       // A template's address cannot be in Storage, so the spec itself is sent.
-      pipelineSpec: toValue(JSON.parse(await GcsBucket.text(pipeline!.spec))).structValue,
+      pipelineSpec: (helpers.toValue(spec) as protos.google.protobuf.IValue).structValue,
       runtimeConfig: {
         gcsOutputDirectory: pipeline!.root,
         parameterValues: {

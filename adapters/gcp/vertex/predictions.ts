@@ -1,4 +1,4 @@
-import { PredictionServiceClient, helpers, type protos } from "@google-cloud/aiplatform";
+import type { PredictionServiceClient, protos } from "@google-cloud/aiplatform";
 import type { Answer, Endpoint } from "../../../lib/ports/endpoint.ts";
 import { batchesWithin, jsonSize } from "../../../lib/util/batches.ts";
 import type { Deployment } from "../deployment.ts";
@@ -10,19 +10,18 @@ type ProtoValue = protos.google.protobuf.IValue;
 /** A request may have 1.5 MB, and protobuf's values can take twice the bytes of their JSON. */
 const REQUEST = { most: 250, bytes: 700_000 };
 
-export function toValue(value: unknown): ProtoValue {
-  return helpers.toValue(JSON.parse(JSON.stringify(value)) as object) as ProtoValue;
-}
-
 /** The half of an endpoint that the stream needs. */
 export class VertexPredictions implements Pick<Endpoint, "predict"> {
-  readonly #client: PredictionServiceClient;
+  #client: PredictionServiceClient | undefined;
 
-  constructor(protected readonly deployment: Deployment) {
-    this.#client = new PredictionServiceClient(clientOptions("aiplatform", deployment));
-  }
+  constructor(protected readonly deployment: Deployment) {}
 
   async predict(instances: readonly unknown[]): Promise<Answer[] | undefined> {
+    // It takes seconds to load, and a batch job, which has the same code, never needs it.
+    const { PredictionServiceClient, helpers } = await import("@google-cloud/aiplatform");
+    this.#client ??= new PredictionServiceClient(clientOptions("aiplatform", this.deployment));
+    const toValue = (value: unknown): ProtoValue =>
+      helpers.toValue(JSON.parse(JSON.stringify(value)) as object) as ProtoValue;
     const answers: Answer[] = [];
     for (const batch of batchesWithin(instances, REQUEST, jsonSize)) {
       if (batch.length === 1 && jsonSize(batch[0]) > REQUEST.bytes) {
