@@ -2,12 +2,12 @@ import { connect, createServer } from "node:http2";
 
 const PERMISSION_DENIED = "7";
 
-/** By service: the permission and the resource that a call needs, and its kind among the delays. */
+/** By service: the permissions and the resource that a call needs, and its kind among the delays. */
 const CALLS = {
   firestore(headers) {
     const writes = /Commit|Write/.test(headers[":path"]);
     return {
-      permission: writes ? "datastore.entities.update" : "datastore.entities.get",
+      permissions: [writes ? "datastore.entities.update" : "datastore.entities.get"],
       named: headers["google-cloud-resource-prefix"],
       kind: writes ? "firestore commit" : "firestore read",
     };
@@ -21,10 +21,11 @@ const CALLS = {
     if (!profile?.inputs.singleClusterRouting.allowTransactionalWrites)
       world.fail("A call to Bigtable has no app profile that allows conditional writes");
     return {
-      permission: {
-        ReadRows: "bigtable.tables.readRows",
-        MutateRows: "bigtable.tables.mutateRows",
-        CheckAndMutateRow: "bigtable.tables.checkAndMutateRow",
+      permissions: {
+        ReadRows: ["bigtable.tables.readRows"],
+        MutateRows: ["bigtable.tables.mutateRows"],
+        // Google's list has no permission of its own for it.
+        CheckAndMutateRow: ["bigtable.tables.readRows", "bigtable.tables.mutateRows"],
       }[method],
       named: parameters.get("table_name"),
       kind: method === "ReadRows" ? "bigtable read" : "bigtable write",
@@ -39,9 +40,9 @@ export function stateStoreGateway(world, account, service) {
   const server = createServer().on("session", (session) => sessions.add(session));
   server.on("stream", async (incoming, headers) => {
     incoming.on("error", () => undefined);
-    const { permission, named, kind } = CALLS[service](headers, world);
+    const { permissions, named, kind } = CALLS[service](headers, world);
     try {
-      world.iam.require(account, permission, named);
+      for (const permission of permissions) world.iam.require(account, permission, named);
       if (!world.exists(named.split("/").at(-1))) world.fail(`${named} does not exist`);
     } catch (error) {
       const refusal = {
