@@ -1,5 +1,5 @@
 /** What each runtime ships: the same bytes from any folder, zone or file time. */
-import { build } from "esbuild";
+import { type Metafile, build } from "esbuild";
 import { readFileSync, readdirSync } from "node:fs";
 import { isBuiltin } from "node:module";
 import { join } from "node:path";
@@ -37,8 +37,21 @@ function nodePackage(name: string, entry: string): Promise<Files> {
   return packages.get(name)!;
 }
 
-/** One script with only the code that the entry reaches, and only the packages that this imports. */
+/** A module that starts a thread, and that thread's script, which it looks for beside itself. */
+const THREAD = { starter: "lib/aggregates/threaded-bucket.ts", script: "bucket-thread" };
+
+/** Only the code that the entry reaches, and only the packages that this imports. */
 async function buildPackage(name: string, entry: string): Promise<Files> {
+  const main = await bundle(entry);
+  const files: Files = { "main.js": main.text };
+  if (main.inputs[THREAD.starter]?.bytesInOutput)
+    files[`${THREAD.script}.js`] = (await bundle(`lib/aggregates/${THREAD.script}.ts`)).text;
+  const imported = main.imports.filter(({ path }) => !isBuiltin(path));
+  const used = new Set(imported.map(({ path }) => /^(@[^/]+\/)?[^/]+/.exec(path)![0]));
+  return { ...files, ...manifestFor(`millrace-${name}`, [...used]) };
+}
+
+async function bundle(entry: string): Promise<Metafile["outputs"][string] & { text: string }> {
   const { outputFiles, metafile } = await build({
     absWorkingDir: PACKAGE_ROOT,
     entryPoints: [entry],
@@ -54,11 +67,7 @@ async function buildPackage(name: string, entry: string): Promise<Files> {
     lineLimit: 200,
     tsconfigRaw: {},
   });
-  const imported = Object.values(metafile.outputs)[0]!.imports.filter(
-    ({ path }) => !isBuiltin(path),
-  );
-  const used = new Set(imported.map(({ path }) => /^(@[^/]+\/)?[^/]+/.exec(path)![0]));
-  return { "main.js": outputFiles[0]!.text, ...manifestFor(`millrace-${name}`, [...used]) };
+  return { ...Object.values(metafile.outputs)[0]!, text: outputFiles[0]!.text };
 }
 
 export function functionSource(handler: Schedule["handler"]): Promise<Files> {

@@ -4,26 +4,8 @@ import type { TimedRecord } from "../warehouse/stored-records.ts";
 import { labelDelay, type Aggregate, type OutcomeKnown } from "../workload/aggregates.ts";
 import type { Values } from "../workload/schema.ts";
 import { type BoundAggregate, type EntityReader, MISSING, type Past } from "./bound.ts";
-import { longestStay, SlidingWindow, type Series } from "./sliding-window.ts";
-
-/** All that is kept of one entity: a series for each aggregate of its group. */
-export interface EntityState {
-  series: Series[];
-  /** When the last of its values leaves its window. */
-  until: number;
-  /** By series, the time up to which slices were merged that a late record could fall between. */
-  mergedTo?: Record<string, number> | undefined;
-  /** By series of a side table, the times for which it has had to drop slices. */
-  spoilt?: Record<string, [from: number, to: number]> | undefined;
-}
-
-/** JSON has made null of each number that overflowed, and a null would count as 0. */
-export function parseState<State extends EntityState>(text: string): State {
-  return JSON.parse(
-    text,
-    text.includes("null") ? (_, value: unknown) => value ?? NaN : undefined,
-  ) as State;
-}
+import { type EntityState, type Retention, SeriesWriter, emptyState } from "./entity-state.ts";
+import { longestStay, type SlidingWindow } from "./sliding-window.ts";
 
 /** Which of a record's values to add. */
 export interface Parts {
@@ -34,13 +16,11 @@ export interface Parts {
 export interface Member {
   aggregate: BoundAggregate;
   window: SlidingWindow;
+  writer: SeriesWriter;
 }
 
 /** A larger value has rounded away digits of the others in its sum. */
 const LARGEST_RETRACTED = 1e9;
-
-/** Of rows with more characters than this, fewer are kept apart, so that an entity's state stays small. */
-const USUAL_ROW = 200;
 
 /** Adds records to the state of their entities, and reads it. Training and serving both do so here. */
 export class Aggregator {
@@ -53,11 +33,14 @@ export class Aggregator {
     this.aggregates = [...new Map(aggregates.map((each) => [each.signature, each])).values()].sort(
       (a, b) => (a.signature < b.signature ? -1 : 1),
     );
-    const members = this.aggregates.map((aggregate) => ({
-      aggregate,
-      window: new SlidingWindow(aggregate),
-    }));
-    this.groups = [...groupBy(members, ({ aggregate }) => aggregate.group).values()];
+    this.groups = [...groupBy(this.aggregates, ({ group }) => group).values()].map((group) =>
+      group.map((aggregate, place) => {
+        const { kind, over, known, from, row } = aggregate;
+        const rule = { kind, over, known, isOfSideTable: !!from, holdsRows: !!row };
+        const writer = new SeriesWriter(rule, place);
+        return { aggregate, window: writer.window, writer };
+      }),
+    );
   }
 
   /** Whether these parts of a record can be taken out again, and leave no error in a sum. */
@@ -88,7 +71,7 @@ export class Aggregator {
 
   /** A state with no values, for the entity of one of `keysOf`. */
   newState(key: string): EntityState {
-    return { series: this.#membersOf(key).map(({ window }) => window.newSeries()), until: 0 };
+    return emptyState(this.#membersOf(key));
   }
 
   /** What these parts of a record add to one of its entities. */
@@ -103,31 +86,16 @@ export class Aggregator {
     return values;
   }
 
-  /**
-   * Adds such values to an entity, and drops what no record from `horizon` on can see. Up to `apart`
-   * slices after the horizon stay unmerged.
-   */
+  /** Adds such values to an entity. */
   add(
     key: string,
     state: EntityState,
     { time, count, values }: Pick<Move, "time" | "count" | "values">,
-    horizon: number,
-    apart = 0,
+    retention: Retention,
   ): void {
     const members = this.#membersOf(key);
-    values.forEach(({ 0: place, 1: given, 2: delay }) => {
-      const { aggregate, window } = members[place]!;
-      const value = given ?? NaN;
-      const knownAt = time + delay;
-      const now = aggregate.from ? knownAt : time;
-      const fitting = aggregate.row
-        ? Math.min(apart, Math.floor((apart * USUAL_ROW) / String(value).length))
-        : apart;
-      const spoilt = addValue(window, state, place, value, knownAt, now, horizon, count, fitting);
-      if (!spoilt || !aggregate.from) return;
-      const [from, to] = state.spoilt?.[place] ?? spoilt;
-      (state.spoilt ??= {})[place] = [Math.min(from, spoilt[0]), Math.max(to, spoilt[1])];
-    });
+    for (const { 0: place, 1: value, 2: delay } of values)
+      members[place]!.writer.addLive(state, value ?? NaN, time + delay, time, count, retention);
   }
 
   /**
@@ -164,13 +132,17 @@ export class Aggregator {
   }
 
   #membersOf(key: string): readonly Member[] {
-    return this.groups[parseInt(key, 10)]!;
+    return this.groups[groupOf(key)]!;
   }
 }
 
 export function keyOf(group: number, reader: EntityReader, input: Values): string | undefined {
   const entity = reader.entityOf(input);
   return entity && `${group}${entity}`;
+}
+
+export function groupOf(key: string): number {
+  return parseInt(key, 10);
 }
 
 /** Whether an aggregate is over the table that this row is of. */
@@ -186,28 +158,6 @@ export function valueToAdd(
 ): number | string | undefined {
   const isAdded = aggregate.known ? parts?.outcome : parts?.input;
   return isAdded ? aggregate.valueOf(record) : undefined;
-}
-
-/** Adds one value of a record of the time `now` to the state's series at `place`. Returns what `shrink` does. */
-export function addValue(
-  window: SlidingWindow,
-  state: EntityState,
-  place: number,
-  value: number | string,
-  knownAt: number,
-  now: number,
-  horizon: number,
-  count: 1 | -1 = 1,
-  apart = 0,
-): ReturnType<SlidingWindow["shrink"]> {
-  const series = state.series[place]!;
-  window.add(series, value, knownAt, count);
-  const mergedTo = window.compact(series, now, horizon, apart);
-  if (mergedTo !== undefined && mergedTo > (state.mergedTo?.[place] ?? -Infinity))
-    (state.mergedTo ??= {})[place] = mergedTo;
-  window.trim(series, horizon);
-  state.until = Math.max(state.until, window.leavesAt(knownAt));
-  return window.shrink(series, now);
 }
 
 /** Whether the key is that of aggregates with no `by`, to which every record adds. */

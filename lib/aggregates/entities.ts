@@ -1,8 +1,9 @@
 import type { FoundEntries, StateEntry } from "../ports/state-store.ts";
 import type { Move, Shard } from "../stored/schemas/live.ts";
-import { type Aggregator, parseState } from "./aggregator.ts";
+import type { Aggregator } from "./aggregator.ts";
 import { latenessOf } from "./catalog.ts";
-import { entryOf } from "./entries.ts";
+import { type Retention, parseState } from "./entity-state.ts";
+import { entryOfText } from "./entries.ts";
 import { partsOfShardKey } from "./shards.ts";
 
 /** A set of the catalog, with the code that computes it. */
@@ -22,10 +23,27 @@ export interface EntityScope {
 }
 
 /** A record sees its whole windows while at most so many newer values of its entity have come. A store with shards takes smaller entries. */
-export const SLICES_APART = { whole: 1000, perShard: 128 };
+const SLICES_APART = { whole: 1000, perShard: 128 };
 
-export function shardEntry({ aggregator }: OpenSet, shard: Shard, present: number): StateEntry {
-  return entryOf(shard, shard.until + latenessOf(aggregator.aggregates), present);
+export function retentionOf(
+  { aggregator }: OpenSet,
+  present: number,
+  hasShards: boolean,
+): Retention {
+  return {
+    horizon: present - latenessOf(aggregator.aggregates),
+    apart: hasShards ? SLICES_APART.perShard : SLICES_APART.whole,
+  };
+}
+
+/** `text` is the shard as JSON, if that has been made already. */
+export function shardEntry(
+  { aggregator }: OpenSet,
+  shard: Pick<Shard, "until">,
+  present: number,
+  text = JSON.stringify(shard),
+): StateEntry {
+  return entryOfText(text, shard.until + latenessOf(aggregator.aggregates), present);
 }
 
 /** Undefined for a shard of a set that this process does not have. */
@@ -68,11 +86,10 @@ export class Entities {
     const pending = this.#pending.get(stored);
     if (!pending) return shard;
     const { present, wallTime } = this.scope;
-    const { aggregator } = setOfShard(this.scope, stored)!;
+    const set = setOfShard(this.scope, stored)!;
     const { key } = partsOfShardKey(stored);
-    const horizon = present - latenessOf(aggregator.aggregates);
-    const apart = wallTime === undefined ? SLICES_APART.whole : SLICES_APART.perShard;
-    for (const move of pending) aggregator.add(key, shard, move, horizon, apart);
+    const retention = retentionOf(set, present, wallTime !== undefined);
+    for (const move of pending) set.aggregator.add(key, shard, move, retention);
     this.#pending.delete(stored);
     return shard;
   }

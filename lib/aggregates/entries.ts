@@ -14,8 +14,12 @@ export class TooManyWriters extends Error {
 }
 
 export function entryOf(value: unknown, until: number, present: number): StateEntry {
+  return entryOfText(JSON.stringify(value), until, present);
+}
+
+export function entryOfText(value: string, until: number, present: number): StateEntry {
   const end = until >= NEVER ? Infinity : until;
-  return { value: JSON.stringify(value), until: end, lifetime: end - present };
+  return { value, until: end, lifetime: end - present };
 }
 
 /** Repeats an attempt until no other writer has come between its read and its write. */

@@ -1,9 +1,7 @@
 import type { TimedRecord } from "../warehouse/stored-records.ts";
 import type { Values } from "../workload/schema.ts";
 import {
-  addValue,
   type Aggregator,
-  type EntityState,
   keyOf,
   knownTime,
   type Member,
@@ -11,7 +9,18 @@ import {
   valueToAdd,
 } from "./aggregator.ts";
 import type { EntityReader } from "./bound.ts";
-import type { AggregateResult } from "./folds.ts";
+import {
+  ADDS,
+  ASKS,
+  CELLS_PER_MEMBER,
+  type CellTexts,
+  DOES,
+  FIRST_MEMBER,
+  KNOWN_AT,
+  NEXT,
+  TIME,
+  VALUE,
+} from "./event-cells.ts";
 
 /** An entity, and the ends of the chain of its events, or -1 before it has one. */
 export interface EntityEvents {
@@ -20,24 +29,17 @@ export interface EntityEvents {
   last: number;
 }
 
-// An event's cells lie side by side, since an entity's events are far apart and each costs a read from memory.
-const TIME = 0;
-/** Where the entity's next event starts, or 0. */
-const NEXT = 1;
-/** The sum of `ASKS` and `ADDS`, as far as the event does them. */
-const DOES = 2;
-const FIRST_MEMBER = 3;
-// Each aggregate then has two cells.
-/** What the event adds. Once the event has been run, what it sees. */
-const VALUE = 0;
-/** When that became known, or NaN if the event adds nothing. */
-const KNOWN_AT = 1;
-const CELLS_PER_MEMBER = 2;
+/** One group's events of one step. */
+export interface Events {
+  group: number;
+  cells: Float64Array;
+  texts: CellTexts;
+  entities: EntityEvents[];
+  /** For each request, where its event starts. */
+  asked: Int32Array;
+}
 
-const ASKS = 1;
-const ADDS = 2;
-
-/** One step's events for one group of aggregates, chained by entity. An event is a record, a request or both. */
+/** Collects the events of one group of aggregates, chained by entity. */
 export class EventBuffer {
   /** That of its aggregates. */
   readonly source: string;
@@ -45,11 +47,11 @@ export class EventBuffer {
   readonly #width: number;
   readonly #cells: Float64Array;
   #used = 0;
-  /** For each request, where its event starts. */
+  /** What threads read and write, while the next step is noted. */
+  #shared: Float64Array | undefined;
   readonly #asked: Int32Array;
   #requests = 0;
-  /** The values that are texts, by their cell, which then holds NaN as one for null does. A count needs no value. */
-  readonly #texts: (string | undefined)[];
+  #texts: CellTexts = new Map();
   readonly #byKey = new Map<string, EntityEvents>();
   /** Null is for an entity that is not wanted. */
   readonly #byHandle = new Map<number | string, EntityEvents | null>();
@@ -68,8 +70,6 @@ export class EventBuffer {
     this.#width = FIRST_MEMBER + CELLS_PER_MEMBER * this.#members.length;
     this.#cells = new Float64Array(capacity * this.#width);
     this.#asked = new Int32Array(capacity);
-    const hasTexts = this.#members.some(({ window }) => !window.fold.isNumeric);
-    this.#texts = hasTexts ? new Array<undefined>(this.#cells.length).fill(undefined) : [];
   }
 
   get isFull(): boolean {
@@ -98,7 +98,9 @@ export class EventBuffer {
       cells[own + KNOWN_AT] =
         value === undefined ? NaN : (knownTime(record, aggregate.known) ?? NaN);
       // An event with no entity is never run, and sees nothing.
-      this.#write(own + VALUE, value ?? window.fold.empty);
+      cells[own + VALUE] = typeof value === "string" ? NaN : (value ?? window.fold.empty ?? NaN);
+      // A count needs no value.
+      if (typeof value === "string" && !window.fold.isNumeric) this.#texts.set(own + VALUE, value);
     }
   }
 
@@ -113,43 +115,27 @@ export class EventBuffer {
     return (entity.last = start);
   }
 
-  /** The entities that have events. The next event to be noted begins another step. */
-  takeEntities(): EntityEvents[] {
-    const entities = [...this.#byKey.values()];
+  /** The events that have been noted. Shared ones last until the next call. */
+  take(isShared: boolean): Events {
+    const noted = this.#cells.subarray(0, this.#used);
+    if (isShared) {
+      this.#shared ??= new Float64Array(new SharedArrayBuffer(this.#cells.byteLength));
+      this.#shared.set(noted);
+    }
+    const events = {
+      group: this.group,
+      cells: this.#shared ?? noted.slice(),
+      texts: this.#texts,
+      entities: [...this.#byKey.values()],
+      asked: this.#asked.slice(0, this.#requests),
+    };
+    this.#texts = new Map();
     this.#byKey.clear();
     this.#byHandle.clear();
     this.#lastHandle = undefined;
     this.#used = 0;
     this.#requests = 0;
-    return entities;
-  }
-
-  /** Takes an entity's state through its events. */
-  run({ first }: EntityEvents, state: EntityState): void {
-    const cells = this.#cells;
-    for (let place = 0; place < this.#members.length; place++) {
-      const { window } = this.#members[place]!;
-      const shards = [state.series[place]!];
-      let start = first;
-      do {
-        const own = start + FIRST_MEMBER + place * CELLS_PER_MEMBER;
-        const time = cells[start + TIME]!;
-        const knownAt = cells[own + KNOWN_AT]!;
-        const adds = !Number.isNaN(knownAt);
-        const value = adds ? (this.#read(own + VALUE) ?? NaN) : NaN;
-        if (cells[start + DOES]! & ASKS) this.#write(own + VALUE, window.valueAt(shards, time));
-        if (adds) addValue(window, state, place, value, knownAt, time, time);
-        start = cells[start + NEXT]! | 0;
-      } while (start > 0);
-    }
-  }
-
-  /** Puts what a request has seen into `results`, from `offset` on, and returns the offset that follows. */
-  copyResults(request: number, results: AggregateResult[], offset: number): number {
-    const first = this.#asked[request]! + FIRST_MEMBER + VALUE;
-    for (let place = 0; place < this.#members.length; place++)
-      results[offset + place] = this.#read(first + place * CELLS_PER_MEMBER);
-    return offset + this.#members.length;
+    return events;
   }
 
   #entityOf(reader: EntityReader, input: Values): EntityEvents | null {
@@ -171,15 +157,5 @@ export class EventBuffer {
     const entity = this.#byKey.get(key) ?? null;
     this.#byHandle.set(handle, entity);
     return entity;
-  }
-
-  #write(cell: number, value: AggregateResult): void {
-    this.#cells[cell] = typeof value === "number" ? value : NaN;
-    if (this.#texts.length > 0) this.#texts[cell] = typeof value === "string" ? value : undefined;
-  }
-
-  #read(cell: number): AggregateResult {
-    const number = this.#cells[cell]!;
-    return Number.isNaN(number) ? (this.#texts[cell] ?? null) : number;
   }
 }

@@ -14,7 +14,7 @@ import { areaOf } from "./areas.ts";
 import type { BoundAggregate } from "./bound.ts";
 import { type AggregateSet, changeCatalog, latenessOf } from "./catalog.ts";
 import { entryOf } from "./entries.ts";
-import { Fold } from "./fold.ts";
+import { foldHistory } from "./fold.ts";
 import { PAGE_PERIOD } from "./folded-records.ts";
 import { type Covered, coveredBy, periodDigests, wholeHistory } from "./history.ts";
 import { LiveAggregates } from "./live.ts";
@@ -55,15 +55,15 @@ export async function fillSet(
 
   const namespace = await reserveNamespace(state, areaOf(unfilled.namespace));
   const set = { namespace, aggregator: new Aggregator(aggregates), whole: false };
-  const fold = new Fold(state, set, present);
   const before = new Map<Covered, Map<number, string>>();
   // What `/score` has answered is in no history until then.
   await services.storeJournal?.();
-  for (const covered of tables) {
-    before.set(covered, await digestsOf(covered));
-    await scan(covered, (records) => fold.add(records));
-  }
-  await fold.finish();
+  await foldHistory(state, set, present, async (add) => {
+    for (const covered of tables) {
+      before.set(covered, await digestsOf(covered));
+      await scan(covered, (records) => add(covered.aggregates, records));
+    }
+  });
   await state.write(new Map([[filledMarkOf(namespace), entryOf({}, NEVER, present)]]));
   if (!(await replaceSet(state, unfilled.namespace, { namespace, filled: false }))) return;
 

@@ -1,125 +1,84 @@
+/** Folds history into the entities of a set that is being filled, by the very pass that training uses. */
 import type { StateEntry, StateStore } from "../ports/state-store.ts";
-import type { FoldedPage, Shard } from "../stored/schemas/live.ts";
 import { batchesOf } from "../util/batches.ts";
 import type { TimedRecord } from "../warehouse/stored-records.ts";
-import { covers, parseState } from "./aggregator.ts";
-import { latenessOf } from "./catalog.ts";
-import { type OpenSet, SLICES_APART, shardEntry } from "./entities.ts";
-import { pageEntries, pageKey } from "./folded-records.ts";
-import { receiptLastsUntil } from "./receipts.ts";
-import { firstShardKey } from "./shards.ts";
+import { type Parts, timeKnownTo } from "./aggregator.ts";
+import type { BoundAggregate } from "./bound.ts";
+import type { Shelf } from "./buckets.ts";
+import { type OpenSet, retentionOf, shardEntry } from "./entities.ts";
+import { PageWriter } from "./folded-records.ts";
+import { Pass } from "./pass.ts";
+import { firstShardKey, partsOfShardKey } from "./shards.ts";
 
 const CALLS_AT_ONCE = 16;
-/** Counted in series. Past this, the entities are written out, and read back as their rows come. */
-const MOST_SERIES_IN_MEMORY = 200_000;
-/** So many entities' texts are in memory at once, for each call. */
 const ENTRIES_PER_CALL = 100;
+const LABELLED: Parts = { input: true, outcome: true };
+const UNLABELLED: Parts = { input: true, outcome: false };
 
-interface OpenPage {
-  records: NonNullable<FoldedPage["records"]>;
-  until: number;
+/** Takes rows of the table that these aggregates cover, oldest first. */
+export type AddRows = (
+  aggregates: readonly BoundAggregate[],
+  rows: readonly TimedRecord[],
+) => Promise<void>;
+
+/** Writes the entities and the pages of all the rows that `read` adds. */
+export async function foldHistory(
+  state: StateStore,
+  set: OpenSet,
+  present: number,
+  read: (add: AddRows) => Promise<void>,
+): Promise<void> {
+  const { aggregator } = set;
+  const { readsOutcomes } = aggregator;
+  const pages = new PageWriter(set, present);
+  const setup = {
+    shelf: shelfOf(state, set, present),
+    retention: retentionOf(set, present, state.shards > 1),
+  };
+  await Pass.run(aggregator, setup, (pass) =>
+    read(async (aggregates, rows) => {
+      const first = aggregates[0]!;
+      for (const row of rows) {
+        const outcome = (readsOutcomes && row.outcome) || null;
+        const known = first.from ? { ...row, time: timeKnownTo(first, row)! } : row;
+        if (pass.isFull) await pass.step();
+        pass.push(first.source, known, outcome ? LABELLED : UNLABELLED);
+        pages.add(row, outcome);
+      }
+      // A reference table's rows come in no order of the times from which they hold.
+      if (first.from?.since === undefined) pages.closeOlder();
+      if (pages.closed.length >= ENTRIES_PER_CALL) await write(state, pages.closed.splice(0));
+    }),
+  );
+  pages.closeAll();
+  await write(state, pages.closed);
 }
 
-/** The entities of a set that is being filled, in memory. It takes each table's rows oldest first. */
-export class Fold {
-  readonly #entities = new Map<string, Shard>();
-  readonly #pages = new Map<string, OpenPage>();
-  /** The entries of the pages that are complete. */
-  readonly #closed: [string, StateEntry][] = [];
-  #series = 0;
-  #hasWrittenEntities = false;
-
-  constructor(
-    private readonly state: StateStore,
-    private readonly set: OpenSet,
-    private readonly present: number,
-  ) {}
-
-  async add(records: readonly TimedRecord[]): Promise<void> {
-    const { state, set, present } = this;
-    const { aggregator, namespace } = set;
-    const { aggregates, readsOutcomes } = aggregator;
-    const horizon = present - latenessOf(aggregates);
-    const apart = state.shards > 1 ? SLICES_APART.perShard : SLICES_APART.whole;
-    const keys = records.map((record) => aggregator.keysAddedTo(record));
-    await this.#fetch(keys.flat());
-    records.forEach((record, index) => {
-      const { id, time } = record;
-      const outcome = (readsOutcomes && record.outcome) || null;
-      const parts = { input: true, outcome: outcome !== null };
-      for (const key of keys[index]!) {
-        const move = { time, count: 1, values: aggregator.valuesOf(key, record, parts) } as const;
-        aggregator.add(key, this.#entities.get(key)!, move, horizon, apart);
-      }
-      const page = this.#pageAt(pageKey(namespace, record));
-      page.records.push([id, outcome]);
-      page.until = Math.max(page.until, receiptLastsUntil(record, aggregates, present));
-    });
-    if (this.#series > MOST_SERIES_IN_MEMORY) await this.#writeEntities();
-    if (records.length > 0) this.#closePagesBefore(records.at(-1)!);
-    if (this.#closed.length >= ENTRIES_PER_CALL) await this.#write(this.#closed.splice(0));
-  }
-
-  async finish(): Promise<void> {
-    await this.#writeEntities();
-    for (const key of [...this.#pages.keys()]) this.#close(key);
-    await this.#write(this.#closed.splice(0));
-  }
-
-  #pageAt(key: string): OpenPage {
-    if (!this.#pages.has(key)) this.#pages.set(key, { records: [], until: -Infinity });
-    return this.#pages.get(key)!;
-  }
-
-  #closePagesBefore(newest: TimedRecord): void {
-    const { aggregator, namespace } = this.set;
-    // A reference table's rows come in no order of the times from which they hold.
-    if (
-      aggregator.aggregates.some((each) => covers(each, newest) && each.from?.since !== undefined)
-    )
-      return;
-    const open = pageKey(namespace, newest);
-    for (const key of [...this.#pages.keys()]) if (key !== open) this.#close(key);
-  }
-
-  #close(key: string): void {
-    const { records, until } = this.#pages.get(key)!;
-    for (const entry of pageEntries(key, records, until, this.present)) this.#closed.push(entry);
-    this.#pages.delete(key);
-  }
-
-  async #fetch(keys: readonly string[]): Promise<void> {
-    const { state, set } = this;
-    const absent = new Set(keys.filter((key) => !this.#entities.has(key)));
-    await inCalls(absent, async (some) => {
-      const stored = some.map((key) => firstShardKey(set.namespace, key));
-      const written = this.#hasWrittenEntities ? await state.read(stored) : undefined;
-      some.forEach((key, index) => {
-        const text = written?.get(stored[index]!)?.value;
-        const shard = text ? parseState<Shard>(text) : set.aggregator.newState(key);
-        this.#entities.set(key, shard);
-        this.#series += shard.series.length;
+/** The set's own entries, from which an entity is read back if its rows go on after it had to leave memory. */
+function shelfOf(state: StateStore, set: OpenSet, present: number): Shelf {
+  const keyInStore = (key: string): string => firstShardKey(set.namespace, key);
+  return {
+    put: (states) =>
+      write(
+        state,
+        [...states].map(([key, released]) => [
+          keyInStore(key),
+          shardEntry(set, released, present, released.text),
+        ]),
+      ),
+    async get(keys) {
+      const texts = new Map<string, string>();
+      await inCalls(keys, async (some) => {
+        for (const [stored, { value }] of await state.read(some.map(keyInStore)))
+          texts.set(partsOfShardKey(stored).key, value);
       });
-    });
-  }
+      return texts;
+    },
+  };
+}
 
-  async #writeEntities(): Promise<void> {
-    const { state, set, present } = this;
-    await inCalls(this.#entities, (some) => {
-      const entries = some.map(
-        ([key, shard]) =>
-          [firstShardKey(set.namespace, key), shardEntry(set, shard, present)] as const,
-      );
-      return state.write(new Map(entries));
-    });
-    this.#entities.clear();
-    this.#series = 0;
-    this.#hasWrittenEntities = true;
-  }
-
-  #write(entries: readonly [string, StateEntry][]): Promise<void> {
-    return inCalls(entries, (some) => this.state.write(new Map(some)));
-  }
+function write(state: StateStore, entries: readonly [string, StateEntry][]): Promise<void> {
+  return inCalls(entries, (some) => state.write(new Map(some)));
 }
 
 async function inCalls<Item>(

@@ -11,7 +11,9 @@ import { MINUTE } from "../time/duration.ts";
 import { groupBy } from "../util/statistics.ts";
 import type { TimedRecord } from "../warehouse/stored-records.ts";
 import type { Values } from "../workload/schema.ts";
+import type { OpenSet } from "./entities.ts";
 import { entryOf } from "./entries.ts";
+import { receiptLastsUntil } from "./receipts.ts";
 
 export const PAGE_PERIOD = 10 * MINUTE;
 /** A fuller page is cut into parts, by a hash of the id. */
@@ -30,7 +32,7 @@ function partKey(page: string, id: string, parts: number): string {
 }
 
 /** The entries that hold one page. */
-export function pageEntries(
+function pageEntries(
   key: string,
   records: Listed[],
   until: number,
@@ -42,6 +44,49 @@ export function pageEntries(
     for (const [part, some] of groupBy(records, ([id]) => partKey(key, id, parts)))
       pages.push([part, { records: some }]);
   return pages.map(([each, page]) => [each, entryOf(page, until, present)]);
+}
+
+/** Lists the records that a fill folds. */
+export class PageWriter {
+  /** The entries of the pages that are complete, for the caller to take. */
+  readonly closed: [string, StateEntry][] = [];
+  readonly #open = new Map<string, { records: Listed[]; until: number }>();
+  #newest = { key: "", period: NaN, table: undefined as string | undefined };
+
+  constructor(
+    private readonly set: OpenSet,
+    private readonly present: number,
+  ) {}
+
+  add(record: TimedRecord, outcome: Values | null): void {
+    const { namespace, aggregator } = this.set;
+    const period = Math.floor(record.time / PAGE_PERIOD);
+    if (period !== this.#newest.period || record.table !== this.#newest.table)
+      this.#newest = { key: pageKey(namespace, record), period, table: record.table };
+    const { key } = this.#newest;
+    if (!this.#open.has(key)) this.#open.set(key, { records: [], until: -Infinity });
+    const page = this.#open.get(key)!;
+    page.records.push([record.id, outcome]);
+    page.until = Math.max(
+      page.until,
+      receiptLastsUntil(record, aggregator.aggregates, this.present),
+    );
+  }
+
+  /** Closes all pages but that of the record which was added last. */
+  closeOlder(): void {
+    for (const key of this.#open.keys()) if (key !== this.#newest.key) this.#close(key);
+  }
+
+  closeAll(): void {
+    for (const key of this.#open.keys()) this.#close(key);
+  }
+
+  #close(key: string): void {
+    const { records, until } = this.#open.get(key)!;
+    for (const entry of pageEntries(key, records, until, this.present)) this.closed.push(entry);
+    this.#open.delete(key);
+  }
 }
 
 /** Looks records up in the pages among entries that have been read. */

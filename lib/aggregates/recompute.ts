@@ -1,14 +1,22 @@
 import type { With } from "../ports/services.ts";
+import type { StateChanges, StateStore } from "../ports/state-store.ts";
+import { DAY } from "../time/duration.ts";
 import type { TimedRecord } from "../warehouse/stored-records.ts";
 import { Aggregator, type Parts } from "./aggregator.ts";
 import type { BoundAggregate, Past } from "./bound.ts";
+import type { Shelf } from "./buckets.ts";
 import { type HistoryQuery, mergedHistory } from "./history.ts";
 import { Pass, type PassLimits, type Take } from "./pass.ts";
 
 /** A record whose aggregates are wanted. It `adds` those of its parts that the warehouse lacks, and needs its id only then. */
 export type PastRequest = Omit<TimedRecord, "id"> & { id?: string; adds?: Parts };
 
-export type Recomputation = HistoryQuery & PassLimits;
+export interface Recomputation extends HistoryQuery, PassLimits {
+  /** Takes the state of the entities that memory has no room for. */
+  overflow?: StateStore;
+}
+
+type Batches<Request> = AsyncIterable<readonly Request[]> | Iterable<readonly Request[]>;
 
 const WHOLE: Parts = { input: true, outcome: true };
 /** The states of a few entities stay in the processor's cache anyway. */
@@ -18,13 +26,42 @@ const FEW_EVENTS = 5000;
  * Computes the aggregates of each request as of its own time, in one pass over history.
  * The requests come in batches, oldest first. Neither they nor `take` may use the warehouse.
  */
-export async function recompute<Request extends PastRequest>(
-  { warehouse, workload }: With<"warehouse">,
+export function recompute<Request extends PastRequest>(
+  tables: With<"warehouse">,
   job: Recomputation,
-  requests: AsyncIterable<readonly Request[]> | Iterable<readonly Request[]>,
+  requests: Batches<Request>,
   take: Take<Request>,
 ): Promise<void> {
-  const pass = new Pass(new Aggregator(job.aggregates), job, take);
+  const setup = { ...job, take, shelf: job.overflow && shelfIn(job.overflow) };
+  return Pass.run(new Aggregator(job.aggregates), setup, (pass) =>
+    feed(pass, tables, job, requests),
+  );
+}
+
+function shelfIn(store: StateStore): Shelf {
+  const prefix = "pass/";
+  return {
+    put(states, now) {
+      const changes: StateChanges = new Map();
+      // An older copy of an expired state is as empty as this one.
+      for (const [key, { text, until }] of states)
+        if (until > now) changes.set(prefix + key, { value: text, until, lifetime: DAY });
+      return store.write(changes);
+    },
+    async get(keys) {
+      const found = await store.read(keys.map((key) => prefix + key));
+      return new Map([...found].map(([key, { value }]) => [key.slice(prefix.length), value]));
+    },
+  };
+}
+
+/** Gives the pass the stored rows and the requests, together in the order of time. */
+async function feed<Request extends PastRequest>(
+  pass: Pass<Request>,
+  { warehouse, workload }: With<"warehouse">,
+  job: HistoryQuery,
+  requests: Batches<Request>,
+): Promise<void> {
   const batches = (async function* () {
     yield* requests;
   })();
@@ -59,7 +96,6 @@ export async function recompute<Request extends PastRequest>(
       }
     });
   await catchUp(Infinity);
-  await pass.step();
 }
 
 /** The same for a few stored records in any order. Only their own entities' history is read. */
@@ -81,6 +117,7 @@ export async function recomputeFor(
     to: requests.at(-1)!.time,
     inputs,
     eventsPerStep: FEW_EVENTS,
+    threads: 0,
     keys: new Set(inputs.flatMap((input) => aggregator.keysOf(input))),
   };
   await recompute(tables, job, [requests], (answered, found) =>

@@ -9,6 +9,7 @@ import {
   signaturesOf,
   withPast,
 } from "../../../lib/aggregates/bound.ts";
+import { foldHistory } from "../../../lib/aggregates/fold.ts";
 import { LiveAggregates } from "../../../lib/aggregates/live.ts";
 import { recompute } from "../../../lib/aggregates/recompute.ts";
 import { defineWorkload, eventTime, z } from "../../../lib/index.ts";
@@ -204,7 +205,12 @@ test("training's pass gives the same values, whichever records are stored and wh
       ...record,
       adds: stored.includes(record) ? undefined : { input: true, outcome: true },
     }));
-    const job = { from: START, to: history.at(-1).time, eventsPerStep: 1 + (history.length % 40) };
+    const job = {
+      from: START,
+      to: history.at(-1).time,
+      eventsPerStep: 1 + (history.length % 13),
+      threads: history.length % 4,
+    };
     const found = [];
     await recompute(
       services,
@@ -249,27 +255,52 @@ test("training's pass leaves out the labels that were stored after its run began
   expect(labels).toEqual([1, 1]);
 });
 
-test("entities that memory has no room for come back whole", async () => {
-  const cards = 20_000;
-  const requests = range(0, 2 * cards).map((step) => ({
-    time: START + step,
-    input: { card: `c${step % cards}`, shop: "x", amount: step },
-    adds: { input: true, outcome: false },
-  }));
-  const services = await open(workload);
-  const totals = [];
-  await scratchState(async (overflow) => {
-    const spilling = vi.spyOn(overflow, "write");
-    await recompute(
-      services,
-      { aggregates, from: START, to: START + DAY, overflow, eventsPerStep: 5000 },
-      [requests],
-      (_, pasts) => void totals.push(...pasts.map((past) => past[signatures.total])),
+test.each([0, 2])(
+  "entities that memory has no room for come back whole, with %i threads",
+  async (threads) => {
+    const cards = 20_000;
+    const requests = range(0, 2 * cards).map((step) => ({
+      time: START + step,
+      input: { card: `c${step % cards}`, shop: "x", amount: step },
+      adds: { input: true, outcome: false },
+    }));
+    const services = await open(workload);
+    const totals = [];
+    await scratchState(async (overflow) => {
+      const spilling = vi.spyOn(overflow, "write");
+      await recompute(
+        services,
+        { aggregates, from: START, to: START + DAY, overflow, eventsPerStep: 5000, threads },
+        [requests],
+        (_, pasts) => void totals.push(...pasts.map((past) => past[signatures.total])),
+      );
+      expect(spilling).toHaveBeenCalled();
+    });
+    expect(totals.slice(cards)).toEqual(range(0, cards));
+  },
+);
+
+test("a fill of more entities than memory holds gives what the stream would have", () =>
+  withLive(1, async (live, store) => {
+    const cards = 30_000;
+    const payments = range(0, 3 * cards).map((step) => ({
+      id: `p${step}`,
+      time: START - 3 * cards + step,
+      input: { card: `c${step % cards}`, shop: `s${step % 7}`, amount: step },
+    }));
+    const reading = vi.spyOn(store, "read");
+    await foldHistory(store, live.sets[0], START, async (add) => {
+      for (const batch of batchesOf(payments, 2000)) await add(aggregates, batch);
+    });
+    expect(reading).toHaveBeenCalled();
+    const some = range(0, 300).map((card) => 97 * card);
+    const pasts = await live.pastOf(
+      some.map((card) => ({ time: START, input: payments[card].input })),
     );
-    expect(spilling).toHaveBeenCalled();
-  });
-  expect(totals.slice(cards)).toEqual(range(0, cards));
-});
+    expect(pasts.map((past) => past[signatures.total])).toEqual(
+      some.map((card) => 3 * (card + cards)),
+    );
+  }));
 
 test("a very busy key's state stays small, and counts its distinct values to within a fifth", () => {
   const aggregator = new Aggregator(
@@ -280,7 +311,7 @@ test("a very busy key's state stays small, and counts its distinct values to wit
   for (let time = START; time < START + 2 * DAY; time += 4000) {
     const record = { time, input: { card: "busy", shop: String(time) } };
     const values = aggregator.valuesOf(key, record, { input: true, outcome: false });
-    aggregator.add(key, state, { time, count: 1, values }, time);
+    aggregator.add(key, state, { time, count: 1, values }, { horizon: time, apart: 0 });
   }
   const past = aggregator.pastAt(START + 2 * DAY, [key], () => [state]);
   expect(past[signatures.payments]).toBe(DAY / 4000 - 1);
