@@ -4,6 +4,7 @@ import { folderOf } from "../lib/retrain/run.ts";
 import { offerVersion } from "../lib/rollout/change.ts";
 import type { ModelCard } from "../lib/stored/schemas/model.ts";
 import type { StepName } from "../lib/topology/pipeline-spec.ts";
+import { withFrugalHeap } from "../lib/util/frugal-heap.ts";
 import { chosenCandidates } from "../lib/workload/candidates.ts";
 import { modelOf } from "../lib/workload/workload.ts";
 import { fittingPython } from "../project/python.ts";
@@ -49,7 +50,10 @@ export async function runPipeline(
           candidates.some(({ kind }) => kind === "tft"),
         ),
       );
-    for (const step of repeated ? [] : Object.values(STEPS)) await step({ ...context, workspace });
+    await withFrugalHeap(async () => {
+      for (const step of repeated ? [] : Object.values(STEPS))
+        await step({ ...context, workspace });
+    });
   } finally {
     await rm(folder, { recursive: true, force: true });
   }

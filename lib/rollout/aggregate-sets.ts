@@ -11,6 +11,7 @@ import { unlessDamaged } from "../models/folder.ts";
 import type { BatchRunner } from "../ports/batch-runner.ts";
 import type { ModelStore, Ports, Tables, TablesAndModels, With } from "../ports/services.ts";
 import type { StateStore } from "../ports/state-store.ts";
+import { withFrugalHeap } from "../util/frugal-heap.ts";
 import { folderOf } from "../warehouse/side-tables.ts";
 import { isReferenceTable } from "../workload/data-set.ts";
 import { scoresOnlyTicks } from "../workload/workload.ts";
@@ -116,7 +117,7 @@ export async function fillNext(
     const aggregates = await aggregatesIn(models, unfilled.folder);
     await noteTablesRead(services, aggregates);
     await followTables(services);
-    await fillSet(services, unfilled, aggregates, present!);
+    await withFrugalHeap(() => fillSet(services, unfilled, aggregates, present!));
   } else for (const namespace of retired) await clearNamespace(state, namespace);
   return unfilled !== undefined || retired.length > 0;
 }

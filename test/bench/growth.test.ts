@@ -1,9 +1,13 @@
 import { describe, expect, test } from "vitest";
+import { readCatalog, requestRebuild } from "../../lib/aggregates/catalog.ts";
+import { fillAggregates } from "../../lib/rollout/aggregate-sets.ts";
 import { millrace } from "../support/cli.ts";
 import { hasRealData } from "../support/files.ts";
 import { toFile } from "../support/green.ts";
 import { ALL_PAYMENTS } from "../support/handbook.ts";
-import { command, ONE_MODEL, report, tripsFile } from "./measure.ts";
+import { openShipped } from "../support/local.ts";
+import { train } from "../support/project.ts";
+import { command, ONE_MODEL, report, seconds, tripsFile } from "./measure.ts";
 
 const W = "card-fraud";
 
@@ -75,4 +79,19 @@ describe.skipIf(!hasRealData)("ten times as much", () => {
         backtest: await command(home, "backtest", W, await payments(share), "--set", "trials=1"),
       };
     }));
+});
+
+test.skipIf(!hasRealData)("the fill of live state, as a share of train", async () => {
+  const { home } = millrace();
+  await command(home, "load", W, await payments(1, "TX_DATETIME < '2018-08-08'"), ...ONE_MODEL);
+  const services = await openShipped(W, { home });
+  const whole = await seconds(() => train(services));
+  // The same fill again, without the clearing of the set that it replaces.
+  await requestRebuild(services);
+  const fill = await seconds(() => fillAggregates(services));
+  report("fill", { train: whole, fill, share: fill / whole });
+  expect((await readCatalog(services.state)).sets.at(-1)).toMatchObject({
+    rebuilds: 1,
+    filled: true,
+  });
 });
