@@ -144,21 +144,27 @@ describe.skipIf(PAYMENTS === 0)("at a high rate", () => {
   });
 
   test("two pipelines take each payment once, through repeats and kills", async () => {
-    const rateOf = async (many) => {
+    // The emulators and the local runner fill both cores, so the calls say more than the rate does.
+    const measure = async (who, many) => {
       const began = Date.now();
       await publish(services, payments(many));
       await allScored(`${many} more were scored`);
-      return Math.round((1000 * many) / (Date.now() - began));
+      const { delays } = world;
+      // The test itself publishes and queries.
+      delays.calls = delays.calls.filter(({ kind }) => kind !== "publish" && kind !== "query");
+      const calls = countBy(delays.calls.map(({ kind }) => kind));
+      const waited = sum(delays.inARow().map((kind) => DELAYS[kind]));
+      const rate = Math.round((1000 * many) / (Date.now() - began));
+      tell(
+        `${who}: ${rate} a second, ${waited / many} ms of waits a record, calls ${JSON.stringify([...calls])}`,
+      );
     };
     world.delays.isOn = true;
-    const alone = await rateOf(4000);
-    const waits = world.delays.inARow();
-    tell(
-      `one pipeline waited ${sum(waits.map((kind) => DELAYS[kind])) / 4000} ms for each record, in ${JSON.stringify([...countBy(waits)])}`,
-    );
+    await measure("one pipeline", 4000);
     const [job] = world.jobs.active;
     const pipelines = [job.process, await world.runner.runJob(job.request)];
-    tell(`one pipeline took ${alone} a second, and two ${await rateOf(4000)}`);
+    await measure("two pipelines, one of them starting", 1000);
+    await measure("two pipelines", 4000);
     world.delays.isOn = false;
 
     const parts = [...batchesOf(payments(PAYMENTS), Math.ceil(PAYMENTS / KILLS))];
