@@ -4,7 +4,7 @@ import { unlessDamaged } from "../lib/models/folder.ts";
 import { lossName, lossOf } from "../lib/models/metrics.ts";
 import { intactVersions } from "../lib/models/versions.ts";
 import type { Report } from "../lib/monitor/report.ts";
-import type { TablesAndModels } from "../lib/ports/services.ts";
+import type { Ports, TablesAndModels } from "../lib/ports/services.ts";
 import { awaitingPromotion } from "../lib/rollout/awaiting.ts";
 import { currentReport } from "../lib/rollout/in-service.ts";
 import { rolloutState, statusOfVersion } from "../lib/rollout/state.ts";
@@ -24,6 +24,8 @@ import { type Serving, refusalOfWaiting, servingOf } from "./queries/rollout.ts"
 import { type SideTableHealth, sideTablesOf } from "./queries/side-tables.ts";
 import { type Ticks, ticksOf } from "./queries/ticks.ts";
 import { type Timeline, timelineOf } from "./queries/timeline.ts";
+
+export type DashboardPorts = TablesAndModels & Pick<Ports, "isTraining">;
 
 export interface VersionSummary {
   version: string;
@@ -94,7 +96,7 @@ const VERSIONS_SHOWN = 20;
 const FEATURES_SHOWN = 8;
 
 export async function readDashboardData(
-  services: TablesAndModels,
+  services: DashboardPorts,
   place = "",
 ): Promise<DashboardData> {
   const { workload, clock } = services;
@@ -125,7 +127,7 @@ export async function readDashboardData(
 }
 
 async function modelView(
-  services: TablesAndModels,
+  services: DashboardPorts,
   { window }: Report,
   events: readonly HistoryEvent[],
   { unscored }: Flow,
@@ -167,7 +169,9 @@ async function modelView(
     moves: state.moves
       .slice(-4 * VERSIONS_SHOWN)
       .map(({ dataTime, version, to }) => ({ dataTime, version, to })),
-    isTraining: runUnderWay(events, services.clock.now().getTime()) !== undefined,
+    isTraining:
+      runUnderWay(events, services.clock.now().getTime()) !== undefined &&
+      services.isTraining?.() !== false,
     explanations: await explanationsOf(services, state.champion, window),
   };
 }

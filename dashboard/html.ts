@@ -4,9 +4,8 @@ import { createRequire } from "node:module";
 import { dirname, join, resolve } from "node:path";
 import { build } from "esbuild";
 import { type OutputKind, checkOutputs } from "../adapters/local/output-file.ts";
-import type { TablesAndModels } from "../lib/ports/services.ts";
 import { PACKAGE_ROOT } from "../project/paths.ts";
-import { type DashboardData, readDashboardData } from "./data.ts";
+import { type DashboardPorts, type DashboardData, readDashboardData } from "./data.ts";
 
 /** What the page starts from. With no `dashboard`, it asks its server for them. */
 export interface PageData {
@@ -66,7 +65,7 @@ ${scripts.map((code) => `<script>${code}</script>`).join("\n")}
 
 /** Returns the file's full path. */
 export async function writeReport(
-  services: TablesAndModels,
+  services: DashboardPorts,
   out: string,
   place = "",
 ): Promise<string> {

@@ -38,13 +38,19 @@ export function nowOf(facts: DashboardData): Now {
 
   const { findings, verdict, rows, warnings } = facts.health;
   const champion = model?.champion;
+  const canary = model?.serving[1]?.version;
   if (model?.refusal)
     return {
       tone: "bad",
       sentence: `${champion} cannot score ${count(flow.unscored, "stored record")}: ${model.refusal}.`,
-      next: next("A model that is trained on today's definition will score them", "train"),
+      next: canary
+        ? next(
+            `If ${canary} has today's definition, it scores them once it is in service`,
+            "promote",
+            ` ${canary}`,
+          )
+        : next("A model that is trained on today's definition will score them", "train"),
     };
-  const canary = model?.serving[1]?.version;
   const [worst] = findings;
   if (worst) {
     const doing = model?.isTraining

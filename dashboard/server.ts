@@ -1,11 +1,10 @@
 import { fastify } from "fastify";
-import type { TablesAndModels } from "../lib/ports/services.ts";
 import { auditRecord } from "../lib/scoring/audit.ts";
 import { SECOND } from "../lib/time/duration.ts";
 import { errorText } from "../lib/util/error-text.ts";
 import { codeOf } from "../lib/util/errors.ts";
 import { listenOnLoopback, namesThisMachine, shutDown } from "../serving/listen.ts";
-import { readDashboardData } from "./data.ts";
+import { type DashboardPorts, readDashboardData } from "./data.ts";
 import { renderPage } from "./html.ts";
 
 export interface Dashboard {
@@ -21,7 +20,7 @@ const LONGEST_KEPT = 5 * SECOND;
 
 /** With no `port`, it takes the usual one, or any if that is in use. */
 export async function startDashboard(
-  all: readonly TablesAndModels[],
+  all: readonly DashboardPorts[],
   port?: number,
   { leastAge = SECOND, place = "" } = {},
 ): Promise<Dashboard> {

@@ -26,7 +26,7 @@ import { inputTopicOf } from "../lib/topology/topology.ts";
 import { UserError } from "../lib/util/errors.ts";
 import { derivesRows } from "../lib/workload/workload.ts";
 import { deriveLocally } from "./derive-locally.ts";
-import { type LocalWorkload, engineLockOf, trainingLockOf } from "./local-workload.ts";
+import { type LocalWorkload, engineLockOf } from "./local-workload.ts";
 import { type Replacement, replaceChampion } from "./replace-champion.ts";
 import { whileWriting } from "./writers.ts";
 
@@ -51,7 +51,7 @@ export async function forgetLocally(
       `An engine is running ${services.workload.name} on this home, and holds records in memory. Stop it, and run this again.`,
     );
   try {
-    const found = await withLock(trainingLockOf(services), () =>
+    const found = await withLock(services.trainingLock, () =>
       whileWriting(services, () => removeFromHome(services, conditions)),
     );
     // A label, or a tick's list of entities, may hold what has gone.

@@ -10,8 +10,3 @@ export interface LocalWorkload extends LocalServices {
 export function engineLockOf({ folder }: LocalServices): string {
   return join(folder, "engine.lock");
 }
-
-/** Held by whatever uses the training folder. */
-export function trainingLockOf({ folder }: LocalServices): string {
-  return join(folder, "training.lock");
-}

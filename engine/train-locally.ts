@@ -9,7 +9,7 @@ import { digest } from "../lib/util/hash.ts";
 import { bundleDefinition } from "../project/compile.ts";
 import { type Trained, runPipeline } from "../training/pipeline.ts";
 import { deriveLocally } from "./derive-locally.ts";
-import { type LocalWorkload, trainingLockOf } from "./local-workload.ts";
+import { type LocalWorkload } from "./local-workload.ts";
 
 /** Does a run in this process, after any other on this home. `plan` is called when its turn comes. */
 export function runInTurn(
@@ -19,7 +19,7 @@ export function runInTurn(
   reporter: Reporter,
 ): Promise<Trained> {
   return withLock(
-    trainingLockOf(services),
+    services.trainingLock,
     async () =>
       runPipeline(
         { services, run: await plan(), bundle, reporter },

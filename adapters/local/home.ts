@@ -18,7 +18,7 @@ import type { Workload } from "../../lib/workload/workload.ts";
 import { ifExists, writeAtomically } from "./files.ts";
 import { Inbox } from "./inbox.ts";
 import { SqliteJournal } from "./journal.ts";
-import { withLock } from "./lock.ts";
+import { isLocked, withLock } from "./lock.ts";
 import { LocalMetrics } from "./metrics.ts";
 import { FolderStore } from "./object-store.ts";
 import { LocalPipelines } from "./pipelines.ts";
@@ -33,6 +33,8 @@ export interface LocalServices extends Services {
   topology: WorkloadTopology;
   /** The workload's folder in the home. */
   folder: string;
+  /** Held by whatever uses the training folder. */
+  trainingLock: string;
   inbox: Inbox;
   queue: FolderQueue;
   pipelines: LocalPipelines;
@@ -86,12 +88,15 @@ export async function openHome(
   const endpoint = new InProcessEndpoint(engineState, models);
 
   const journal = new SqliteJournal(join(folder, "journal.sqlite"));
+  const trainingLock = join(folder, "training.lock");
   const services: LocalServices = {
     workload,
     settings,
     formerIds: await readFormerIds(models),
     topology,
     folder,
+    trainingLock,
+    isTraining: () => isLocked(trainingLock),
     actor,
     webhook: webhookOfEnvironment(),
     engineState,

@@ -16,6 +16,12 @@ export function lockNow(path: string): Unlock | undefined {
   return undefined;
 }
 
+export function isLocked(path: string): boolean {
+  const unlock = lockNow(path);
+  unlock?.();
+  return !unlock;
+}
+
 /** Waits for a lock by polling, since a blocked thread would keep the process from exiting. */
 export async function lock(path: string, onWait?: () => void): Promise<Unlock> {
   let unlock = lockNow(path);

@@ -33,6 +33,8 @@ export interface Ports {
   webhook?: Webhook | undefined;
   /** Who this process acts for: a user, or a service account. */
   actor?: () => Promise<string>;
+  /** Whether any process trains now. Only a home can tell, and a killed run leaves no end in the history. */
+  isTraining?: () => boolean;
   scratch: Scratch;
   scratchState: ScratchState;
 }

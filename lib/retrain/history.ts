@@ -36,7 +36,7 @@ export function noteRunFailure(ports: HistoryPorts, { id: run }: Run): Promise<v
   return noteEvent(ports, { kind: "run", run, ended: true, text: "The run failed" });
 }
 
-/** The start of the run that is under way. One that was killed is taken to have ended after a day. */
+/** The start of the run that is under way. On a stack, one that was killed is taken to have ended after a day. */
 export function runUnderWay(
   events: readonly HistoryEvent[],
   now: number,

@@ -202,6 +202,22 @@ describe.skipIf(!chromiumPath)("in Chromium", () => {
     expect(await page.locator("#skew figure").first().innerText()).toMatch(
       /0% of \d+%[^]*differs from the recomputed one in 0 of/,
     );
+    // Four of these titles begin alike.
+    for (const width of [1280, 390]) {
+      await page.setViewportSize({ width, height: 800 });
+      const cutShort = await page
+        .locator("figcaption b")
+        .evaluateAll((titles) =>
+          titles
+            .filter(
+              (title) =>
+                title.scrollWidth > title.clientWidth ||
+                title.offsetWidth > title.closest("figure").offsetWidth,
+            )
+            .map((title) => title.textContent),
+        );
+      expect(cutShort).toEqual([]);
+    }
     expect(errors).toEqual([]);
   });
 
