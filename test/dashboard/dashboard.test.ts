@@ -8,7 +8,7 @@ import { readDashboardData } from "../../dashboard/data.ts";
 import { startDashboard } from "../../dashboard/server.ts";
 import { healthOf } from "../../dashboard/queries/health.ts";
 import { range } from "../../lib/util/statistics.ts";
-import { chromiumPath, launch, visit } from "../support/browser.ts";
+import { browserPath, launch, visit } from "../support/browser.ts";
 import { millrace } from "../support/cli.ts";
 import { stream } from "../support/engine.ts";
 import { jsonLines, scratch } from "../support/files.ts";
@@ -100,7 +100,7 @@ test("the server answers only under its own name", async () => {
   await close();
 });
 
-describe.skipIf(!chromiumPath)("in Chromium", () => {
+describe.skipIf(!browserPath)("in a browser", () => {
   let browser;
   beforeAll(async () => {
     browser = await launch();

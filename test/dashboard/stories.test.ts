@@ -15,7 +15,7 @@ import { DAY, MINUTE } from "../../lib/time/duration.ts";
 import { seededRandom } from "../../lib/util/random.ts";
 import { range } from "../../lib/util/statistics.ts";
 import { findWorkload } from "../../project/workloads.ts";
-import { chromiumPath, launch, visit } from "../support/browser.ts";
+import { browserPath, launch, visit } from "../support/browser.ts";
 import { millrace } from "../support/cli.ts";
 import { fork, promoteByHand, stream } from "../support/engine.ts";
 import { jsonLines, scratch, write } from "../support/files.ts";
@@ -115,7 +115,7 @@ test("generated payments are of now, and their labels come when asked for", asyn
   expect(await stored("--seed", first.seed)).toMatchObject({ rows: 100, labels: 100 });
 });
 
-describe.skipIf(!chromiumPath)("in Chromium", () => {
+describe.skipIf(!browserPath)("in a browser", () => {
   let browser;
   beforeAll(async () => {
     browser = await launch();

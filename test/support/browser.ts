@@ -1,25 +1,41 @@
 import { existsSync } from "node:fs";
 import { delimiter, join } from "node:path";
-import { chromium } from "playwright-core";
+import { chromium, firefox } from "playwright-core";
 
-export const chromiumPath =
-  process.env.CHROMIUM ??
-  ["chromium", "chromium-browser", "google-chrome"]
+/** Neither can look up a name, so they reach nothing but loopback. */
+const BROWSERS = {
+  chromium: {
+    type: chromium,
+    commands: ["chromium", "chromium-browser", "google-chrome"],
+    options: {
+      args: [
+        "--disable-gpu",
+        "--disable-quic",
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+      ],
+    },
+  },
+  firefox: {
+    type: firefox,
+    commands: ["firefox-esr", "firefox"],
+    // That channel drives an ordinary build, over WebDriver BiDi.
+    options: {
+      channel: "moz-firefox",
+      firefoxUserPrefs: { "network.dns.forceResolve": "127.0.0.1" },
+    },
+  },
+};
+const { type, commands, options } = BROWSERS[process.env.MILLRACE_BROWSER ?? "chromium"];
+
+export const browserPath =
+  process.env.MILLRACE_BROWSER_PATH ??
+  commands
     .flatMap((name) => process.env.PATH.split(delimiter).map((folder) => join(folder, name)))
     .find(existsSync);
 
-/** It can look up no name, so it reaches nothing but loopback. */
-export const launch = () =>
-  chromium.launch({
-    executablePath: chromiumPath,
-    args: [
-      "--disable-gpu",
-      "--disable-quic",
-      "--disable-background-networking",
-      "--disable-component-update",
-      "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-    ],
-  });
+export const launch = () => type.launch({ ...options, executablePath: browserPath });
 
 /** Opens a page, and gathers its errors and requests. */
 export async function visit(browser, url, options = {}) {
