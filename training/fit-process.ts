@@ -68,10 +68,13 @@ class FitProcess {
   rest(): void {
     this.#hold(false);
     idle.add(this);
-    this.#linger = setTimeout(() => {
-      idle.delete(this);
-      this.#child.stdin!.end();
-    }, LINGER).unref();
+    this.#linger = setTimeout(() => this.end(), LINGER).unref();
+  }
+
+  end(): void {
+    clearTimeout(this.#linger);
+    idle.delete(this);
+    this.#child.stdin!.end();
   }
 
   /** Only a process at work may keep Node from exiting. */
@@ -88,6 +91,10 @@ const idle = new Set<FitProcess>();
 /** Starts Python ahead of need, since its imports take seconds. */
 function warmUp(python: string): void {
   if (![...idle].some((each) => each.python === python)) new FitProcess(python).rest();
+}
+
+function endIdle(): void {
+  for (const each of idle) each.end();
 }
 
 async function run(
@@ -117,4 +124,4 @@ async function runAlone(...[job, python, onProgress]: Parameters<typeof run>): P
   }
 }
 
-export const fitProcesses = { run, runAlone, warmUp };
+export const fitProcesses = { run, runAlone, warmUp, endIdle };

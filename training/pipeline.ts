@@ -25,6 +25,9 @@ export const STEPS: Record<StepName, (context: StepContext) => Promise<void>> = 
   register,
 };
 
+/** From so many rows on, starting Python again is a small part of a run. */
+const MANY_ROWS = 100_000;
+
 export interface Trained {
   version: string;
   card: ModelCard;
@@ -43,16 +46,19 @@ export async function runPipeline(
   const repeated = (await registry.list()).some((entry) => entry.folder === modelFolder);
   try {
     const workspace = new Workspace(folder);
-    if (!repeated && candidates.some(({ own }) => !own))
-      fitProcesses.warmUp(
-        await fittingPython(
-          context.reporter,
-          candidates.some(({ kind }) => kind === "tft"),
-        ),
-      );
+    const isDeep = candidates.some(({ kind }) => kind === "tft");
+    const python =
+      !repeated &&
+      candidates.some(({ own }) => !own) &&
+      (await fittingPython(context.reporter, isDeep));
     await withFrugalHeap(async () => {
-      for (const step of repeated ? [] : Object.values(STEPS))
+      for (const step of repeated ? [] : Object.values(STEPS)) {
         await step({ ...context, workspace });
+        // Python starts while the rows are prepared. Extracting them, and the fill that follows a large run, need its memory.
+        if (step === extract && python) fitProcesses.warmUp(python);
+        if (step === register && (await workspace.load("extracted")).rows > MANY_ROWS)
+          fitProcesses.endIdle();
+      }
     });
   } finally {
     await rm(folder, { recursive: true, force: true });

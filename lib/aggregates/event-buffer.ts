@@ -22,12 +22,14 @@ import {
   VALUE,
 } from "./event-cells.ts";
 
-/** An entity, and the ends of the chain of its events, or -1 before it has one. */
 export interface EntityEvents {
   key: string;
+  /** Where the chain of its events starts. */
   first: number;
-  last: number;
 }
+
+/** In place of an entity's number, for a row that names none or an entity that is not wanted. */
+const NOBODY = -1;
 
 /** One group's events of one step. */
 export interface Events {
@@ -52,11 +54,11 @@ export class EventBuffer {
   readonly #asked: Int32Array;
   #requests = 0;
   #texts: CellTexts = new Map();
-  readonly #byKey = new Map<string, EntityEvents>();
-  /** Null is for an entity that is not wanted. */
-  readonly #byHandle = new Map<number | string, EntityEvents | null>();
+  /** The step's entities are numbered in the order in which they come. */
+  readonly #byKey = new Map<string, number>();
+  readonly #byHandle = new Map<number | string, number>();
   #lastHandle: number | string | undefined;
-  #lastEntity: EntityEvents | null = null;
+  #lastEntity = NOBODY;
 
   /** `wanted` are the only entities that are worth keeping, if they are known. */
   constructor(
@@ -81,20 +83,25 @@ export class EventBuffer {
     const cells = this.#cells;
     const { asking, adding } = this.#members[0]!.aggregate;
     const entity = this.#entityOf(asks ? asking : adding, record.input);
-    if (!entity && !asks) return;
+    if (entity === NOBODY && !asks) return;
     // A stored record mostly follows the request for itself, and then shares its event.
+    const last = this.#used - this.#width;
     const shares =
       !asks &&
-      entity!.last >= 0 &&
-      cells[entity!.last + DOES] === ASKS &&
-      cells[entity!.last + TIME] === record.time;
-    const start = shares ? entity!.last : this.#begin(entity, record.time);
+      last >= 0 &&
+      cells[last + NEXT] === entity &&
+      cells[last + DOES] === ASKS &&
+      cells[last + TIME] === record.time;
+    const start = shares ? last : this.#used;
+    this.#used = start + this.#width;
+    cells[start + TIME] = record.time;
+    cells[start + NEXT] = entity;
     cells[start + DOES] = (asks || shares ? ASKS : 0) + (adds ? ADDS : 0);
     if (asks) this.#asked[this.#requests++] = start;
     for (let place = 0; place < this.#members.length; place++) {
       const { aggregate, window } = this.#members[place]!;
       const own = start + FIRST_MEMBER + place * CELLS_PER_MEMBER;
-      const value = entity ? valueToAdd(aggregate, record, adds) : undefined;
+      const value = entity === NOBODY ? undefined : valueToAdd(aggregate, record, adds);
       cells[own + KNOWN_AT] =
         value === undefined ? NaN : (knownTime(record, aggregate.known) ?? NaN);
       // An event with no entity is never run, and sees nothing.
@@ -104,19 +111,25 @@ export class EventBuffer {
     }
   }
 
-  #begin(entity: EntityEvents | null, time: number): number {
-    const start = this.#used;
-    this.#used += this.#width;
-    this.#cells[start + TIME] = time;
-    this.#cells[start + NEXT] = 0;
-    if (!entity) return start;
-    if (entity.last < 0) entity.first = start;
-    else this.#cells[entity.last + NEXT] = start;
-    return (entity.last = start);
+  /**
+   * Until now each event has its entity's number where the link belongs. Linking them all from the end
+   * goes through memory in order, which linking each as it comes would not.
+   */
+  #chain(): EntityEvents[] {
+    const cells = this.#cells;
+    const firsts = new Int32Array(this.#byKey.size);
+    for (let start = this.#used - this.#width; start >= 0; start -= this.#width) {
+      const entity = cells[start + NEXT]!;
+      if (entity === NOBODY) continue;
+      cells[start + NEXT] = firsts[entity]!;
+      firsts[entity] = start;
+    }
+    return Array.from(this.#byKey.keys(), (key, entity) => ({ key, first: firsts[entity]! }));
   }
 
   /** The events that have been noted. Shared ones last until the next call. */
   take(isShared: boolean): Events {
+    const entities = this.#chain();
     const noted = this.#cells.subarray(0, this.#used);
     if (isShared) {
       this.#shared ??= new Float64Array(new SharedArrayBuffer(this.#cells.byteLength));
@@ -126,7 +139,7 @@ export class EventBuffer {
       group: this.group,
       cells: this.#shared ?? noted.slice(),
       texts: this.#texts,
-      entities: [...this.#byKey.values()],
+      entities,
       asked: this.#asked.slice(0, this.#requests),
     };
     this.#texts = new Map();
@@ -138,23 +151,22 @@ export class EventBuffer {
     return events;
   }
 
-  #entityOf(reader: EntityReader, input: Values): EntityEvents | null {
+  #entityOf(reader: EntityReader, input: Values): number {
     const handle = reader.handleOf(input);
-    if (handle === undefined) return null;
+    if (handle === undefined) return NOBODY;
     // A request is mostly followed by its own stored record.
     if (handle !== this.#lastHandle) {
-      const known = this.#byHandle.get(handle);
       this.#lastEntity =
-        known === undefined ? this.#meet(handle, keyOf(this.group, reader, input)!) : known;
+        this.#byHandle.get(handle) ?? this.#meet(handle, keyOf(this.group, reader, input)!);
       this.#lastHandle = handle;
     }
     return this.#lastEntity;
   }
 
-  #meet(handle: number | string, key: string): EntityEvents | null {
+  #meet(handle: number | string, key: string): number {
     if (!this.#byKey.has(key) && this.wanted?.has(key) !== false)
-      this.#byKey.set(key, { key, first: -1, last: -1 });
-    const entity = this.#byKey.get(key) ?? null;
+      this.#byKey.set(key, this.#byKey.size);
+    const entity = this.#byKey.get(key) ?? NOBODY;
     this.#byHandle.set(handle, entity);
     return entity;
   }
