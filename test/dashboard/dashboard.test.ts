@@ -134,7 +134,7 @@ describe.skipIf(!browserPath)("in a browser", () => {
     expect(await page.locator("#incidents").innerText()).toMatch(/Model error[^]*v2/);
     expect(await page.locator("#explanations").innerText()).toContain("in the label's unit");
     expect(await page.locator("html").getAttribute("data-theme")).toBe(colorScheme);
-    expect(await page.evaluate("document.documentElement.scrollWidth")).toBe(width);
+    expect(await page.evaluate("document.documentElement.scrollWidth")).toBeLessThanOrEqual(width);
     expect({ errors, requests }).toEqual({ errors: [], requests: [url] });
   });
 

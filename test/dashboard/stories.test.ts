@@ -172,11 +172,12 @@ describe.skipIf(!browserPath)("in a browser", () => {
     const marks = [];
     for (const text of ["v2 serves", "v1 canary", "v1 rolled back"])
       marks.push(await page.locator("#timeline svg text", { hasText: text }).boundingBox());
-    marks.sort((a, b) => a.y - b.y);
-    for (const place of [1, 2])
-      expect(marks[place].y).toBeGreaterThanOrEqual(
-        marks[place - 1].y + 0.9 * marks[place - 1].height,
-      );
+    // Each has a line of its own. The box of a text is padded, by more in one browser than in another.
+    const letters = await page
+      .locator("#timeline svg text", { hasText: "canary" })
+      .evaluate((text) => parseFloat(globalThis.getComputedStyle(text).fontSize));
+    const [first, second, third] = marks.map(({ y }) => y).sort((a, b) => a - b);
+    expect(Math.min(second - first, third - second)).toBeGreaterThan(letters);
   });
 
   test("a table of two classes has named bars, limits that agree, a stated scale and all its findings", async () => {

@@ -20,14 +20,18 @@ const BROWSERS = {
   firefox: {
     type: firefox,
     commands: ["firefox-esr", "firefox"],
-    // That channel drives an ordinary build, over WebDriver BiDi.
+    // That channel drives an ordinary build, over WebDriver BiDi. From 1.65 on, Playwright sends a command that Firefox 153 lacks.
     options: {
       channel: "moz-firefox",
       firefoxUserPrefs: { "network.dns.forceResolve": "127.0.0.1" },
     },
   },
 };
-const { type, commands, options } = BROWSERS[process.env.MILLRACE_BROWSER ?? "chromium"];
+const {
+  type,
+  commands,
+  options: launchOptions,
+} = BROWSERS[process.env.MILLRACE_BROWSER ?? "chromium"];
 
 export const browserPath =
   process.env.MILLRACE_BROWSER_PATH ??
@@ -35,7 +39,7 @@ export const browserPath =
     .flatMap((name) => process.env.PATH.split(delimiter).map((folder) => join(folder, name)))
     .find(existsSync);
 
-export const launch = () => type.launch({ ...options, executablePath: browserPath });
+export const launch = () => type.launch({ ...launchOptions, executablePath: browserPath });
 
 /** Opens a page, and gathers its errors and requests. */
 export async function visit(browser, url, options = {}) {
@@ -47,5 +51,7 @@ export async function visit(browser, url, options = {}) {
   page.on("request", (request) => requests.push(request.url()));
   await page.goto(url);
   await page.waitForSelector("h1");
+  // Firefox cannot be told to prefer it.
+  if (type === firefox && options.colorScheme === "dark") await page.locator("nav button").click();
   return { page, errors, requests };
 }
