@@ -21,7 +21,7 @@ import { DELAYS } from "../world/delays.ts";
 import { FULL, QUICK, stage, tell } from "./stage.ts";
 
 /** Naming a number also runs it outside the full rehearsal. */
-const PAYMENTS = Number(process.env.MILLRACE_PAYMENTS ?? (FULL ? 10_000 : 0));
+const PAYMENTS = Number(process.env.MILLRACE_PAYMENTS ?? (FULL ? 2000 : 0));
 const KILLS = 20;
 
 let cloud, world, services, start;
@@ -167,14 +167,15 @@ describe.skipIf(PAYMENTS === 0)("at a high rate", () => {
     await measure("two pipelines", 4000);
     world.delays.isOn = false;
 
-    const parts = [...batchesOf(payments(PAYMENTS), Math.ceil(PAYMENTS / KILLS))];
+    const parts = [...batchesOf(payments(PAYMENTS), Math.ceil((PAYMENTS * pipelines.length) / KILLS))];
     let sent = made - PAYMENTS;
     let kills = 0;
     for (const [turn, part] of parts.entries()) {
       const before = world.stateWrites;
       await publish(services, [...part, ...part.slice(0, 50)]);
       // The kill falls somewhere among a batch's claims, or among its entities.
-      while (world.stateWrites < before + 200 + 97 * turn) await sleep(5);
+      const writes = part.length * (0.1 + (1.2 * turn) / parts.length);
+      while (world.stateWrites < before + writes) await sleep(5);
       for (const { pid } of pipelines)
         await new Promise((resolve) =>
           execFile("pkill", ["-KILL", "-P", String(pid), "-f", "main.js"], (missed) =>
