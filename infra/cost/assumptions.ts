@@ -6,7 +6,7 @@ export const ASSUMED = {
   messageBytes: 300,
   /** Publishers and pulling readers put messages together, in at most so many requests a second. */
   pubsubRequestsPerSecond: 10,
-  /** A fill folds history on one core. */
+  /** A fill reads history on one thread. */
   filledPerSecond: 30_000,
   batchSeconds: 2,
   mostPerBatch: 250,
