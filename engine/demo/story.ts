@@ -78,13 +78,16 @@ class Story {
     const first = await champion();
     this.#say("the world shifts.");
     this.#world.shift();
-    for (
-      let step = 0;
-      step < MOST_SHIFTED_STEPS && !signal.aborted && (await champion()) === first;
-      step++
-    )
+    // A version that was trained before the shift may take over first, and mend nothing.
+    const isMended = async (): Promise<boolean> =>
+      (await champion()) !== first &&
+      !(await currentReport(services)).findings.some(({ check }) => check === "model-error");
+    let wasReplaced = false;
+    for (let step = 0; step <= MOST_SHIFTED_STEPS && !signal.aborted; step++) {
       await this.#live(this.#step);
-    await this.#live(this.#step);
+      if (wasReplaced && (await isMended())) break;
+      wasReplaced = (await champion()) !== first;
+    }
     await this.#sayVerdict(
       (await champion()) === first
         ? "no challenger has done better"
