@@ -59,7 +59,9 @@ export function nowOf(facts: DashboardData): Now {
         ? ` ${canary} is being tried in its place.`
         : "";
     const [text, command] = NEXT_STEPS[worst.check] ?? ["See all measures", "monitor"];
-    return { tone: "bad", sentence: `${worst.message}.${doing}`, next: next(text, command) };
+    const open = facts.incidents.filter(({ ended }) => ended === null);
+    const tone = open.length > 0 && !open.some(({ pages }) => pages) ? "warn" : "bad";
+    return { tone, sentence: `${worst.message}.${doing}`, next: next(text, command) };
   }
   if (model?.awaiting)
     return {

@@ -19,6 +19,7 @@ import type { ModelCard, Rarity } from "../lib/stored/schemas/model.ts";
 import { asyncBatchesOf } from "../lib/util/batches.ts";
 import { count } from "../lib/util/wording.ts";
 import { believedRecords } from "../lib/warehouse/read-clock.ts";
+import { anySynthetic } from "../lib/warehouse/record-queries.ts";
 import { storageOf } from "../lib/warehouse/side-tables.ts";
 import { column, joinSql, sql, table } from "../lib/warehouse/sql.ts";
 import { reviveTimes, storedInput } from "../lib/warehouse/stored-input.ts";
@@ -153,6 +154,10 @@ async function selectRecords(
       id AS _id, event_time AS _time, _labelled_at, _origin
     FROM ${firstRows(workload, believed, limit)}
     ORDER BY ${readingOrder(workload, span.rows)}`;
+  // Ticks have an origin of their own, whatever their tables hold.
+  let hasSyntheticTable = false;
+  for (const each of workload.schedule ? workload.tables : [])
+    hasSyntheticTable ||= await anySynthetic(storageOf(services, each).warehouse, sql`TRUE`);
   const times: number[] = [];
   const rare: number[] = [];
   const foreign = new ForeignLabels(target);
@@ -174,7 +179,7 @@ async function selectRecords(
         label,
         time,
         labelledAt: row._labelled_at.getTime(),
-        synthetic: row._origin === SYNTHETIC,
+        synthetic: hasSyntheticTable || row._origin === SYNTHETIC,
         weight: isSampled ? 1 / usualShare : undefined,
       });
     }

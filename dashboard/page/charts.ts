@@ -7,6 +7,9 @@ type Row = ChartData["rows"][number];
 type Axis = ChartData["by"][number];
 
 const WEEKDAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"];
+/** In pixels. */
+const LONGEST_NAME = 90;
+const LETTER = 7;
 const natural = new Intl.Collator("en", { numeric: true }).compare;
 
 export function ownChart(chart: ChartData, timeZone: string): Child {
@@ -49,12 +52,13 @@ function series(chart: ChartData, timeZone: string): Option {
   return {
     ...(values.length > 1 && {
       legend: legend(),
-      grid: { left: 4, right: 12, top: 28, bottom: 4 },
+      grid: { left: 4, right: 12, top: 28, bottom: 8 },
     }),
     xAxis: overTime
       ? axis("time")
-      : axis("category", { data: levels }, { width: 90, overflow: "truncate" }),
+      : axis("category", { data: levels }, { width: LONGEST_NAME, overflow: "truncate" }),
     yAxis: axis("value"),
+    ...(!time && rows.some((row) => typeof row[name] === "string") && namingEachBar(levels)),
     series: values.map((value) => ({
       name: value,
       type: kind,
@@ -65,6 +69,16 @@ function series(chart: ChartData, timeZone: string): Option {
       ...(values.length === 1 && { areaStyle: { opacity: 0.12 } }),
     })),
   };
+}
+
+/** A skipped number can be told from its neighbours, but a name cannot. So names slant where they have no room. */
+function namingEachBar(levels: readonly string[]): Option {
+  const longest = Math.min(LONGEST_NAME, LETTER * Math.max(...levels.map(({ length }) => length)));
+  const labels = (rotate: number): Option => ({
+    xAxis: { axisLabel: { interval: 0, hideOverlap: false, rotate } },
+  });
+  const maxWidth = (levels.length + 1) * (longest + LETTER);
+  return { media: [{ query: { maxWidth }, option: labels(60) }, { option: labels(0) }] };
 }
 
 function heatMap(chart: ChartData): Option {

@@ -63,7 +63,10 @@ function values({ spread, levels, isEstimate }: FieldProfile): Child {
       exact(spread[1]!),
       el("small", ` … ${exact(spread[2]!)}`),
     ];
-  return levels && [mark, levels.commonest, el("small", ` of ${count(levels.distinct, "value")}`)];
+  return (
+    levels &&
+    el("span.wraps", mark, levels.commonest, el("small", ` (${count(levels.distinct, "value")})`))
+  );
 }
 
 export function profile({ profile }: DashboardData): Child {

@@ -8,7 +8,7 @@ import { explanations } from "./explanations.ts";
 import { incidents } from "./incidents.ts";
 import { history, inside } from "./models.ts";
 import { now, quality, serving } from "./now.ts";
-import { board, findings, flow, title } from "./overview.ts";
+import { board, findings, flow, syntheticMark, title } from "./overview.ts";
 import { recordSearch } from "./record.ts";
 import { segments } from "./segments.ts";
 import { sideTables, ticks } from "./sources.ts";
@@ -29,16 +29,7 @@ function sectionsOf(dashboard: DashboardData, hasServer: boolean): Section[] {
   const versions = model && [model.versions, model.inFocus];
   const minute = Math.floor(dashboard.takenAt / 60_000);
   return [
-    [
-      "title",
-      "title",
-      [
-        dashboard.description,
-        dashboard.flow.synthetic > 0,
-        dashboard.flow.synthetic === dashboard.flow.records,
-      ],
-      title,
-    ],
+    ["title", "title", [dashboard.description, syntheticMark(dashboard)], title],
     ["now", "wide", nowOf(dashboard), now],
     ["findings", "wide", [health.findings, health.warnings], findings],
     ["flow", "tiles", [dashboard.flow, model?.refusal, minute], flow],

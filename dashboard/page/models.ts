@@ -47,18 +47,18 @@ export function history({ model }: DashboardData): Child {
       `The ${loss} at each one's gate. Compare along a row, where all have scored the same records`,
     ),
     htmlTable(
-      ["version", "state", "model", "trained on>", "its own>", "the champion then>", "baseline>"],
+      ["version", "state", "its own>", "champion then>", "baseline>", "trained on>", "model>"],
       model.versions
         .toReversed()
         .map(({ version, state, candidate, rows, loss, baselineLoss, rival, origin }) => [
           [el("b", version), origin && el("small", ` from ${origin}`)],
           badge(state),
-          candidate,
-          whole(rows),
           figure(rival?.ownLoss ?? loss),
           rival ? [el("small", `${rival.version} `), figure(rival.loss)] : "–",
           // The baseline is known only for all of the gate's rows.
           !rival || rival.ownLoss === loss ? figure(baselineLoss) : "–",
+          whole(rows),
+          candidate,
         ]),
     ),
   ];

@@ -2,11 +2,17 @@ import type { DashboardData } from "../data.ts";
 import { type Child, el, heading, pill } from "./dom.ts";
 import { describeDuration, moment, whole } from "./format.ts";
 
-export function title({ name, description, flow }: DashboardData): Child {
+/** A schedule's records are made from its tables, and are as synthetic as those. */
+export function syntheticMark({ flow, sideTables, ticks }: DashboardData): string | undefined {
+  if (flow.synthetic === 0 && !sideTables.some(({ isSynthetic }) => isSynthetic)) return undefined;
+  return ticks || flow.synthetic === flow.records ? "Synthetic data" : "Partly synthetic data";
+}
+
+export function title(dashboard: DashboardData): Child {
+  const mark = syntheticMark(dashboard);
   return [
-    el("div", el("h1", name), el("p", description)),
-    flow.synthetic > 0 &&
-      pill(flow.synthetic === flow.records ? "Synthetic data" : "Partly synthetic data", "warn"),
+    el("div", el("h1", dashboard.name), el("p", dashboard.description)),
+    mark && pill(mark, "warn"),
   ];
 }
 

@@ -29,14 +29,33 @@ const sizes = new ResizeObserver((entries) => {
       echarts
         .init(target as HTMLElement, null, { renderer: "svg" })
         .setOption(drawings.get(target)!);
-    // A sheet of paper is laid out with no chance to draw, and then scales the picture.
-    const picture = target.querySelector("svg")!;
-    picture.setAttribute(
-      "viewBox",
-      `0 0 ${picture.getAttribute("width")} ${picture.getAttribute("height")}`,
-    );
+    letScale(target);
   }
 });
+
+/** A sheet of paper is laid out with no chance to draw, and then scales the picture. */
+function letScale(box: Element): void {
+  const picture = box.querySelector("svg")!;
+  picture.setAttribute(
+    "viewBox",
+    `0 0 ${picture.getAttribute("width")} ${picture.getAttribute("height")}`,
+  );
+}
+
+/** In pixels, within a card on A4. A chart that is scaled down from a screen's width would have tiny letters. */
+const PRINTED_WIDTH = 660;
+
+function redrawAll(width: number | "auto"): void {
+  for (const box of document.querySelectorAll<HTMLElement>(".plot:has(svg)")) {
+    const chart = echarts.getInstanceByDom(box)!;
+    chart.resize({ width });
+    // The library would draw with the next frame, and printing has none.
+    chart.getZr().refreshImmediately();
+    letScale(box);
+  }
+}
+addEventListener("beforeprint", () => redrawAll(PRINTED_WIDTH));
+addEventListener("afterprint", () => redrawAll("auto"));
 
 export function plot(
   description: string,
@@ -51,7 +70,7 @@ export function plot(
     useUTC: true,
     color: [colour("info"), colour("second"), colour("good")],
     textStyle: { fontFamily: getComputedStyle(document.body).fontFamily },
-    grid: { left: 4, right: 12, top: 14, bottom: 4 },
+    grid: { left: 4, right: 12, top: 14, bottom: 8 },
     tooltip: tooltip("axis"),
     ...option,
     // The library could not lighten such a colour.

@@ -7,20 +7,24 @@ export function sideTables({ sideTables: tables, timeZone }: DashboardData): Chi
   return [
     heading("Side tables"),
     htmlTable(
-      ["table", "rows>", "newest row", "matches"],
+      ["table", "rows>", "newest row>"],
       tables.map(({ name, rows, newest, isStale, matches, isUnmatched }) => [
-        el("b", name),
+        [
+          el(
+            "div",
+            el("b", name),
+            " ",
+            isStale && pill("silent", "bad"),
+            " ",
+            isUnmatched && pill("fewer matches", "bad"),
+          ),
+          el(
+            "small.wraps",
+            matches ? `${matches}.` : "Matches have not been measured on live records yet.",
+          ),
+        ],
         whole(rows),
-        [
-          newest === null ? "none" : moment(newest, timeZone, true),
-          " ",
-          isStale && pill("silent", "bad"),
-        ],
-        [
-          isUnmatched && pill("fewer", "bad"),
-          " ",
-          el("span.wraps", matches ? `${matches}.` : "Not measured on live records yet."),
-        ],
+        el("span.wraps", newest === null ? "none" : moment(newest, timeZone, true)),
       ]),
     ),
   ];

@@ -39,7 +39,7 @@ export function timeline({ timeZone, model }: DashboardData): Child {
     name: text,
     nameTextStyle: { color: colour("muted"), align: "left" },
   });
-  const grid = { left: 44, right: 12, outerBoundsMode: "none" };
+  const grid = { left: 44, right: 20, outerBoundsMode: "none" };
   return [
     heading(
       title,

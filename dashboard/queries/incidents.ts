@@ -1,5 +1,6 @@
 import { policyOf, severityOf } from "../../lib/monitor/policies.ts";
 import type { HistoryEvent } from "../../lib/stored/schemas/loop.ts";
+import { HOUR } from "../../lib/time/duration.ts";
 
 export interface Incident {
   id: string;
@@ -8,20 +9,51 @@ export interface Incident {
   /** By the wall clock. */
   began: string;
   ended: string | null;
+  /** How often it was raised. An alert that ends and soon comes back is one incident. */
+  times: number;
   /** What was done about it, or why nothing was. */
   steps: Pick<HistoryEvent, "at" | "text">[];
 }
 
 const INCIDENTS_SHOWN = 30;
+const SOON = 6 * HOUR;
+
+interface Episode {
+  place: number;
+  end: HistoryEvent | undefined;
+  times: number;
+}
+
+function episodesIn(events: readonly HistoryEvent[]): Episode[] {
+  const episodes: Episode[] = [];
+  const lastOf = new Map<string | undefined, Episode>();
+  events.forEach((event, place) => {
+    if (event.kind !== "alert") return;
+    const last = lastOf.get(event.alert);
+    if (event.ended) {
+      if (last) last.end ??= event;
+    } else if (
+      last?.end &&
+      events[last.place]!.text === event.text &&
+      Date.parse(event.at) - Date.parse(last.end.at) < SOON
+    ) {
+      last.end = undefined;
+      last.times++;
+    } else {
+      episodes.push({ place, end: undefined, times: 1 });
+      lastOf.set(event.alert, episodes.at(-1)!);
+    }
+  });
+  return episodes;
+}
 
 /** Each alert, newest first, with the runs that began while it was open and what became of their versions. */
 export function incidentsIn(events: readonly HistoryEvent[]): Incident[] {
-  return events
-    .flatMap((event, place) => (event.kind === "alert" && !event.ended ? [{ event, place }] : []))
+  return episodesIn(events)
     .slice(-INCIDENTS_SHOWN)
-    .map(({ event: { id, at, text, alert = "" }, place }) => {
+    .map(({ place, end, times }) => {
+      const { id, at, text, alert = "" } = events[place]!;
       const later = events.slice(place + 1);
-      const end = later.find((each) => each.alert === alert && each.ended);
       const meanwhile = end ? later.slice(0, later.indexOf(end)) : later;
       const steps =
         policyOf(alert)?.action === "retrain"
@@ -33,6 +65,7 @@ export function incidentsIn(events: readonly HistoryEvent[]): Incident[] {
         pages: severityOf(alert) === "page",
         began: at,
         ended: end?.at ?? null,
+        times,
         steps,
       };
     })

@@ -1,12 +1,14 @@
 import { readClocks } from "../../lib/aggregates/table-clocks.ts";
 import type { Report } from "../../lib/monitor/report.ts";
 import type { Tables } from "../../lib/ports/services.ts";
+import { SYNTHETIC } from "../../lib/records/origins.ts";
 import { storageOf } from "../../lib/warehouse/side-tables.ts";
 import { epochMillis, sql, table } from "../../lib/warehouse/sql.ts";
 
 export interface SideTableHealth {
   name: string;
   rows: number;
+  isSynthetic: boolean;
   /** When its newest row became known; for a reference table, when it was stored. */
   newest: number | null;
   isStale: boolean;
@@ -25,9 +27,11 @@ export async function sideTablesOf(
     const { name } = each.side;
     const [stored] = await storageOf(services, each).warehouse.query<{
       total: number;
+      synthetic: number;
       last: number | null;
     }>(
-      sql`SELECT COUNT(DISTINCT id) AS total, ${epochMillis(sql`MAX(_stored_at)`)} AS last FROM ${table("record_log")}`,
+      sql`SELECT COUNT(DISTINCT id) AS total, COUNT(CASE WHEN _origin = ${SYNTHETIC} THEN 1 END) AS synthetic,
+        ${epochMillis(sql`MAX(_stored_at)`)} AS last FROM ${table("record_log")}`,
     );
     const [stale, unmatched] = ["stale-table", "unmatched"].map((wanted) =>
       measures.find(({ check, subject }) => check === wanted && subject === name),
@@ -35,6 +39,7 @@ export async function sideTablesOf(
     tables.push({
       name,
       rows: stored!.total,
+      isSynthetic: stored!.synthetic > 0,
       newest: clocks[name]?.reached ?? stored!.last,
       isStale: (stale?.severity ?? 0) > 1,
       matches: unmatched?.message ?? null,

@@ -5,7 +5,7 @@ import { sampledIfBusy } from "../../lib/warehouse/samples.ts";
 import { periodStart, sql } from "../../lib/warehouse/sql.ts";
 import { predictionSpan } from "../../lib/warehouse/time-span.ts";
 import { predictionsIn } from "../../lib/warehouse/views.ts";
-import { modelOf } from "../../lib/workload/workload.ts";
+import { labelLag, modelOf } from "../../lib/workload/workload.ts";
 
 /** Means over equal steps of time. A step with no labels yet has no outcome and no error. */
 export interface Timeline {
@@ -19,9 +19,9 @@ export interface Timeline {
   }[];
 }
 
-const STEPS = [SECOND, 10 * SECOND, MINUTE, 5 * MINUTE, 15 * MINUTE, HOUR, 3 * HOUR, 6 * HOUR];
+const STEPS = [SECOND, 10 * SECOND, MINUTE, 5 * MINUTE, 15 * MINUTE, HOUR, 3 * HOUR, 6 * HOUR, DAY];
 const MOST_POINTS = 200;
-const LONGEST = 45 * DAY;
+const USUAL_SPAN = 45 * DAY;
 
 export async function timelineOf(tables: Tables): Promise<Timeline> {
   const services = await sampledIfBusy(tables);
@@ -29,7 +29,9 @@ export async function timelineOf(tables: Tables): Promise<Timeline> {
   const { target } = modelOf(workload);
   const span = await predictionSpan(services);
   if (!span) return { step: HOUR, points: [] };
-  const length = Math.min(LONGEST, span.to.getTime() - span.from.getTime());
+  // Where labels take weeks, most of the usual span would have none yet.
+  const wanted = Math.max(USUAL_SPAN, 4 * labelLag(workload));
+  const length = Math.min(wanted, MOST_POINTS * DAY, span.to.getTime() - span.from.getTime());
   const step = STEPS.find((each) => length / each <= MOST_POINTS)!;
   const recent = predictionsIn(
     workload,

@@ -71,7 +71,7 @@ export function measureJoins(
       // A table that few records match must still alert when none does.
       threshold: Math.max(Math.min(settings.nullRise, usual / 2), noise),
       rows: served.length,
-      message: `${percent(1 - share)} of ${count(served.length, "record")} found no row in ${table}, and in training ${percent(1 - usual)} did not`,
+      message: `${percent(1 - share)} of ${count(served.length, "record")} found no row in ${table}, against ${percent(1 - usual)} in training`,
     });
   });
 }

@@ -143,8 +143,8 @@ describe.skipIf(!browserPath)("in a browser", () => {
       colorScheme: "dark",
       viewport: { width: A4_PIXELS, height: 1000 },
     });
-    await page.emulateMedia({ media: "print" });
     await page.waitForSelector("#timeline svg");
+    await page.emulateMedia({ media: "print" });
     const { ink, cutOff } = await page.evaluate(() => ({
       ink: globalThis.getComputedStyle(globalThis.document.body).color,
       cutOff: [...globalThis.document.querySelectorAll("section, .scroll, .plot")]
@@ -152,6 +152,13 @@ describe.skipIf(!browserPath)("in a browser", () => {
         .map((box) => box.closest("section").id),
     }));
     expect(cutOff).toEqual([]);
+    // A wide chart is drawn again for the sheet, at once.
+    const [sheet, drawn] = await page.evaluate(() => {
+      globalThis.dispatchEvent(new Event("beforeprint"));
+      const picture = globalThis.document.querySelector("#timeline svg");
+      return [picture.viewBox.baseVal.width, picture.getBBox().width];
+    });
+    expect(drawn).toBeLessThanOrEqual(sheet);
     expect(Math.max(...ink.match(/\d+/g).slice(0, 3).map(Number))).toBeLessThan(80);
   });
 

@@ -7,6 +7,7 @@ import { lockNow } from "../../adapters/local/lock.ts";
 import { readDashboardData } from "../../dashboard/data.ts";
 import { writeReport } from "../../dashboard/html.ts";
 import { nowOf } from "../../dashboard/now.ts";
+import { incidentsIn } from "../../dashboard/queries/incidents.ts";
 import { startDashboard } from "../../dashboard/server.ts";
 import { noteRunStart } from "../../lib/retrain/history.ts";
 import { changeRollout } from "../../lib/rollout/change.ts";
@@ -100,6 +101,21 @@ describe("the first sentence", () => {
   });
 });
 
+test("an alert that ends and soon comes back is one incident", () => {
+  const events = [0, 1, 2, 3, 30].map((hour, place) => ({
+    id: String(place),
+    kind: "alert",
+    alert: "model-error",
+    text: "Model error",
+    at: new Date(hour * 60 * MINUTE).toISOString(),
+    ended: place % 2 === 1,
+  }));
+  expect(incidentsIn(events)).toMatchObject([
+    { times: 1, began: events[4].at, ended: null },
+    { times: 2, began: events[0].at, ended: events[3].at },
+  ]);
+});
+
 test("generated payments are of now, and their labels come when asked for", async () => {
   const cli = millrace();
   const stored = async (...options) => {
@@ -122,9 +138,9 @@ describe.skipIf(!browserPath)("in a browser", () => {
     return () => browser.close();
   });
 
-  async function reportOf(services) {
+  async function reportOf(services, options) {
     const path = await writeReport(services, join(scratch(), "report.html"));
-    const { page, errors } = await visit(browser, pathToFileURL(path).href);
+    const { page, errors } = await visit(browser, pathToFileURL(path).href, options);
     onTestFinished(() => (expect(errors).toEqual([]), page.close()));
     return page;
   }
@@ -163,7 +179,7 @@ describe.skipIf(!browserPath)("in a browser", () => {
       await changeRollout(services, cause, (state, why) => move(state, "v1", why));
     const page = await reportOf(services);
 
-    const [, own, rival] = /^v2\s.*\s([\d.]+)\s+v1 ([\d.]+)\s/.exec(
+    const [, own, rival] = /^v2\s+champion\s+([\d.]+)\s+v1 ([\d.]+)\s/.exec(
       await page.locator("#history tbody tr").first().innerText(),
     );
     const atItsOwnGate = (await readDashboardData(services)).model.versions[0].loss;
@@ -229,6 +245,22 @@ describe.skipIf(!browserPath)("in a browser", () => {
     expect(await page.locator("#explanations header").innerText()).toContain(
       "the positive class's log-odds",
     );
+  });
+
+  test("on a phone each bar of a chart is named", async () => {
+    const charts = {
+      notes: { title: "Notes", kind: "bar", by: "note", values: { rows: "count" } },
+    };
+    const services = await open(orders({ charts }));
+    const notes = range(1, 11).map((place) => `remark ${place}`);
+    await load(
+      services,
+      jsonLines(notes.map((note, place) => ({ when: "2024-01-01", weight: place + 1, note }))),
+    );
+    const page = await reportOf(services, { viewport: { width: 390, height: 800 } });
+    await page.waitForSelector("#chart-notes svg");
+    const names = await page.locator("#chart-notes text", { hasText: "remark" }).allTextContents();
+    expect(names.sort()).toEqual(notes.sort());
   });
 
   test("a refresh keeps the focus, and waits while text is selected", async () => {
