@@ -34,9 +34,7 @@ export class BigQueryWrite {
     if (this.world.faults.strikes("appendTimeout"))
       return { error: { code: 4, message: "The write timed out" } };
 
-    const { inputs } = this.world
-      .all("Table")
-      .find((each) => each.inputs.datasetId === datasetId && each.inputs.tableId === tableId);
+    const inputs = this.world.table(datasetId, tableId);
     const types = Object.fromEntries(
       JSON.parse(inputs.schema).map(({ name, type }) => [name, type]),
     );

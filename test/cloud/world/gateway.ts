@@ -54,6 +54,17 @@ function noteJob(world, url, body) {
   world.statements.push(query);
 }
 
+/** A side table's log is made and changed through the API, and is no resource of the provider's. */
+function noteTable(world, method, url, body) {
+  const [, datasetId, named] = /\/datasets\/(\w+)\/tables(?:\/(\w+))?(\?|$)/.exec(url) ?? [];
+  if (!datasetId || !["POST", "PATCH"].includes(method)) return;
+  const { tableReference, schema, ...options } = JSON.parse(body);
+  const tableId = named ?? tableReference.tableId;
+  const key = `${datasetId}.${tableId}`;
+  const table = { ...options, datasetId, tableId, schema: JSON.stringify(schema.fields) };
+  world.sideLogs.set(key, { ...world.sideLogs.get(key), ...table });
+}
+
 function httpGateway(world, account) {
   return createServer(async (incoming, outgoing) => {
     const { method, url, headers } = incoming;
@@ -83,6 +94,7 @@ function httpGateway(world, account) {
     );
     if (service === "bigquery" && world.faults.strikes("bigqueryHangs")) return;
     noteJob(world, url, body);
+    if (service === "bigquery") noteTable(world, method, url, body);
     const forwarded = {
       host: "127.0.0.1",
       port: world.ports[service],

@@ -17,8 +17,8 @@ export class LoadQuotas {
   /** BigQuery's status, reason and message for an upload that it would refuse. */
   refusalOf(upload) {
     const [, tableId] = /"tableId":"(\w+)"/.exec(upload);
-    const { type, field } = this.world.all("Table").find(({ inputs }) => inputs.tableId === tableId)
-      .inputs.timePartitioning;
+    const [, datasetId] = /"datasetId":"(\w+)"/.exec(upload);
+    const { type, field } = this.world.table(datasetId, tableId).timePartitioning;
     const period = new RegExp(`"${field}":"(\\d+-\\d+${type === "DAY" ? "-\\d+" : ""})`, "g");
     const { size } = new Set([...upload.matchAll(period)].map(([, each]) => each));
     const used = this.of(tableId);

@@ -50,6 +50,7 @@ export class World {
   quotas = new Quotas(this);
   disorder = new Disorder();
   delays = new Delays();
+  sideLogs = new Map();
   loadQuotas = new LoadQuotas(this);
   connectionsOpened = 0;
   /** The calls that have written to a state store. */
@@ -259,6 +260,13 @@ export class World {
         );
     }
     await this.settle();
+  }
+
+  /** What a table was made with. */
+  table(datasetId, tableId) {
+    return [...this.all("Table").map(({ inputs }) => inputs), ...this.sideLogs.values()].find(
+      (each) => each.datasetId === datasetId && each.tableId === tableId,
+    );
   }
 
   /** All that is left but what belongs to the whole project. */
