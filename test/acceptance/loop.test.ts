@@ -55,6 +55,7 @@ describe.skipIf(!hasRealData)("trained on January's green trips", () => {
       "ok",
       [3, 4, "", "lpep_pickup_datetime BETWEEN '2023-02-04 21:00' AND '2023-02-05 06:00'"],
     ],
+    ["a day of slower trips", "drift", [0, 0, SLOWER]],
     ["kilometres", "drift", [0, 0, "REPLACE (trip_distance * 1.609 AS trip_distance)"]],
     [
       "no pickups in the three busiest zones",
@@ -83,7 +84,8 @@ describe.skipIf(!hasRealData)("trained on January's green trips", () => {
       const { stdout } = await cli.run("run", W, "--until-idle");
       for (const line of stdout.match(/^taxi-duration: .*/gm) ?? [])
         console.log(`Day ${day + 1}: ${line}`);
-      if (day === 0) expect((await cli.json("monitor", W)).verdict).toBe("drift");
+      // A new champion may have ended the alert by the end of the day.
+      if (day === 0) expect(stdout).toMatch(/alert: Model error[^]*training \(drift\)/);
     }
     const ratio = (await error()) / before;
     console.log(`The error is ${ratio.toFixed(3)} of the old champion's`);
