@@ -157,7 +157,8 @@ function readRecords(
       const { raw } = rows[0]!.row;
       if (!isChecked && hasHeader && !(raw instanceof Rejection)) {
         isChecked = true;
-        await refuseRenamedInput(scoring, scoring.predictor, aggregates, raw.columns);
+        const readable = rows.flatMap(({ row }) => (row.raw instanceof Rejection ? [] : [row.raw]));
+        await refuseRenamedInput(scoring, scoring.predictor, aggregates, readable);
       }
       const records: FileRecord[] = [];
       const rejects: Placed<Rejection>[] = [];

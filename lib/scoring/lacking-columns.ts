@@ -2,27 +2,32 @@ import type { BoundAggregate } from "../aggregates/bound.ts";
 import type { Predictor } from "../models/predictor.ts";
 import type { With } from "../ports/services.ts";
 import { bindColumns, foundColumns } from "../readers/columns.ts";
+import type { RawRecord } from "../readers/raw-record.ts";
 import { UserError } from "../util/errors.ts";
 import { someRecords } from "../warehouse/record-queries.ts";
 import { storedInput } from "../warehouse/stored-input.ts";
-import type { Values } from "../workload/schema.ts";
+import type { Field, Values } from "../workload/schema.ts";
 import { asSent } from "./feature-source.ts";
 
 const SAMPLED_RECORDS = 200;
 
 /**
  * Refuses a file that seems to have one of the model's inputs under another name. The signs are that it lacks
- * a column which most stored records have and the model reads, and that it has one which no field reads.
+ * a column which most stored records have and the model reads, and that it has one which no field reads and
+ * which could hold those values.
  */
 export async function refuseRenamedInput(
   { workload, warehouse }: With<"warehouse">,
   { scorer }: Predictor,
   aggregates: readonly BoundAggregate[],
-  columns: readonly string[],
+  rows: readonly RawRecord[],
 ): Promise<void> {
+  const { columns } = rows[0]!;
   const { positions, others } = bindColumns([...workload.input, ...workload.outcome], columns);
   const read = new Set([...positions, ...others.flat()]);
-  const unread = columns.filter((name, position) => name !== "" && !read.has(position));
+  const unread = [...columns.entries()].filter(
+    ([position, name]) => name !== "" && !read.has(position),
+  );
   const lacking = workload.input.filter(
     ({ required, elapsed }, index) => !required && !elapsed && positions[index]! < 0,
   );
@@ -34,14 +39,37 @@ export async function refuseRenamedInput(
   const sample = (await someRecords(warehouse, SAMPLED_RECORDS)).map((row) =>
     storedInput(workload, row),
   );
-  for (const { name, absent } of lacking) {
+  for (const { name, type, absent } of lacking) {
     const changed = sample.filter(
       (input) => featuresOf(input) !== featuresOf({ ...input, [name]: absent }),
     );
-    if (changed.length > sample.length / 2)
+    const stored = sample.map((input) => input[name]);
+    const suspects = unread.flatMap(([position, column]) =>
+      couldHold(
+        rows.slice(0, SAMPLED_RECORDS).map(({ cells }) => cells[position]),
+        type,
+        stored,
+      )
+        ? [column]
+        : [],
+    );
+    if (changed.length > sample.length / 2 && suspects.length > 0)
       throw new UserError(
-        `It has no column ${name}, which the model reads, and has some that no field reads ${foundColumns(unread)}. ` +
+        `It has no column ${name}, which the model reads, and has some that no field reads ${foundColumns(suspects)}. ` +
           `If one of them is ${name}, add it to that field's aliases. If ${name} is not known, add an empty column for it.`,
       );
   }
+}
+
+/** A code such as "id42" is no number. Nor is a column with a tenth as many different values the same one. */
+function couldHold(
+  cells: readonly unknown[],
+  type: Field["type"],
+  stored: readonly unknown[],
+): boolean {
+  const texts = cells.map((cell) => String((cell as string | null) ?? "")).filter(Boolean);
+  const isNumeric = type === "number" || type === "integer";
+  if (isNumeric && texts.length > 0 && texts.every((text) => /^(\p{L}+\d|\D*$)/u.test(text)))
+    return false;
+  return 10 * new Set(texts).size >= new Set(stored.slice(0, texts.length).map(String)).size;
 }
