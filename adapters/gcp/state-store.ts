@@ -33,7 +33,7 @@ function areaOfTable({ instance, table }: BigtablePlace): string {
 }
 
 /** Passes each key on to the store of its area. */
-export class StoreOfAreas implements StateStore {
+class StoreOfAreas implements StateStore {
   readonly areas: readonly string[];
   readonly shards: number;
   readonly recordsPerCall: number;

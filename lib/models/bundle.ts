@@ -24,7 +24,7 @@ export function openBundle(code: string): ModelBundle {
 }
 
 /** The records as the version's own definition described them. */
-export function recordsOf({ records, timeZone }: ModelBundle): DataSet {
+function recordsOf({ records, timeZone }: ModelBundle): DataSet {
   return {
     ...records,
     name: "the model",
