@@ -1,20 +1,27 @@
+import { randomInt } from "node:crypto";
 import { createReadStream, createWriteStream } from "node:fs";
-import { mkdir, mkdtemp, readdir, rm } from "node:fs/promises";
+import { mkdir, mkdtemp, readdir, rename, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { dirname, join, relative, sep } from "node:path";
 import { Readable } from "node:stream";
 import { buffer } from "node:stream/consumers";
 import { pipeline } from "node:stream/promises";
 import { createGzip } from "node:zlib";
-import writeFileAtomic from "write-file-atomic";
 import { isGzip } from "../../lib/readers/head.ts";
 import { isDataFile } from "../../lib/readers/inbox.ts";
 import { codeOf } from "../../lib/util/errors.ts";
 
-/** After a crash the file is whole or as it was. */
+/** After a crash, or on a disk that has room for only a part, the file is whole or as it was. */
 export async function writeAtomically(path: string, content: Uint8Array | string): Promise<void> {
   await mkdir(dirname(path), { recursive: true });
-  await writeFileAtomic(path, Buffer.from(content));
+  const unfinished = `${path}.${randomInt(2 ** 47)}`;
+  try {
+    await writeFile(unfinished, content, { flush: true });
+    await rename(unfinished, path);
+  } catch (error) {
+    await rm(unfinished, { force: true });
+    throw error;
+  }
 }
 
 /** Undefined in place of "no such file". */
