@@ -143,6 +143,10 @@ export class Identities extends Component<WorkloadArgs> {
       ))
         if (target !== "table" || targets.state?.bigtable)
           wanted.set(`${account}-${target}-${role}`, [account, target, role]);
+    // An editor can read too.
+    for (const account of owners.keys())
+      if (wanted.has(`${account}-dataset-bigquery.dataEditor`))
+        wanted.delete(`${account}-dataset-bigquery.dataViewer`);
     if (topology.endpoint && config.modelMonitoring)
       wanted.set("functions-project-monitorKeeper", ["functions", "project", "monitorKeeper"]);
     if (args.shared.webhook)

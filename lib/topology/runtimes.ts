@@ -91,7 +91,7 @@ export function runtimesOf(
     "write state",
     "write warehouse",
     aggregates,
-    model && (hasEndpoint ? "predict" : "read registry"),
+    model && hasEndpoint && "predict",
     model && "publish predictions",
     bypassesTopic({ hosts, ordered }) && "keep reducer",
   ];
@@ -108,6 +108,7 @@ export function runtimesOf(
         ...(hosts.stream === "Dataflow"
           ? (["work for dataflow", "list jobs", "consume input"] as const)
           : []),
+        model && !hasEndpoint && "read registry",
         ...scores,
       ],
     ],

@@ -1,5 +1,7 @@
 // A serverless stack with aggregates, while things are slow, stuck, repeated or tampered with.
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { runRecord } from "../../../adapters/gcp/run-record.ts";
+import { retrainState } from "../../../lib/retrain/state.ts";
 import { MINUTE } from "../../../lib/time/duration.ts";
 import { quantiles, range, sum } from "../../../lib/util/statistics.ts";
 import { jsonLines, write } from "../../support/files.ts";
@@ -222,4 +224,20 @@ describe("verify", () => {
     });
     expect(causes).toEqual({ "scoring service": `The service ${SCORING} fails, with status 503` });
   });
+});
+
+test("a training job that died without a word is noticed", async () => {
+  const { models } = cloud.services;
+  const { runs } = await retrainState(models).update((state) => ({
+    ...state,
+    runs: [{ ...state.runs.at(-1), state: "running" }],
+  }));
+  await runRecord(models, runs[0].run.id).update(() => ({
+    status: { state: "running" },
+    startedAt: Date.now() - 10 * MINUTE,
+  }));
+  await world.advance(15, /retrain/);
+  expect((await retrainState(models).read()).runs).toMatchObject([
+    { state: "failed", error: "The job was stopped, or ran out of memory or time" },
+  ]);
 });

@@ -167,7 +167,9 @@ describe.skipIf(PAYMENTS === 0)("at a high rate", () => {
     await measure("two pipelines", 4000);
     world.delays.isOn = false;
 
-    const parts = [...batchesOf(payments(PAYMENTS), Math.ceil((PAYMENTS * pipelines.length) / KILLS))];
+    const parts = [
+      ...batchesOf(payments(PAYMENTS), Math.ceil((PAYMENTS * pipelines.length) / KILLS)),
+    ];
     let sent = made - PAYMENTS;
     let kills = 0;
     for (const [turn, part] of parts.entries()) {
@@ -199,7 +201,11 @@ describe.skipIf(PAYMENTS === 0)("at a high rate", () => {
     expect(streamed).toEqual(await liveValues());
   }, 2_400_000);
 
-  test("verify and forget reach Bigtable, the way back loses nothing, and a destroy leaves nothing", async () => {
+  test("a file, verify and forget reach Bigtable, the way back loses nothing, and a destroy leaves nothing", async () => {
+    const before = await liveValues();
+    await world.storage.write(`${cloud.outputs.inbox}/more`, jsonLines(payments(20)));
+    await world.settle();
+    expect(await liveValues()).not.toEqual(before);
     expect(await cloud.verify()).toMatchObject({ status: 0, stderr: "" });
     await cloud.cli.json("forget", CARDS, "--where", "customer_id = 'c1'", "--yes");
     await expectAsStored();

@@ -6,6 +6,7 @@ import { loadFile } from "../../../lib/ingest/load.ts";
 import { cardOf } from "../../../lib/models/versions.ts";
 import { Tally } from "../../../lib/records/tally.ts";
 import { offerVersion } from "../../../lib/rollout/change.ts";
+import { STORED } from "../../../lib/stored/registry.ts";
 import { STACK_RUNTIMES } from "../../../lib/topology/hosts.ts";
 import { updateParquet } from "../../../lib/warehouse/parquet-output.ts";
 import { publishFile, runUntilIdle } from "../../support/engine.ts";
@@ -167,7 +168,10 @@ describe.skipIf(!hasRealData)("the deployed system agrees with the local engine"
     expect(await duckdb(`SELECT id FROM read_parquet([${shards}]) ORDER BY id`)).toEqual(
       await duckdb(`SELECT id FROM '${local.folder}/parquet/*/*.parquet' ORDER BY id`),
     );
+    // As if the batch job had been killed before its export, which the monitor then makes.
+    await cloud.services.models.delete(STORED.parquet.path);
     await world.advance(1440);
+    expect(await cloud.services.models.read(STORED.parquet.path)).toBeDefined();
     expect(world.jobs.all).toHaveLength(1);
     tell("its charts and Parquet agree, and the daily sweep skipped what was done");
     await world.close();

@@ -8,6 +8,14 @@ const NOT_REHEARSED = [
     /^(input-)?dead-letters-(publisher|subscriber)$/,
     "Pub/Sub's agent forwards a message that has failed too often, which the emulator does not do",
   ],
+  [
+    /^functions-temp-storage\./,
+    "Dataflow may check, inside the service, that whoever launches a template can stage its files",
+  ],
+  [
+    /^stream-project-jobLister$/,
+    "Beam lists jobs only if Dataflow's own launcher passes it --update, and that launcher is not here",
+  ],
 ];
 
 const noted = new Set();
