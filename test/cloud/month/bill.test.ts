@@ -129,7 +129,7 @@ test.each(["card-fraud", "taxi-duration", "credit-risk", "taxi-demand"])(
       await state.update(() => ({
         ...before,
         canary: { version: "v1", since: at },
-        moves: [...before.moves, { to: "canary", at }],
+        moves: [...before.moves, { ...before.moves.at(-1), to: "canary", at, dataTime: at }],
       }));
       await judgeVersions(services);
       await state.update(() => before);
