@@ -119,10 +119,14 @@ export class GcsBucket implements ObjectStore {
       return String(file.metadata.generation);
     } catch (error) {
       if (statusOf(error) !== 412) throw error;
-      // The client repeats a write whose answer was lost, and the repeat then fails on the first.
-      const [found] = (await unless([404], file.getMetadata())) ?? [];
-      return found?.metadata?.write === write ? String(found.generation) : undefined;
+      return this.#generationBy(name, write);
     }
+  }
+
+  /** A write whose answer was lost is repeated, and the repeat then fails on the first. */
+  async #generationBy(name: string, write: string): Promise<string | undefined> {
+    const [found] = (await unless([404], this.#bucket.file(name).getMetadata())) ?? [];
+    return found?.metadata?.write === write ? String(found.generation) : undefined;
   }
 
   async describe(name: string): Promise<ListedObject | undefined> {
@@ -172,14 +176,14 @@ export class GcsBucket implements ObjectStore {
 
   /** Gives an object the content of a file. Returns its new generation, or undefined if it has changed meanwhile. */
   async replace({ name, generation }: ListedObject, path: string): Promise<string | undefined> {
-    const [{ contentType, contentEncoding, metadata }] = await this.#bucket
-      .file(name)
-      .getMetadata();
-    return this.writeStream(name, createReadStream(path), generation, {
-      contentType,
-      contentEncoding,
-      metadata,
-    });
+    const file = this.#bucket.file(name);
+    const [{ contentType, contentEncoding, metadata }] = await file.getMetadata();
+    const write = randomUUID();
+    const described = { contentType, contentEncoding, metadata: { ...metadata, write } };
+    const written = await withRetries(`Rewriting ${name}`, HOUR, () =>
+      this.writeStream(name, createReadStream(path), generation, described),
+    );
+    return written ?? this.#generationBy(name, write);
   }
 
   /** The same for content of any size. By default the object must be new. */

@@ -280,6 +280,7 @@ test("forget removes records from the tables, the export and the inbox, and says
       "--json",
       ...flags,
     );
+    expect(done.stdout, done.stderr).not.toBe("");
     return { ...done, ...JSON.parse(done.stdout) };
   };
   expect(await forget()).toMatchObject({ status: 0, records: matching, removed: false });
