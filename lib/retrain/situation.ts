@@ -10,6 +10,7 @@ import type { RolloutState } from "../stored/schemas/loop.ts";
 import { countLabelledAfter, countLabels, labelsSince } from "../warehouse/count-labels.ts";
 import { areLabelsCurrent, predictsTodaysLabels } from "../warehouse/derived-state.ts";
 import { dataClock } from "../warehouse/read-clock.ts";
+import { sampledIfBusy } from "../warehouse/samples.ts";
 import { sql, table } from "../warehouse/sql.ts";
 import { timeSpan } from "../warehouse/time-span.ts";
 import { labelLag, modelOf } from "../workload/workload.ts";
@@ -113,5 +114,11 @@ async function countLabelledSince(
   champion: string,
 ): ReturnType<typeof countLabels> {
   const rarity = rarityFor(modelOf(services.workload).target, await cardOf(services, champion));
-  return countLabels(services, labelsSince(new Date(eventTime)), rarity?.usual);
+  const { oneIn, ...sampled } = await sampledIfBusy(services);
+  const { rows, rareRows } = await countLabels(
+    sampled,
+    labelsSince(new Date(eventTime)),
+    rarity?.usual,
+  );
+  return { rows: oneIn * rows, rareRows: rareRows && oneIn * rareRows };
 }
