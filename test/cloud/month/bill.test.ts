@@ -1,5 +1,6 @@
 // What a day's scheduled statements scan, with two months of history and with a year.
 
+import { hash } from "node:crypto";
 import { afterEach, expect, test } from "vitest";
 import { BigQueryWarehouse } from "../../../adapters/gcp/bigquery.ts";
 import { judgeVersions } from "../../../lib/loop/judge.ts";
@@ -15,7 +16,7 @@ import { digest } from "../../../lib/util/hash.ts";
 import { range, sum } from "../../../lib/util/statistics.ts";
 import { updateParquet } from "../../../lib/warehouse/parquet-output.ts";
 import { historyStamp } from "../../../lib/warehouse/record-queries.ts";
-import { paceState } from "../../../lib/warehouse/samples.ts";
+import { SAMPLE_ONE_IN, paceState } from "../../../lib/warehouse/samples.ts";
 import { sql, table } from "../../../lib/warehouse/sql.ts";
 import { addWaiting } from "../../../lib/warehouse/waiting.ts";
 import { stream } from "../../support/engine.ts";
@@ -50,12 +51,23 @@ async function sampleOf(workload) {
   return { local, rows };
 }
 
+/** All ids are among those of the samples. These then have rows enough, as at a high rate, and the reckoning takes their share. */
+const ids = { keyed: [], hashed: [], tried: 1e7 };
+function idAt({ key }, place) {
+  const own = key === undefined ? ids.hashed : ids.keyed;
+  while (own.length <= place) {
+    const id = key === undefined ? digest(String(ids.tried++)) : String(ids.tried++);
+    if (hash("md5", id, "buffer")[0] < 256 / SAMPLE_ONE_IN) own.push(id);
+  }
+  return own[place];
+}
+
 /** Steady traffic from `oldest` to `newest` days ago. Each label has come apart from its record, and has been joined. */
 async function addHistory({ warehouse, workload }, sample, now, [newest, oldest]) {
   const places = range(newest * ROWS_A_DAY, oldest * ROWS_A_DAY);
   const stamps = places.map((place) => {
     const time = new Date(now - (place * DAY) / ROWS_A_DAY);
-    const id = workload.key === undefined ? digest(String(place)) : String(1e7 + place);
+    const id = idAt(workload, place);
     return {
       id,
       event_time: time,
@@ -113,7 +125,7 @@ test.each(["card-fraud", "taxi-duration", "credit-risk", "taxi-demand"])(
     const labelOne = async () => {
       const { id, ...labels } = {
         ...rows.outcome_log[0],
-        id: String(1e7 + 7 * ROWS_A_DAY + arrived++),
+        id: idAt(workload, 7 * ROWS_A_DAY + arrived++),
       };
       const values = Object.fromEntries(
         workload.outcome.map((field) => [field.name, labels[field.name]]),
@@ -143,7 +155,7 @@ test.each(["card-fraud", "taxi-duration", "credit-risk", "taxi-demand"])(
       trial: [288, trial],
     };
     /** A day's first tick finds nothing remembered, and the others are like its second. */
-    const scannedInADay = async () => {
+    const scannedInADay = async (shares) => {
       for (const { name: each } of await models.list("state/"))
         if (/daily|waiting/.test(each)) await models.delete(each);
       const weighed = [];
@@ -158,6 +170,7 @@ test.each(["card-fraud", "taxi-duration", "credit-risk", "taxi-demand"])(
       const bytes = await reckonBytes(
         services,
         weighed.map(({ statement }) => statement),
+        shares,
       );
       const parts = {};
       weighed.forEach(
@@ -182,17 +195,17 @@ test.each(["card-fraud", "taxi-duration", "credit-risk", "taxi-demand"])(
     expect(Math.abs(Math.log2(estimated / ordinary))).toBeLessThanOrEqual(1);
 
     // At a high rate the same day reads the samples, and does the rest less often.
-    await paceState(models).update(() => ({ isBusy: true, doneAt: {} }));
+    await paceState(services).update(() => ({ isBusy: true, doneAt: {} }));
     const rests = restsOf(workload);
     const whenDue = (job, tick) => [
       Math.round(DAY / rests[job]),
       async () => {
         const doneAt = Object.fromEntries(Object.keys(rests).map((each) => [each, Date.now()]));
-        await paceState(models).update(() => ({ isBusy: true, doneAt: { ...doneAt, [job]: 0 } }));
+        await paceState(services).update(() => ({ isBusy: true, doneAt: { ...doneAt, [job]: 0 } }));
         await tick();
       },
     ];
-    const stayBusy = () => paceState(models).update((pace) => ({ ...pace, isBusy: true }));
+    const stayBusy = () => paceState(services).update((pace) => ({ ...pace, isBusy: true }));
     Object.assign(work, {
       monitor: [
         96,
@@ -206,7 +219,11 @@ test.each(["card-fraud", "taxi-duration", "credit-risk", "taxi-demand"])(
       resend: whenDue("resend", () => rollout(services, silent)),
       rollout: [288, () => rollout(services, silent)],
     });
-    const { trial: inTrial, ...busy } = await scannedInADay();
+    // `plan` assumes that of 1,000 records a second, five get an outcome apart from the record.
+    const { trial: inTrial, ...busy } = await scannedInADay({
+      waiting_log: 0.005,
+      replay_log: 0.005,
+    });
     const busyOverEstimate =
       sum(Object.values(busy)) / (ROWS_A_DAY * services.deployment.scans.busy);
     console.log(name, {

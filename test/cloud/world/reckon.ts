@@ -12,13 +12,13 @@ const SIZES = {
   boolean: () => "1",
 };
 
-/** For each statement, the bytes that BigQuery would scan in the workload's tables as they are now. */
-export async function reckonBytes({ warehouse, topology }, statements) {
+/** For each statement, the bytes that BigQuery would scan in the workload's tables as they are now. `shares` shrinks the tables that it names. */
+export async function reckonBytes({ warehouse, topology }, statements, shares = {}) {
   const tables = {};
   for (const { name, columns, partitionBy } of topology.tables) {
     const sizes = columns.map(({ name: each, type }) => {
       const quoted = `\`${each}\``;
-      return `SUM(IF(${quoted} IS NULL, 0, ${SIZES[type]?.(quoted) ?? 8})) AS ${quoted}`;
+      return `SUM(IF(${quoted} IS NULL, 0, ${SIZES[type]?.(quoted) ?? 8})) * ${shares[name] ?? 1} AS ${quoted}`;
     });
     const days = await select(
       { warehouse },
