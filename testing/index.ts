@@ -1,5 +1,6 @@
 /** `millrace/testing`: a definition's features in a unit test, by the code that training and serving use. */
-import { Aggregator, type EntityState } from "../lib/aggregates/aggregator.ts";
+import { Aggregator } from "../lib/aggregates/aggregator.ts";
+import type { EntityState } from "../lib/aggregates/entity-state.ts";
 import { type Past, bindAggregates, withPast } from "../lib/aggregates/bound.ts";
 import { Learner } from "../lib/features/learnt.ts";
 import { featureReader, instancesOf } from "../lib/features/reader.ts";
@@ -118,7 +119,12 @@ function pastOf(configured: Configured, asked: TimedRecord, rows: readonly Timed
     for (const key of aggregator.keysAddedTo(row)) {
       if (!states.has(key)) states.set(key, aggregator.newState(key));
       const values = aggregator.valuesOf(key, row, { input: true, outcome: !!row.outcome });
-      aggregator.add(key, states.get(key)!, { time: row.time, count: 1, values }, row.time);
+      aggregator.add(
+        key,
+        states.get(key)!,
+        { time: row.time, count: 1, values },
+        { horizon: row.time, apart: 0 },
+      );
     }
   return aggregator.pastAt(asked.time, aggregator.keysOf(asked.input), (key) =>
     states.has(key) ? [states.get(key)!] : [],
