@@ -190,7 +190,7 @@ describe.skipIf(!browserPath)("in a browser", () => {
       marks.push(await page.locator("#timeline svg text", { hasText: text }).boundingBox());
     // Each has a line of its own. The box of a text is padded, by more in one browser than in another.
     const letters = await page
-      .locator("#timeline svg text", { hasText: "canary" })
+      .locator("#timeline svg text", { hasText: "v1 canary" })
       .evaluate((text) => parseFloat(globalThis.getComputedStyle(text).fontSize));
     const [first, second, third] = marks.map(({ y }) => y).sort((a, b) => a - b);
     expect(Math.min(second - first, third - second)).toBeGreaterThan(letters);
