@@ -17,6 +17,7 @@ import {
   TIME,
   VALUE,
 } from "./event-cells.ts";
+import type { Events } from "./event-buffer.ts";
 
 export interface BucketSetup {
   groups: SeriesRule[][];
@@ -25,10 +26,7 @@ export interface BucketSetup {
 }
 
 /** Some entities of one group, with their events. An entity goes by a number here. */
-export interface BucketJob {
-  group: number;
-  cells: Float64Array;
-  texts: CellTexts;
+export interface BucketJob extends Pick<Events, "group" | "cells" | "texts"> {
   entities: number[];
   /** For each entity, where its first event starts. */
   firsts: number[];
