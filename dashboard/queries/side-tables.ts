@@ -30,7 +30,7 @@ export async function sideTablesOf(
       synthetic: number;
       last: number | null;
     }>(
-      sql`SELECT COUNT(DISTINCT id) AS total, COUNT(CASE WHEN _origin = ${SYNTHETIC} THEN 1 END) AS synthetic,
+      sql`SELECT COUNT(DISTINCT id) AS total, COUNTIF(_origin = ${SYNTHETIC}) AS synthetic,
         ${epochMillis(sql`MAX(_stored_at)`)} AS last FROM ${table("record_log")}`,
     );
     const [stale, unmatched] = ["stale-table", "unmatched"].map((wanted) =>

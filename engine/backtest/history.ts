@@ -6,6 +6,7 @@ import type { Configured } from "../../lib/ports/services.ts";
 import { Rejection } from "../../lib/readers/rejection.ts";
 import { fileIds } from "../../lib/records/ids.ts";
 import { parseFile } from "../../lib/records/parse-file.ts";
+import type { ParsedRecord } from "../../lib/records/parser.ts";
 import { tickAfter } from "../../lib/time/ticks.ts";
 import { count } from "../../lib/util/wording.ts";
 import type { Values } from "../../lib/workload/schema.ts";
@@ -18,7 +19,7 @@ export type Happening =
   | { kind: "outcome"; id: string; outcome: Values; recordTime: number }
   | { kind: "row"; table: string; id: string; input: Values };
 
-/** Puts the files' records, and the times at which their outcomes became known, into `order`. */
+/** Puts what the files hold, for the workload or for one of its side tables, into `order`. */
 export async function readHistory(
   services: Configured,
   files: EachFile,
@@ -27,58 +28,39 @@ export async function readHistory(
 ): Promise<{ rows: number; rejected: number }> {
   const { workload } = services;
   const counts = { rows: 0, rejected: 0 };
-  await files((file) => {
-    const idOf = fileIds(workload);
-    return parseFile(services, { file, parts: "input and outcome", reporter }, (rows) => {
-      const happenings: [number, Happening][] = [];
-      for (const { record } of rows) {
-        counts[record instanceof Rejection ? "rejected" : "rows"]++;
-        if (record instanceof Rejection) continue;
-        const { input } = record;
-        const id = idOf(input);
-        const time = Number(input[workload.eventTime!]);
-        const outcome = record.labelled && !workload.derivesLabels ? record.outcome : undefined;
-        const knownAt = outcome ? outcomeTime(workload, time, outcome) : time;
-        happenings.push([time, { kind: "record", id, input, outcome, knownAt }]);
-        if (outcome && knownAt > time)
-          happenings.push([knownAt, { kind: "outcome", id, outcome, recordTime: time }]);
-      }
-      return order.add(happenings);
-    });
-  });
-  return counts;
-}
-
-/** Puts the rows of a side table with an event time into `order`, each at the time when it became known. */
-export async function readTableHistory(
-  services: Configured,
-  files: EachFile,
-  order: ExternalSort<Happening>,
-  reporter: Reporter,
-): Promise<{ rows: number; rejected: number }> {
-  const { workload } = services;
-  const { name: table, knownAfter } = workload.side!;
-  const counts = { rows: 0, rejected: 0 };
   await files(async (file) => {
     const idOf = fileIds(workload);
     let rejected = 0;
     await parseFile(services, { file, parts: "input and outcome", reporter }, (rows) => {
-      const inputs = rows.flatMap(({ record }) =>
-        record instanceof Rejection ? [] : [record.input],
-      );
-      rejected += rows.length - inputs.length;
-      counts.rows += inputs.length;
-      return order.add(
-        inputs.map((input) => [
-          Number(input[workload.eventTime!]) + knownAfter,
-          { kind: "row", table, id: idOf(input), input },
-        ]),
-      );
+      const records = rows.flatMap(({ record }) => (record instanceof Rejection ? [] : [record]));
+      rejected += rows.length - records.length;
+      counts.rows += records.length;
+      return order.add(records.flatMap((each) => happeningsOf(workload, idOf(each.input), each)));
     });
-    if (rejected > 0) reporter.warn(`${file.name} has ${count(rejected, "reject")}.`);
+    // The backtest's result counts the workload's own rejects.
+    if (workload.side && rejected > 0)
+      reporter.warn(`${file.name} has ${count(rejected, "reject")}.`);
     counts.rejected += rejected;
   });
   return counts;
+}
+
+/** A record at its own time, and a later outcome or a side table's row at the time when it became known. */
+function happeningsOf(workload: Workload, id: string, record: ParsedRecord): [number, Happening][] {
+  const { input } = record;
+  const time = Number(input[workload.eventTime!]);
+  if (workload.side)
+    return [
+      [time + workload.side.knownAfter, { kind: "row", table: workload.side.name, id, input }],
+    ];
+  const outcome = record.labelled && !workload.derivesLabels ? record.outcome : undefined;
+  const knownAt = outcome ? outcomeTime(workload, time, outcome) : time;
+  const happenings: [number, Happening][] = [
+    [time, { kind: "record", id, input, outcome, knownAt }],
+  ];
+  if (outcome && knownAt > time)
+    happenings.push([knownAt, { kind: "outcome", id, outcome, recordTime: time }]);
+  return happenings;
 }
 
 /** With no `outcomeKnown`, an outcome is known at the latest of its own times, or else as soon as its record is scored. */

@@ -19,7 +19,7 @@ import { type SideTable, sideTableNamed } from "../../lib/workload/workload.ts";
 import { deriveLocally } from "../derive-locally.ts";
 import { drive, Engine } from "../engine.ts";
 import type { LocalWorkload } from "../local-workload.ts";
-import { type Happening, readHistory, readTableHistory, type Step, stepsOf } from "./history.ts";
+import { type Happening, readHistory, type Step, stepsOf } from "./history.ts";
 
 /** A wall clock that shows the time which the replay has reached. */
 export class ReplayClock implements Clock {
@@ -60,7 +60,7 @@ export function replayHistory(
       const ports = await openDataSet(services, table);
       if (isReferenceTable(table)) await its((file) => loadFile(ports, file, new Tally(), output));
       else {
-        const own = await readTableHistory(ports, its, order, output);
+        const own = await readHistory(ports, its, order, output);
         // A schedule's history is its table.
         if (rows === 0 && table.side.name === schedule?.each.from.table) counts = own;
       }
