@@ -2,14 +2,18 @@ import type { BoundAggregate } from "../aggregates/bound.ts";
 import type { Predictor } from "../models/predictor.ts";
 import type { With } from "../ports/services.ts";
 import { bindColumns, foundColumns } from "../readers/columns.ts";
+import { parseNumber } from "../readers/numbers.ts";
 import type { RawRecord } from "../readers/raw-record.ts";
 import { UserError } from "../util/errors.ts";
+import { quantiles } from "../util/statistics.ts";
 import { someRecords } from "../warehouse/record-queries.ts";
 import { storedInput } from "../warehouse/stored-input.ts";
 import type { Field, Values } from "../workload/schema.ts";
 import { asSent } from "./feature-source.ts";
 
 const SAMPLED_RECORDS = 200;
+/** Fewer numbers say too little about where they lie. */
+const FEWEST_NUMBERS = 20;
 
 /**
  * Refuses a file that seems to have one of the model's inputs under another name. The signs are that it lacks
@@ -71,5 +75,26 @@ function couldHold(
   const isNumeric = type === "number" || type === "integer";
   if (isNumeric && texts.length > 0 && texts.every((text) => /^(\p{L}+\d|\D*$)/u.test(text)))
     return false;
+  const numbers = texts.map((text) => parseNumber(text)).filter(isNumber);
+  if (isNumeric && isOtherQuantity(numbers, stored.filter(isNumber))) return false;
   return 10 * new Set(texts).size >= new Set(stored.slice(0, texts.length).map(String)).size;
+}
+
+const isNumber = (value: unknown): value is number => typeof value === "number";
+
+/**
+ * A fare is no latitude: the two lie apart, and one varies ten times as much for its size.
+ * Lying apart is not enough, since the same quantity in another unit does that too.
+ */
+function isOtherQuantity(given: readonly number[], stored: readonly number[]): boolean {
+  if (Math.min(given.length, stored.length) < FEWEST_NUMBERS) return false;
+  const [a, b] = [extentOf(given), extentOf(stored)];
+  const lieApart = a.low > b.high || b.low > a.high;
+  return lieApart && Math.max(a.spread, b.spread) > 10 * Math.min(a.spread, b.spread);
+}
+
+/** Where the middle half of the values lies, and how wide that is for their size. */
+function extentOf(values: readonly number[]): { low: number; high: number; spread: number } {
+  const [low = 0, high = 0] = quantiles(values, [0.25, 0.75]);
+  return { low, high, spread: (high - low) / (Math.abs(low) + Math.abs(high) || 1) };
 }

@@ -18,6 +18,10 @@ test("a file without an input is refused only for a column that could be that in
   };
   const others = (_, place) => `id${place},${1 + (place % 2)}`;
   expect(await predict("code,vendor", others)).toMatchObject({ status: 0 });
+  expect(await predict("latitude", (_, place) => 140 + place / 1000)).toMatchObject({ status: 0 });
+  expect(await predict("millilitres", (row) => 1000 * (row.size ?? 1))).toMatchObject({
+    status: 1,
+  });
   expect(
     await predict("code,vendor,volume", (row, place) => `${others(row, place)},${row.size ?? ""}`),
   ).toMatchObject({ status: 1, stderr: expect.stringMatching(/no column size.*found: volume\)/) });
