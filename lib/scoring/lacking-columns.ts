@@ -88,7 +88,8 @@ const isNumber = (value: unknown): value is number => typeof value === "number";
  */
 function isOtherQuantity(given: readonly number[], stored: readonly number[]): boolean {
   if (Math.min(given.length, stored.length) < FEWEST_NUMBERS) return false;
-  const [a, b] = [extentOf(given), extentOf(stored)];
+  const a = extentOf(given);
+  const b = extentOf(stored);
   const lieApart = a.low > b.high || b.low > a.high;
   return lieApart && Math.max(a.spread, b.spread) > 10 * Math.min(a.spread, b.spread);
 }
