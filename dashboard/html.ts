@@ -30,6 +30,7 @@ export async function renderPage(data: PageData): Promise<string> {
     "dist/echarts.min.js",
   );
   const { outputFiles } = await build({
+    absWorkingDir: PACKAGE_ROOT,
     entryPoints: [join(PAGE, "main.ts")],
     bundle: true,
     minify: true,
