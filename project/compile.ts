@@ -6,6 +6,7 @@ import * as millrace from "../lib/index.ts";
 import { UserError, messageOf } from "../lib/util/errors.ts";
 import { evaluateModule } from "../lib/util/evaluate-module.ts";
 import { digest } from "../lib/util/hash.ts";
+import { lastResults } from "../lib/util/last-results.ts";
 import { ownCodesOf, withOwnCodes } from "../lib/workload/own-model.ts";
 import type { Workload } from "../lib/workload/workload.ts";
 import { readOwnCodes } from "./own-code.ts";
@@ -38,13 +39,21 @@ export async function loadDefinition(file: string): Promise<Workload> {
   throw new UserError(`${shown(file)} must have: export default defineWorkload({ ... })`);
 }
 
+/** A bundle takes ten times as long as loading its definition, and `plan` asks for each more than once. */
+const bundles = lastResults<Promise<string>>(20);
+
 /**
  * Compiles a definition with all that it imports into one script, the same bytes from any folder.
  * A model version keeps it, and so goes on computing features as it did in training.
  * Models use its `model`. Its `workload` is for a stack's runtimes, which are of the same version.
  */
 export async function bundleDefinition(file: string): Promise<string> {
-  const codes = JSON.stringify(ownCodesOf(await loadDefinition(file)));
+  const workload = await loadDefinition(file);
+  const codes = JSON.stringify(ownCodesOf(workload));
+  return bundles(JSON.stringify([file, workload.sourceHash, codes]), () => bundle(file, codes));
+}
+
+async function bundle(file: string, codes: string): Promise<string> {
   const contents = `
     import defined from ${JSON.stringify(file)};
     import { bundleOf } from "./lib/models/scorer.ts";
