@@ -28,8 +28,7 @@ const git = (...args) =>
   execFileSync("git", ["-c", "user.name=t", "-c", "user.email=t@example.com", ...args], {
     cwd: root,
   });
-// A process reads a definition once, so each command that follows an edit has its own.
-const place = () => millrace(scratch(), root, { env: {} });
+const place = () => millrace(scratch(), root);
 const [dev, staging, prod] = [place(), place(), place()];
 const history = write(jsonLines(parcelRows(0, 600)));
 const next = write(jsonLines(parcelRows(600, 605)));
@@ -52,7 +51,7 @@ describe("a workload's way to production", { timeout: 120_000 }, () => {
   });
 
   test("init writes stacks that deploy in order, and a test that passes", async () => {
-    const cli = millrace(undefined, root, { place: [], env: {} });
+    const cli = millrace(undefined, root, { place: [] });
     await cli.json("init", "--environments", "dev,staging,prod");
     const { jobs } = parse(readFileSync(join(root, ".github/workflows/deploy.yml"), "utf8"));
     expect(Object.entries(jobs).map(([stack, job]) => [stack, job.needs, job.environment])).toEqual(

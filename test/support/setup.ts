@@ -1,11 +1,13 @@
+import { createRequire } from "node:module";
 import fc from "fast-check";
 import { afterAll, vi } from "vitest";
 import { PACKAGE_ROOT } from "../../project/paths.ts";
 import { closeAll } from "./clean-up.ts";
 import { removeScratch } from "./files.ts";
 
-// Pulumi keeps a stack for each promise, and at Vitest's depth that is half the time of a plan.
-Error.stackTraceLimit = 15;
+// Pulumi keeps a stack trace for each promise, to report leaks at exit. Under Vitest that is half the time of a plan.
+const debugging = createRequire(import.meta.url)("@pulumi/pulumi/runtime/debuggable.js");
+debugging.debuggablePromise = (promise) => promise;
 
 fc.configureGlobal({ seed: 20_090_101, numRuns: 200 });
 
