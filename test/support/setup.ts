@@ -5,9 +5,13 @@ import { PACKAGE_ROOT } from "../../project/paths.ts";
 import { closeAll } from "./clean-up.ts";
 import { removeScratch } from "./files.ts";
 
-// Pulumi keeps a stack trace for each promise, to report leaks at exit. Under Vitest that is half the time of a plan.
-const debugging = createRequire(import.meta.url)("@pulumi/pulumi/runtime/debuggable.js");
-debugging.debuggablePromise = (promise) => promise;
+// Pulumi keeps a stack for each promise, and at Vitest's depth that is half the time of a plan.
+Error.stackTraceLimit = 15;
+// Its engine reports leaked promises by them, but only the suites on emulators run that.
+if (process.env.MILLRACE_SUITE === undefined) {
+  const debugging = createRequire(import.meta.url)("@pulumi/pulumi/runtime/debuggable.js");
+  debugging.debuggablePromise = (promise) => promise;
+}
 
 fc.configureGlobal({ seed: 20_090_101, numRuns: 200 });
 
