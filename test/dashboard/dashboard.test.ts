@@ -8,7 +8,7 @@ import { readDashboardData } from "../../dashboard/data.ts";
 import { startDashboard } from "../../dashboard/server.ts";
 import { healthOf } from "../../dashboard/queries/health.ts";
 import { range } from "../../lib/util/statistics.ts";
-import { browserPath, launch, showAsPrinted, visit } from "../support/browser.ts";
+import { browserPath, launch, requestsToOpen, showAsPrinted, visit } from "../support/browser.ts";
 import { millrace } from "../support/cli.ts";
 import { stream } from "../support/engine.ts";
 import { jsonLines, scratch } from "../support/files.ts";
@@ -135,7 +135,7 @@ describe.skipIf(!browserPath)("in a browser", () => {
     expect(await page.locator("#explanations").innerText()).toContain("in the label's unit");
     expect(await page.locator("html").getAttribute("data-theme")).toBe(colorScheme);
     expect(await page.evaluate("document.documentElement.scrollWidth")).toBeLessThanOrEqual(width);
-    expect({ errors, requests }).toEqual({ errors: [], requests: [] });
+    expect({ errors, requests }).toEqual({ errors: [], requests: requestsToOpen(url) });
   });
 
   test("a dark report prints on light paper, with nothing cut off", async () => {

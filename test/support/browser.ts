@@ -41,20 +41,23 @@ export const browserPath =
 
 export const launch = () => type.launch({ ...launchOptions, executablePath: browserPath });
 
-/** Opens a page, and gathers its errors and its requests for anything else. */
+/** Opens a page, and gathers its errors and requests. */
 export async function visit(browser, url, options = {}) {
   const page = await browser.newPage({ viewport: { width: 1360, height: 900 }, ...options });
   const errors = [];
   const requests = [];
   page.on("pageerror", (error) => errors.push(error.message));
   page.on("console", (message) => message.type() === "error" && errors.push(message.text()));
-  page.on("request", (request) => request.url() !== url && requests.push(request.url()));
+  page.on("request", (request) => requests.push(request.url()));
   await page.goto(url);
   await page.waitForSelector("h1");
   // Firefox cannot be told to prefer it.
   if (type === firefox && options.colorScheme === "dark") await page.locator("nav button").click();
   return { page, errors, requests };
 }
+
+/** What opening a file asks for. Firefox reports no request for the file itself. */
+export const requestsToOpen = (url) => (type === firefox ? [] : [url]);
 
 /** Styles a page as on paper. Firefox cannot be told to, so there the rules' own conditions are changed. */
 export function showAsPrinted(page) {
