@@ -46,10 +46,9 @@ test("with no zone an offset is rejected, and naming the zone carries the record
     definition,
     readFileSync(definition, "utf8").replace('timeZone: "unknown"', 'timeZone: "Asia/Tokyo"'),
   );
-  const named = millrace(cli.home, root);
-  expect(await named.predict(W, lunch("2024-03-21T03:30:00Z"))).toEqual([before]);
-  expect(await named.value(W, "SELECT min(event_time) FROM records")).toBe(
+  expect(await cli.predict(W, lunch("2024-03-21T03:30:00Z"))).toEqual([before]);
+  expect(await cli.value(W, "SELECT min(event_time) FROM records")).toBe(
     "2024-02-29T15:00:00.000Z",
   );
-  expect(await named.json("load", W, history)).toMatchObject({ duplicates: 400, conflicts: 0 });
+  expect(await cli.json("load", W, history)).toMatchObject({ duplicates: 400, conflicts: 0 });
 });
